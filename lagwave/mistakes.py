@@ -1,0 +1,141 @@
+"""Mistakes in a user's input: where they are, what is wrong, and what was probably meant."""
+
+import difflib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Literal
+
+from lagwave import limits
+
+Path = tuple[str | int, ...]
+Span = tuple[int, int]
+
+# docs/api.md has a row for each code.
+Code = Literal[
+    "invalid_json",
+    "duplicate_key",
+    "unknown_field",
+    "missing_field",
+    "invalid_value",
+    "out_of_range",
+    "too_large",
+    "syntax",
+    "missing_operator",
+    "unknown_name",
+    "invalid_name",
+    "duplicate_name",
+    "invalid_call",
+    "invalid_lag",
+    "circular_definition",
+    "not_allowed_here",
+]
+
+EXCERPT_MARGIN = 40
+
+
+@dataclass(frozen=True)
+class Mistake:
+    code: Code
+    path: Path
+    detail: str
+    column: int | None = None
+    suggestion: str | None = None
+
+    @property
+    def pointer(self) -> str:
+        """The place as an RFC 6901 JSON pointer."""
+        return "".join("/" + str(part).replace("~", "~0").replace("/", "~1") for part in self.path)
+
+
+class InvalidInput(ValueError):
+    def __init__(self, *mistakes: Mistake) -> None:
+        self.mistakes = mistakes[: limits.REPORTED_MISTAKES]
+        super().__init__("\n".join(mistake.detail for mistake in self.mistakes))
+
+
+class Mistakes:
+    """Gathers the mistakes of independent checks, so that one reply lists them all."""
+
+    def __init__(self) -> None:
+        self.found: list[Mistake] = []
+
+    @contextmanager
+    def gathered(self) -> Iterator[None]:
+        try:
+            yield
+        except InvalidInput as error:
+            self.found += error.mistakes
+            if len(self.found) >= limits.REPORTED_MISTAKES or error.mistakes[0].code == "too_large":
+                self.raise_any()
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise InvalidInput(*self.found)
+
+
+@dataclass(frozen=True)
+class Source:
+    """An expression, and its place in the request."""
+
+    path: Path
+    text: str
+
+    @property
+    def name(self) -> str:
+        return str(self.path[-1])
+
+    def invalid(self, code: Code, span: Span, message: str, suggestion: str | None = None) -> InvalidInput:
+        """An error that shows the offending text, underlined."""
+        start, stop = span
+        left = max(start - EXCERPT_MARGIN, 0)
+        stop = min(stop, start + 2 * EXCERPT_MARGIN)
+        shown = "".join(c if c.isprintable() else " " for c in self.text[left : stop + EXCERPT_MARGIN])
+        underline = " " * (start - left) + "^" * max(stop - start, 1)
+        place = f"{_dotted(self.path)}, column {start + 1}"
+        detail = f"{place}: {_with_suggestion(message, suggestion)}\n  {shown}\n  {underline}"
+        return InvalidInput(Mistake(code, self.path, detail, start + 1, suggestion))
+
+
+def invalid(code: Code, path: Path, message: str, suggestion: str | None = None) -> InvalidInput:
+    detail = _with_suggestion(message, suggestion)
+    return InvalidInput(Mistake(code, path, f"{_dotted(path)}: {detail}" if path else detail, None, suggestion))
+
+
+def unknown(kind: str, name: str, known: Iterable[str], path: Path, code: Code = "unknown_name") -> InvalidInput:
+    """The error for a name that is not among `known`: it suggests the nearest, or else lists some."""
+    choices = list(known)
+    message = f"unknown {kind} {quoted(name)}."
+    suggestion = nearest(name, choices)
+    if suggestion is None:
+        message += f" Known: {listed(choices, most=20)}." if choices else " There are none."
+    return invalid(code, path, message, suggestion)
+
+
+def check_limit(count: int, limit: int, what: str, path: Path, remedy: str = "") -> None:
+    if count > limit:
+        raise invalid("too_large", path, f"{count:,} {what}; the limit is {limit:,}. {remedy}".rstrip())
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    by_folded = {choice.casefold(): choice for choice in known}
+    matches = difflib.get_close_matches(name[: limits.NAME_LENGTH].casefold(), by_folded, n=1)
+    return by_folded[matches[0]] if matches else None
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= limits.NAME_LENGTH else text[: limits.NAME_LENGTH] + "…")
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
+
+
+def _dotted(path: Path) -> str:
+    parts = path[1:] if len(path) > 1 and path[0] == "model" else path
+    return ".".join(str(part)[: limits.NAME_LENGTH] for part in parts)
+
+
+def _with_suggestion(message: str, suggestion: str | None) -> str:
+    return f"{message} Did you mean {quoted(suggestion)}?" if suggestion else message

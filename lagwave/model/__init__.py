@@ -1,0 +1,1 @@
+"""The expression language, models built from it, and the catalogue."""

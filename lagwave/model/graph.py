@@ -1,0 +1,129 @@
+"""Expressions as a graph in which equal subexpressions are one node.
+
+Sharing keeps definitions that double at each level small, and no walk here recurses.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+# Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument, and
+# `if_negative` picks its second argument where the first is negative, and else its third.
+FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "min", "max", "gamma", "step")
+FOLDED: Mapping[str, Callable[..., float]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+    "neg": operator.neg,
+}
+LARGEST_MULTIPLIED_POWER = 64
+
+
+@dataclass(frozen=True, eq=False, slots=True, repr=False)
+class Node:
+    op: str
+    args: tuple["Node", ...]
+    value: float  # of a number
+    index: int  # of a parameter or a state
+    uses_time: bool
+    uses_state: bool
+
+    @property
+    def constant(self) -> bool:
+        """Whether it stays the same all through a solve."""
+        return not (self.uses_time or self.uses_state)
+
+    def equals(self, number: float) -> bool:
+        return self.op == "number" and self.value == number
+
+
+class GraphTooLarge(Exception):
+    pass
+
+
+class Graph:
+    """Makes nodes, at most `budget` of them."""
+
+    def __init__(self, budget: float = math.inf) -> None:
+        self._nodes: dict[tuple[str, tuple[Node, ...], float, int], Node] = {}
+        self._budget = budget
+
+    def spend(self, work: int) -> None:
+        self._budget -= work
+        if self._budget < 0:
+            raise GraphTooLarge
+
+    def node(self, op: str, *args: Node, value: float = 0.0, index: int = 0) -> Node:
+        key = (op, args, value, index)
+        found = self._nodes.get(key)
+        if found is None:
+            self.spend(1)
+            uses_time = op == "time" or any(arg.uses_time for arg in args)
+            uses_state = op in ("state", "delayed") or any(arg.uses_state for arg in args)
+            found = self._nodes[key] = Node(op, args, value, index, uses_time, uses_state)
+        return found
+
+    def number(self, value: float) -> Node:
+        return self.node("number", value=value + 0.0)
+
+    def apply(self, op: str, *args: Node) -> Node:
+        """An operation, simplified only in ways that keep its value, NaN included."""
+        if op in FOLDED and all(arg.op == "number" for arg in args):
+            if not (op == "div" and args[1].equals(0)):
+                return self.number(FOLDED[op](*(arg.value for arg in args)))
+        elif op == "pow" and args[1].op == "number":
+            return self._power(*args)
+        elif (op in ("add", "sub") and args[1].equals(0)) or (op in ("mul", "div") and args[1].equals(1)):
+            return args[0]
+        elif (op == "add" and args[0].equals(0)) or (op == "mul" and args[0].equals(1)):
+            return args[1]
+        elif op == "sub" and args[0].equals(0):
+            return self.apply("neg", args[1])
+        elif op == "neg" and args[0].op == "neg":
+            return args[0].args[0]
+        return self.node(op, *args)
+
+    def _power(self, base: Node, exponent: Node) -> Node:
+        if exponent.equals(0.5):
+            return self.node("sqrt", base)
+        if base.constant or not exponent.value.is_integer() or abs(exponent.value) > LARGEST_MULTIPLIED_POWER:
+            return self.node("pow", base, exponent)
+        power = self.number(1)
+        for bit in f"{int(abs(exponent.value)):b}":
+            power = self.apply("mul", power, power)
+            if bit == "1":
+                power = self.apply("mul", power, base)
+        return power if exponent.value >= 0 else self.apply("div", self.number(1), power)
+
+    def rewrite(self, roots: Iterable[Node], replace: Callable[[Node], Node | None]) -> list[Node]:
+        """The roots with each varying node replaced, where `replace` gives a replacement."""
+        roots = list(roots)
+        order = ordered(roots, stop=lambda node: node.constant)
+        self.spend(len(order))
+        done: dict[Node, Node] = {}
+        for node in order:
+            if node.constant:
+                done[node] = node
+            else:
+                args = (done[arg] for arg in node.args)
+                done[node] = replace(node) or self.node(node.op, *args, index=node.index)
+        return [done[root] for root in roots]
+
+
+def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: False) -> list[Node]:
+    """Every node under the roots, each after its arguments. Nothing below a `stop` node is visited."""
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack = [(root, False) for root in reversed(list(roots))]
+    while stack:
+        node, expanded = stack.pop()
+        if expanded:
+            order.append(node)
+        elif node not in seen:
+            seen.add(node)
+            stack.append((node, True))
+            if not stop(node):
+                stack += [(arg, False) for arg in reversed(node.args)]
+    return order

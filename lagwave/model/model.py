@@ -1,0 +1,151 @@
+"""A model ready to solve: a system, with a value for each parameter and initial state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.mistakes import Mistakes, Path, Source, invalid, listed
+from lagwave.model.evaluation import Floats, Value, evaluate
+from lagwave.model.graph import Node, ordered
+from lagwave.model.names import Names
+from lagwave.model.system import System, SystemText, build_system
+
+Expressions = Mapping[str, float | str]
+INITIAL_PREFIX = "initial."
+
+
+@dataclass(frozen=True)
+class ModelText:
+    """A model as a user writes it; see docs/models.md."""
+
+    equations: Expressions
+    initial: Expressions = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    definitions: Expressions = field(default_factory=dict)
+    history: Expressions = field(default_factory=dict)
+    new_infections: Expressions = field(default_factory=dict)
+    nonnegative: bool | None = None
+
+
+class Input(NamedTuple):
+    """A number that an analysis can vary: a parameter, or a state's initial value."""
+
+    initial: bool
+    position: int
+
+
+Varied = Mapping[Input, Floats]
+
+
+class Values(NamedTuple):
+    """Each entry is one number, or an array with a number for each point of a batch."""
+
+    parameters: list[Value]
+    initial: list[Value]
+
+
+@dataclass(frozen=True)
+class Model:
+    system: System
+    parameters: tuple[float, ...]
+    initial: tuple[float | str, ...]
+    nonnegative: bool | None
+
+    def input(self, name: str, path: Path) -> Input:
+        """The input called `beta` or `initial.S`."""
+        system = self.system
+        initial = (INITIAL_PREFIX + state for state in system.states.declared)
+        if system.states.find(name) is not None:
+            message = f"{name} is a state. Its initial value can be varied."
+            raise invalid("unknown_name", path, message, INITIAL_PREFIX + name)
+        index = Names("parameter", (*system.parameters.declared, *initial)).index(name, path)
+        count = len(system.parameters)
+        return Input(False, index) if index < count else Input(True, index - count)
+
+    def values(self, varied: Varied) -> Values:
+        parameters: list[Value] = list(self.parameters)
+        for (is_initial, position), column in varied.items():
+            if not is_initial:
+                parameters[position] = column
+        expressions = self.system.initial
+        roots = [node for node, _ in expressions.values()]
+        computed = dict(zip(expressions, evaluate(roots, parameters), strict=True))
+        initial = [
+            varied.get(Input(True, state), computed[state] if isinstance(written, str) else written)
+            for state, written in enumerate(self.initial)
+        ]
+        return Values(parameters, initial)
+
+    def check(self, axes: Varied) -> None:
+        """Refuses negative lags and initial values that do not exist.
+
+        `axes` holds the values that each varied input takes. What depends on several of them is left
+        to the solver, where it fails only the points concerned.
+        """
+        mistakes = Mistakes()
+        for lag in self.system.written_lags:
+            if len(used := self._used(lag.node, axes)) <= 1:
+                with mistakes.gathered():
+                    (values,) = evaluate([lag.node], self.values(used).parameters if used else self.parameters)
+                    lags = np.atleast_1d(values)
+                    if len(bad := lags[~(np.isfinite(lags) & (lags >= 0))]):
+                        message = f"the lag is {bad[0]:g}. It must be 0 or more: no equation can read the future."
+                        raise lag.source.invalid("invalid_lag", lag.span, message)
+        for state, (node, source) in self.system.initial.items():
+            if Input(True, state) not in axes and not self._used(node, axes):
+                with mistakes.gathered():
+                    (value,) = evaluate([node], self.parameters)
+                    if not np.isfinite(value):
+                        raise invalid("invalid_value", source.path, f"this is {value}, not a finite number.")
+        mistakes.raise_any()
+
+    @staticmethod
+    def _used(root: Node, axes: Varied) -> Varied:
+        inputs = {Input(False, node.index) for node in ordered([root]) if node.op == "parameter"}
+        return {key: values for key, values in axes.items() if key in inputs}
+
+
+def build_model(
+    text: ModelText,
+    parameters: Mapping[str, float] | None = None,
+    initial: Expressions | None = None,
+    path: Path = ("model",),
+) -> Model:
+    """Checks the model at `path` of a request, and applies the request's own values on top."""
+    states = Names("state", text.equations)
+    mistakes = Mistakes()
+    starts: dict[int, tuple[Path, float | str]] = {}
+    for place, given in (((*path, "initial"), text.initial), (("initial",), initial or {})):
+        with mistakes.gathered():
+            for index, (name, start) in zip(states.indices(given, place), given.items(), strict=True):
+                starts[index] = ((*place, name), start)
+    values = list(text.parameters.values())
+    with mistakes.gathered():
+        changed = parameters or {}
+        indices = Names("parameter", text.parameters).indices(changed, ("parameters",))
+        for index, value in zip(indices, changed.values(), strict=True):
+            values[index] = value
+    with mistakes.gathered():
+        system = build_system(_system_text(text, list(starts.values()), path))
+    mistakes.raise_any()
+
+    if missing := [name for index, name in enumerate(states.declared) if index not in starts]:
+        raise invalid("missing_field", (*path, "initial"), f"no initial value is given for {listed(missing)}.")
+    return Model(system, tuple(values), tuple(starts[index][1] for index in range(len(states))), text.nonnegative)
+
+
+def _system_text(text: ModelText, starts: Sequence[tuple[Path, float | str]], path: Path) -> SystemText:
+    def sources(section: str, expressions: Expressions) -> tuple[Source, ...]:
+        return tuple(Source((*path, section, name), str(written)) for name, written in expressions.items())
+
+    return SystemText(
+        path=path,
+        parameters=tuple(text.parameters),
+        equations=sources("equations", text.equations),
+        definitions=sources("definitions", text.definitions),
+        initial=tuple(Source(place, start) for place, start in starts if isinstance(start, str)),
+        history=sources("history", text.history),
+        new_infections=sources("new_infections", text.new_infections),
+    )

@@ -1,0 +1,118 @@
+"""Gives the names in parsed expressions their meaning, and so turns them into graph nodes."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+from lagwave.mistakes import InvalidInput, Source, Span, nearest, quoted
+from lagwave.model.graph import FUNCTIONS, Graph, Node
+from lagwave.model.names import Names, canonical
+from lagwave.model.parser import Term
+from lagwave.model.timing import Shifter, lag_of
+
+OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma", "e": "exp(1)", "time": "t"}
+
+
+class WrittenLag(NamedTuple):
+    node: Node
+    source: Source
+    span: Span
+
+
+class Scope:
+    def __init__(self, graph: Graph, parameters: Names, series: Names, state_count: int) -> None:
+        self._graph = graph
+        self._parameters = parameters
+        self._series = series
+        self.shifter = Shifter(graph)
+        self.lags: dict[Node, WrittenLag] = {}
+        # Definitions join the states here as they are built.
+        self.values = {index: graph.node("state", index=index) for index in range(state_count)}
+
+    def build(self, source: Source, terms: list[Term], *, time: bool = True, states: bool = True) -> Node:
+        """The node of an expression. The flags say whether it may depend on t and on states."""
+        stack: list[Node] = []
+        for term in terms:
+            args = stack[len(stack) - term.arity :]
+            del stack[len(stack) - term.arity :]
+            node = self._node(source, term, args)
+            if (node.uses_state and not states) or (node.uses_time and not time):
+                allowed = "t and parameters" if time else "parameters"
+                message = f"{quoted(term.name)} cannot be used here: this may depend on {allowed} only."
+                raise source.invalid("not_allowed_here", term.span, message)
+            stack.append(node)
+        return stack[0]
+
+    def _node(self, source: Source, term: Term, args: list[Node]) -> Node:
+        if term.op == "number":
+            return self._graph.number(term.value)
+        if term.op == "name":
+            return self._name(source, term)
+        if term.op == "call":
+            return self._call(source, term, args)
+        return self._graph.apply(term.op, *args)
+
+    def _name(self, source: Source, term: Term) -> Node:
+        name = canonical(term.name)
+        if (index := self._series.find(name)) is not None:
+            return self.values[index]
+        if (index := self._parameters.find(name)) is not None:
+            return self._graph.node("parameter", index=index)
+        if name == "t":
+            return self._graph.node("time")
+        if name in ("pi", "π"):
+            return self._graph.number(math.pi)
+        if name in FUNCTIONS:
+            message = f"{quoted(name)} is a function, as in {name}(x). To use it as a name, give it a value."
+            raise source.invalid("unknown_name", term.span, message)
+        raise self._unknown(source, term, "name", (*self._series.declared, *self._parameters.declared))
+
+    def _call(self, source: Source, term: Term, args: list[Node]) -> Node:
+        name = canonical(term.name)
+        index = self._series.find(name)
+        lag = lag_of(self._graph, args[0]) if index is not None and len(args) == 1 else None
+        if index is not None and lag is not None:
+            self.lags.setdefault(lag, WrittenLag(lag, source, term.span))
+            return self.shifter.shift(self.values[index], lag)
+        if name in FUNCTIONS:
+            return self._function(source, term, args)
+        if index is not None:
+            message = (
+                f"{term.name}(…) is its value at a time, which must be t minus a constant lag, "
+                f"as in {term.name}(t - tau). Write '*' to multiply."
+            )
+            raise source.invalid("invalid_lag", term.span, message)
+        if self._parameters.find(name) is not None or name in ("t", "pi", "π"):
+            message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply."
+            raise source.invalid("missing_operator", term.span, message)
+        raise self._unknown(source, term, "function or state", (*self._series.declared, *FUNCTIONS))
+
+    def _function(self, source: Source, term: Term, args: list[Node]) -> Node:
+        name = canonical(term.name)
+        if name in ("min", "max"):
+            if len(args) < 2:
+                raise source.invalid("invalid_call", term.span, f"{name} takes two or more arguments.")
+            return reduce(lambda left, right: self._graph.apply(name, left, right), args)
+        if len(args) != 1:
+            raise source.invalid("invalid_call", term.span, f"{name} takes one argument, not {len(args)}.")
+        return self._graph.apply(name, *args)
+
+    def _unknown(self, source: Source, term: Term, kind: str, known: tuple[str, ...]) -> InvalidInput:
+        span = (term.span[0], term.span[0] + len(term.name))
+        suggestion = OTHER_SPELLINGS.get(term.name) or self._as_product(term.name) or nearest(term.name, known)
+        return source.invalid("unknown_name", span, f"unknown {kind} {quoted(term.name)}.", suggestion)
+
+    def _as_product(self, text: str) -> str | None:
+        """'β*S*I' for 'βSI', as a paper would print it."""
+        factors: list[str] = []
+        while text and len(factors) < 5:
+            prefixes = (text[:length] for length in range(min(len(text), 20), 0, -1))
+            factor = next((prefix for prefix in prefixes if self._declares(prefix)), None)
+            if factor is None:
+                return None
+            factors.append(factor)
+            text = text[len(factor) :]
+        return "*".join(factors) if len(factors) > 1 and not text else None
+
+    def _declares(self, name: str) -> bool:
+        return self._series.find(name) is not None or self._parameters.find(name) is not None

@@ -1,0 +1,176 @@
+"""The structure of a model: its equations as one graph, apart from the numbers that a run gives them."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
+
+from lagwave import limits
+from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
+from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
+from lagwave.model.names import Names, canonical, check_name
+from lagwave.model.parser import Term, parse
+from lagwave.model.scope import Scope, WrittenLag
+from lagwave.model.timing import landmarks
+
+
+@dataclass(frozen=True)
+class SystemText:
+    """A model as written, less its plain numbers, so that runs which differ only in those share it."""
+
+    path: Path
+    parameters: tuple[str, ...]
+    equations: tuple[Source, ...]
+    definitions: tuple[Source, ...]
+    initial: tuple[Source, ...]
+    history: tuple[Source, ...]
+    new_infections: tuple[Source, ...]
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return self.equations + self.definitions + self.initial + self.history + self.new_infections
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    parameters: Names
+    states: Names
+    series: Names  # the states, then the definitions
+    slopes: tuple[Node, ...]
+    definitions: tuple[Node, ...]
+    initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
+    lags: tuple[Node, ...]
+    written_lags: tuple[WrittenLag, ...]
+    landmarks: tuple[Node, ...]
+    forced: bool  # whether the equations or a history depend on t itself
+
+
+@lru_cache(maxsize=32)
+def build_system(text: SystemText) -> System:
+    _check_size(text)
+    _check_names(text)
+    try:
+        return _Builder(text).system()
+    except GraphTooLarge:
+        message = (
+            f"with its delayed definitions written out, the model has more than {limits.MODEL_OPERATIONS:,} "
+            "operations, which is the limit."
+        )
+        raise invalid("too_large", text.path, message) from None
+
+
+def _check_size(text: SystemText) -> None:
+    if not text.equations:
+        raise invalid("invalid_value", (*text.path, "equations"), "a model needs at least one equation.")
+    check_limit(len(text.equations), limits.STATES, "states", (*text.path, "equations"))
+    check_limit(len(text.definitions), limits.DEFINITIONS, "definitions", (*text.path, "definitions"))
+    check_limit(len(text.parameters), limits.PARAMETERS, "parameters", (*text.path, "parameters"))
+    length = sum(len(source.text) for source in text.sources)
+    check_limit(length, limits.MODEL_LENGTH, "characters of expressions", text.path)
+
+
+def _check_names(text: SystemText) -> None:
+    paths = [source.path for source in text.equations + text.definitions]
+    paths += [(*text.path, "parameters", name) for name in text.parameters]
+    first: dict[str, Path] = {}
+    mistakes = Mistakes()
+    for path in paths:
+        with mistakes.gathered():
+            name = str(path[-1])
+            check_name(name, path)
+            earlier = first.setdefault(canonical(name), path)
+            if earlier != path:
+                raise invalid("duplicate_name", path, f"{quoted(name)} is already a name in {earlier[-2]}.")
+    mistakes.raise_any()
+
+
+class _Builder:
+    def __init__(self, text: SystemText) -> None:
+        self.text = text
+        self.graph = Graph(limits.MODEL_OPERATIONS)
+        self.parameters = Names("parameter", text.parameters)
+        self.states = Names("state", (source.name for source in text.equations))
+        self.series = Names("state or definition", (s.name for s in text.equations + text.definitions))
+        self.scope = Scope(self.graph, self.parameters, self.series, len(self.states))
+        self.mistakes = Mistakes()
+
+    def system(self) -> System:
+        text = self.text
+        definitions = self._definitions()
+        slopes = [self._build(source) for source in text.equations]
+        initial = self._by_state(text.initial, time=False, states=False)
+        history = self._by_state(text.history, states=False)
+        self._by_state(text.new_infections)
+        self.mistakes.raise_any()
+
+        forced = any(node.uses_time for node in slopes + [node for node, _ in history.values()])
+        lags = dict.fromkeys(node.args[0] for node in ordered(slopes + definitions) if node.op == "delayed")
+        check_limit(len(lags), limits.LAGS, "different lags", text.path)
+        roots = self._with_history(slopes + definitions, history)
+        return System(
+            parameters=self.parameters,
+            states=self.states,
+            series=self.series,
+            slopes=tuple(roots[: len(slopes)]),
+            definitions=tuple(roots[len(slopes) :]),
+            initial=initial,
+            lags=tuple(lags),
+            written_lags=tuple(self.scope.lags.values()),
+            landmarks=tuple(landmarks(self.graph, roots)),
+            forced=forced,
+        )
+
+    def _parse(self, source: Source) -> list[Term]:
+        with self.mistakes.gathered():
+            return parse(source)
+        return [Term("number", (0, 0))]
+
+    def _build(self, source: Source, terms: list[Term] | None = None, **allowed: bool) -> Node:
+        """The node of an expression, or 0 after a mistake, so that the checks of the others go on."""
+        terms = terms or self._parse(source)
+        with self.mistakes.gathered():
+            return self.scope.build(source, terms, **allowed)
+        return self.graph.number(0)
+
+    def _definitions(self) -> list[Node]:
+        """Builds each definition after those that it uses."""
+        sources = dict(enumerate(self.text.definitions, start=len(self.states)))
+        parsed = {index: self._parse(source) for index, source in sources.items()}
+        uses = {
+            index: [used for term in terms if (used := self.series.find(term.name)) in sources]
+            for index, terms in parsed.items()
+        }
+        try:
+            order = list(TopologicalSorter(uses).static_order())
+        except CycleError as error:
+            cycle = [sources[index] for index in reversed(error.args[1])]
+            message = f"this definition needs itself: {listed(source.name for source in cycle)}."
+            raise invalid("circular_definition", cycle[0].path, message) from None
+        for index in order:
+            self.scope.values[index] = self._build(sources[index], parsed[index])
+        return [self.scope.values[index] for index in sources]
+
+    def _by_state(self, sources: tuple[Source, ...], **allowed: bool) -> dict[int, tuple[Node, Source]]:
+        built = {}
+        for source in sources:
+            with self.mistakes.gathered():
+                index = self.states.index(source.name, source.path)
+                if index in built:
+                    raise invalid("duplicate_name", source.path, f"{quoted(source.name)} is given twice.")
+                built[index] = (self._build(source, None, **allowed), source)
+        return built
+
+    def _with_history(self, roots: list[Node], history: Mapping[int, tuple[Node, Source]]) -> list[Node]:
+        """Lets each delayed state read its history before t = 0, so that no solver has to."""
+        graph = self.graph
+
+        def guarded(node: Node) -> Node | None:
+            if node.op != "delayed":
+                return None
+            (lag,) = node.args
+            before = history[node.index][0] if node.index in history else graph.node("initial", index=node.index)
+            then = graph.apply("sub", graph.node("time"), lag)
+            return graph.node("if_negative", then, self.scope.shifter.shift(before, lag), node)
+
+        graph.spend(-len(ordered(roots)))  # this pass copies the model once and cannot multiply it
+        return graph.rewrite(roots, guarded)

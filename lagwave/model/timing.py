@@ -1,0 +1,109 @@
+"""How expressions depend on time: lags, shifts, and the moments that a solver must not step over."""
+
+from collections.abc import Iterable
+from functools import reduce
+from typing import NamedTuple
+
+from lagwave.model.graph import Graph, Node, ordered
+
+
+class Line(NamedTuple):
+    """slope * t + offset, both constant."""
+
+    slope: Node
+    offset: Node
+
+
+def lag_of(graph: Graph, time: Node) -> Node | None:
+    """The constant c if `time` is t - c."""
+    order = ordered([time], stop=lambda node: node.constant or node.uses_state)
+    graph.spend(len(order))
+    line = _lines(graph, order).get(time)
+    return graph.apply("neg", line.offset) if line and line.slope.equals(1) else None
+
+
+class Shifter:
+    """Moves expressions back in time."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._shifted: dict[tuple[Node, Node], Node] = {}
+        self._parts: dict[Node, tuple[Node, ...]] = {}
+        self._rank: dict[Node, int] = {}
+
+    def shift(self, root: Node, lag: Node) -> Node:
+        """The value of `root` at t - lag."""
+        graph = self._graph
+
+        def earlier(node: Node) -> Node | None:
+            if node.op == "time":
+                return graph.apply("sub", node, lag)
+            if node.op in ("state", "delayed"):
+                return graph.node("delayed", self._total(lag, *node.args), index=node.index)
+            return None
+
+        if lag.equals(0):
+            return root
+        if (root, lag) not in self._shifted:
+            self._shifted[root, lag] = graph.rewrite([root], earlier)[0]
+        return self._shifted[root, lag]
+
+    def _total(self, *lags: Node) -> Node:
+        """The sum in a fixed order, so that a + b and b + a are one lag."""
+        parts = [part for lag in lags for part in self._parts.get(lag, (lag,))]
+        self._graph.spend(len(parts))
+        parts.sort(key=lambda part: self._rank.setdefault(part, len(self._rank)))
+        total = reduce(lambda left, right: self._graph.apply("add", left, right), parts)
+        self._parts.setdefault(total, tuple(parts))
+        return total
+
+
+def landmarks(graph: Graph, roots: Iterable[Node]) -> list[Node]:
+    """The times at which a linear function of t inside a nonlinear one passes through 0.
+
+    That is where step(t - 5) switches, min(t, 7) bends, and exp(-(t - 50)^2) has its pulse.
+    """
+    order = ordered(roots, stop=lambda node: node.constant)
+    lines = _lines(graph, order)
+    crossing: list[Line] = []
+    for node in order:
+        if node in lines or node.op in ("if_negative", "add", "sub"):
+            continue
+        if node.op not in ("min", "max"):
+            crossing += [lines[arg] for arg in node.args if arg in lines]
+        elif all(arg in lines for arg in node.args):
+            crossing.append(_combined(graph, "sub", *(lines[arg] for arg in node.args)))
+    times = (
+        graph.apply("div", graph.apply("neg", line.offset), line.slope)
+        for line in crossing
+        if not (line.slope.equals(0) or line.offset.equals(0))
+    )
+    return list(dict.fromkeys(times))
+
+
+def _lines(graph: Graph, order: list[Node]) -> dict[Node, Line]:
+    """Those of the ordered nodes that are linear in t."""
+    zero = graph.number(0)
+    lines: dict[Node, Line] = {}
+
+    def scaled(op: str, line: Line, factor: Node) -> Line:
+        return Line(*(part if part.equals(0) else graph.apply(op, part, factor) for part in line))
+
+    for node in order:
+        if node.constant:
+            lines[node] = Line(zero, node)
+        elif node.op == "time":
+            lines[node] = Line(graph.number(1), zero)
+        elif node.uses_state or not all(arg in lines for arg in node.args):
+            continue
+        elif node.op in ("add", "sub", "neg"):
+            lines[node] = _combined(graph, node.op, *(lines[arg] for arg in node.args))
+        elif node.op in ("mul", "div") and node.args[1].constant:
+            lines[node] = scaled(node.op, lines[node.args[0]], node.args[1])
+        elif node.op == "mul" and node.args[0].constant:
+            lines[node] = scaled("mul", lines[node.args[1]], node.args[0])
+    return lines
+
+
+def _combined(graph: Graph, op: str, *lines: Line) -> Line:
+    return Line(*(graph.apply(op, *parts) for parts in zip(*lines, strict=True)))

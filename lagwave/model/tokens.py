@@ -1,0 +1,72 @@
+"""Cuts an expression into tokens, reading the signs of typeset formulas as their ASCII twins."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from lagwave.mistakes import Source, Span, quoted
+from lagwave.model.names import MIDDLE_DOTS, continues_name
+
+NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
+SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+SIGNS = {
+    **{sign: sign for sign in "+-*/^(),"},
+    **dict.fromkeys("−–‐‑", "-"),
+    **dict.fromkeys("×⋅∗∙" + MIDDLE_DOTS, "*"),
+    **dict.fromkeys("÷∕", "/"),
+}
+HINTS = {
+    **dict.fromkeys("[]{}", "Group with round brackets."),
+    **dict.fromkeys("<>≤≥?", "Write a condition with step(x), which is 1 from x = 0 on and 0 before."),
+    "=": "Give the right-hand side alone.",
+    "√": "Write sqrt(x).",
+    "|": "Write abs(x).",
+    "\\": "Write names without LaTeX's backslash.",
+}
+
+
+class Token(NamedTuple):
+    kind: str  # "number", "name", "end", or the sign itself
+    span: Span
+    value: float = 0.0
+
+
+def tokens(source: Source) -> Iterator[Token]:
+    text, start = source.text, 0
+    while start < len(text):
+        character, stop = text[start], start + 1
+        if text.startswith("**", start):
+            stop += 1
+            yield Token("^", (start, stop))
+        elif character in SIGNS:
+            yield Token(SIGNS[character], (start, stop))
+        elif character.isidentifier():
+            while stop < len(text) and continues_name(text[stop]):
+                stop += 1
+            yield Token("name", (start, stop))
+        elif match := NUMBER.match(text, start):
+            stop = match.end()
+            yield _number(source, match.span())
+        elif match := SUPERSCRIPT.match(text, start):
+            stop = match.end()
+            yield Token("^", match.span())
+            yield _number(source, match.span())
+        elif not _is_blank(character):
+            message = f"unexpected character {quoted(character)}. {HINTS.get(character, '')}"
+            raise source.invalid("syntax", (start, stop), message.rstrip())
+        start = stop
+    yield Token("end", (len(text), len(text)))
+
+
+def _is_blank(character: str) -> bool:
+    """White space, or a character that copying brings along unseen."""
+    return character.isspace() or unicodedata.category(character) == "Cf"
+
+
+def _number(source: Source, span: Span) -> Token:
+    value = float(unicodedata.normalize("NFKC", source.text[slice(*span)]).replace("−", "-"))
+    if math.isinf(value):
+        raise source.invalid("syntax", span, "this number is too large; the largest is about 1.8e308.")
+    return Token("number", span, value)
