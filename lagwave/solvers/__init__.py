@@ -1,0 +1,1 @@
+"""Numerical methods. Only `engine` and what it imports load numba and llvmlite."""

@@ -1,0 +1,65 @@
+"""Why a solve broke down, and what to do about it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntEnum
+
+
+class Status(IntEnum):
+    """The numbers are stored with sweeps, so they never change."""
+
+    SOLVED = 0
+    BLOW_UP = 1
+    NOT_A_NUMBER = 2
+    STEP_BUDGET = 3
+    HISTORY_FULL = 4
+    INVALID_LAG = 5
+    INVALID_INITIAL = 6
+
+
+MESSAGES = {
+    Status.BLOW_UP: (
+        "{variable} or its rate of change grows without bound near t = {time:.10g}. "
+        "Check the signs and divisors in its equation, or end the run before that time."
+    ),
+    Status.NOT_A_NUMBER: (
+        "The rate of change of {variable} is not a finite number at t = {time:.10g}. Look in its equation "
+        "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those."
+    ),
+    Status.STEP_BUDGET: (
+        "The step budget ran out at t = {time:.10g}, with {variable} setting the step. The model may be stiff, "
+        "or flip back and forth at a switch. Raise solver.max_steps, shorten the run, or smooth the switch."
+    ),
+    Status.HISTORY_FULL: (
+        "At t = {time:.10g}, with {variable} setting the step, one lag spans more steps than fit in memory. "
+        "The model may be stiff. Loosen solver.rtol, or shorten the lag."
+    ),
+    Status.INVALID_LAG: "A lag is negative or not finite for these parameters. Vary them over a narrower range.",
+    Status.INVALID_INITIAL: (
+        "The initial value of {variable} is not a finite number for these parameters. Vary them over a narrower range."
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Failure:
+    code: str
+    detail: str
+    time: float
+    variable: str | None
+
+
+def describe_failure(status: int, time: float, series: int, names: Sequence[str]) -> Failure:
+    variable = names[series] if series >= 0 else None
+    detail = MESSAGES[Status(status)].format(variable=variable, time=time)
+    return Failure(Status(status).name.lower(), detail, time, variable)
+
+
+class SolveFailed(Exception):
+    def __init__(self, failure: Failure) -> None:
+        super().__init__(failure.detail)
+        self.failure = failure
+
+
+class Interrupted(Exception):
+    """The solve was told to stop."""

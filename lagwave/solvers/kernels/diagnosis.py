@@ -1,0 +1,44 @@
+"""Finds the cause when a lane can go no further."""
+
+import math
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.dop853 import DEFECT, STAGES
+from lagwave.solvers.failure import Status
+from lagwave.solvers.kernels.compiling import inline
+from lagwave.solvers.kernels.records import Stages
+
+OVERFLOWING = 1e100
+
+
+@inline
+def diagnose_collapse(stages: Stages, lane: int, initial: Floats, reference: float) -> tuple[int, int]:
+    """The status, and the state to blame, where the step has shrunk to nothing."""
+    fastest, fastest_rate, overflows = 0, 0.0, False
+    for state in range(len(stages.y)):
+        slope = abs(stages.slopes[state, 0, lane])
+        overflows |= abs(stages.y[state, lane]) > max(OVERFLOWING, 2 * abs(initial[state]))
+        overflows |= OVERFLOWING < slope < math.inf
+        rate = slope / max(abs(initial[state]), reference)
+        if rate > fastest_rate:
+            fastest, fastest_rate = state, rate
+    if not overflows:
+        for stage in range(STAGES):
+            for state in range(len(stages.y)):
+                if not math.isfinite(stages.slopes[state, stage, lane]):
+                    return Status.NOT_A_NUMBER.value, state
+    return Status.BLOW_UP.value, fastest
+
+
+@inline
+def least_accurate(stages: Stages, lane: int) -> int:
+    """The state that set the last step's length."""
+    worst, worst_error = 0, 0.0
+    for state in range(len(stages.y)):
+        defect = 0.0
+        for stage in range(STAGES):
+            defect += DEFECT[stage] * stages.slopes[state, stage, lane]
+        error = abs(defect) * stages.weights[state, lane]
+        if error > worst_error:
+            worst, worst_error = state, error
+    return worst

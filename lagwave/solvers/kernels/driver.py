@@ -1,0 +1,181 @@
+"""Solves a batch of points. A lane that ends its point takes the next, so none waits for another."""
+
+from typing import NamedTuple
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.failure import Status
+from lagwave.solvers.kernels.arrays import load, store
+from lagwave.solvers.kernels.compiling import inline, kernel
+from lagwave.solvers.kernels.controller import (
+    aim_at_next_stop,
+    begin_clock,
+    choose_step,
+    nudge_at,
+    propose_step,
+)
+from lagwave.solvers.kernels.definitions import follow_definitions
+from lagwave.solvers.kernels.diagnosis import diagnose_collapse, least_accurate
+from lagwave.solvers.kernels.history import begin_history, keep_step, record_step
+from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
+from lagwave.solvers.kernels.masks import each
+from lagwave.solvers.kernels.observer import begin_observing, observe, report, watch_dips
+from lagwave.solvers.kernels.records import (
+    ATTEMPTS,
+    LONGEST_LAG,
+    NUDGE,
+    REFERENCE,
+    STEPS,
+    TIME,
+    Batch,
+    Definitions,
+    Equations,
+    History,
+    Nodes,
+    Observer,
+    Sampler,
+    Settings,
+    Stages,
+    Step,
+    Stops,
+)
+from lagwave.solvers.kernels.runge_kutta import finish_step, judge_iteration, place_nodes, take_stages
+from lagwave.solvers.kernels.sampler import begin_sampling, sample
+from lagwave.solvers.kernels.stops import plan_stops
+from lagwave.solvers.problem import Ints, Outcome
+
+STALLED_ERROR = 70.0  # makes the controller halve the step
+
+
+class Workspace(NamedTuple):
+    points: Ints  # [lane]: the point that each lane is solving
+    clock: Floats
+    equations: Equations
+    definitions: Definitions
+    stages: Stages
+    nodes: Nodes
+    history: History
+    stops: Stops
+    observer: Observer
+    sampler: Sampler
+
+
+@kernel
+def solve_batch(
+    work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
+) -> None:
+    """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
+    _, clock, equations, definitions, stages, nodes, history, _, observer, sampler = work
+    running = taken = 0
+    while not interrupted[0]:
+        for lane in each(EVERY_LANE & ~running if taken < len(todo) else 0):
+            if taken < len(todo):
+                _begin_point(work, lane, batch, todo[taken], settings)
+                running |= 1 << lane
+                taken += 1
+        if not running:
+            return
+
+        step = choose_step(clock, settings)
+        place_nodes(equations, history, nodes, clock, step, running)
+        take_stages(equations, stages, nodes, history.lags, step.h, running)
+        error = finish_step(stages, observer, clock, settings, step)
+        again, stalled = judge_iteration(stages, nodes, clock, step.h, error, running)
+        error = where(stalled, STALLED_ERROR, error)
+        accepted = running & ~again & (error <= 1.0)
+        collapsed = propose_step(clock, step.h, error, accepted, running & ~again & ~accepted)
+        store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
+
+        full = 0
+        if len(history.lags):
+            record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again)
+            full = keep_step(history, clock, accepted)
+        watch_dips(observer, step.t, step.h, accepted)
+        observe(observer, 0, len(stages.y), step.t, step.h, accepted, settings.tie)
+        sample(
+            sampler,
+            definitions,
+            observer,
+            history,
+            nodes,
+            clock,
+            step,
+            accepted,
+            settings.end,
+            outcome.samples,
+            work.points,
+        )
+        if len(definitions.followed):
+            follow_definitions(definitions, observer, history, nodes, clock, settings, step, accepted, interrupted)
+
+        exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
+        solved = accepted & ~exhausted & (step.t_new == settings.end)
+        _advance(work, step, accepted & ~exhausted, solved, settings)
+        for lane in each(solved | collapsed | exhausted | full):
+            _end_point(work, lane, batch, settings, outcome, solved, collapsed, exhausted)
+            running &= ~(1 << lane)
+
+
+@inline
+def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings: Settings) -> None:
+    initial, lags = batch.initial[point], batch.lags[point]
+    work.points[lane] = point
+    _fill_lane(work.stages.y, lane, initial)
+    _fill_lane(work.equations.constants, lane, batch.constants[point])
+    _fill_lane(work.history.lags, lane, lags)
+    for index in work.definitions.followed:
+        work.definitions.undefined[index, lane] = 0.0
+    begin_clock(work.clock, lane, initial, lags, work.equations.taps, settings)
+    plan_stops(work.stops, lane, batch.sources[point], lags, work.clock[LONGEST_LAG, lane], settings.end)
+    aim_at_next_stop(work.clock, work.stops, lane, settings)
+    begin_history(work.history, lane, work.stages.y)
+    begin_observing(work.observer, lane, work.stages.y)
+    begin_sampling(work.sampler, lane)
+
+
+@inline
+def _fill_lane(array: Floats, lane: int, values: Floats) -> None:
+    for row in range(len(values)):
+        array[row, lane] = values[row]
+
+
+@inline
+def _advance(work: Workspace, step: Step, lanes: Mask, solved: Mask, settings: Settings) -> None:
+    clock, stages, largest = work.clock, work.stages, work.observer.largest
+    for state in range(len(stages.y)):
+        y = where(lanes, load(stages.y_new, state), load(stages.y, state))
+        store(stages.y, state, y)
+        store(largest, state, larger(abs(y), load(largest, state)))
+    store(clock, TIME, where(lanes, step.t_new, step.t))
+    store(clock, STEPS, load(clock, STEPS) + where(lanes, 1.0, 0.0))
+    nudge = where(step.lands, nudge_at(clock, step.t_new, settings), 0.0)
+    store(clock, NUDGE, where(lanes, nudge, load(clock, NUDGE)))
+    for lane in each(lanes & step.lands & ~solved):
+        aim_at_next_stop(clock, work.stops, lane, settings)
+
+
+@inline
+def _end_point(
+    work: Workspace,
+    lane: int,
+    batch: Batch,
+    settings: Settings,
+    outcome: Outcome,
+    solved: Mask,
+    collapsed: Mask,
+    exhausted: Mask,
+) -> None:
+    point, clock = work.points[lane], work.clock
+    outcome.steps[point] = clock[STEPS, lane]
+    outcome.attempts[point] = clock[ATTEMPTS, lane]
+    if solved >> lane & 1:
+        outcome.status[point] = Status.SOLVED.value
+        report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
+        return
+    if collapsed >> lane & 1:
+        status, state = diagnose_collapse(work.stages, lane, batch.initial[point], clock[REFERENCE, lane])
+    else:
+        status = Status.STEP_BUDGET.value if exhausted >> lane & 1 else Status.HISTORY_FULL.value
+        state = least_accurate(work.stages, lane)
+    outcome.status[point] = status
+    outcome.failure_series[point] = state
+    outcome.failure_time[point] = clock[TIME, lane]

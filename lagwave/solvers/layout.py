@@ -1,0 +1,13 @@
+"""Sizes on which the generated model code, the kernels and their arrays agree."""
+
+import sys
+
+EPSILON = sys.float_info.epsilon
+
+# One AVX-512 register of doubles. LLVM splits it into narrower registers on other CPUs.
+LANES = 8
+# Coefficients of the polynomial of one step. One lane's polynomial fills one vector.
+TERMS = LANES
+# Vectors between one variable and the next in the arrays of delayed values and of results. It leaves
+# room for every stage of a step, and is odd so that variables spread over the cache's sets.
+STRIDE = 17

@@ -1,0 +1,62 @@
+"""What a solver is asked and what it answers. An analysis needs no more of the solvers than this."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Model, Varied
+
+Ints = NDArray[np.int64]
+
+
+@dataclass(frozen=True)
+class Solver:
+    """`rtol` and `atol` are about the answer, not about single steps; see docs/accuracy.md."""
+
+    rtol: float = 1e-8
+    atol: float | None = None
+    max_steps: int = 1_000_000
+
+
+class Extreme(NamedTuple):
+    series: int
+    sign: int  # 1 for the peak, -1 for the minimum
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A model, a time span, and what to read off the continuous solution. Each tuple is sorted."""
+
+    model: Model
+    end: float
+    solver: Solver
+    times: Floats = field(default_factory=lambda: np.empty(0))
+    sampled: tuple[int, ...] = ()
+    extremes: tuple[Extreme, ...] = ()
+    integrated: tuple[int, ...] = ()
+
+
+class Outcome(NamedTuple):
+    """The first axis counts the points of a batch. Only the first five fields hold for a failed point."""
+
+    status: Ints
+    failure_time: Floats
+    failure_series: Ints
+    steps: Ints
+    attempts: Ints
+    largest: Floats  # [point, series]: the largest magnitude seen
+    dips: Floats  # [point, state, 2]: the lowest value below 0, or else 0, and its time
+    samples: Floats  # [point, time, sampled]
+    extremes: Floats  # [point, extreme, 2]: value and time
+    integrals: Floats  # [point, integrated]
+
+
+class Integrator(Protocol):
+    busy_seconds: float
+    """Time spent in compiled code so far."""
+
+    def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
+        """Solves each point of `varied`, or the model as it stands. Each level is tighter than the last."""
