@@ -1,0 +1,1 @@
+"""Questions about a model. An analysis is handed its integrator, so none of this loads numba."""

@@ -1,0 +1,62 @@
+"""The accuracy promise: how much error is allowed, and how two solves show how much there is."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagwave.analysis.plan import Document
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Model, Varied
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.problem import Problem, Solver
+
+METHOD = "runge-kutta"
+
+
+def allowed_error(solver: Solver, returned: Floats, scale: Floats) -> Floats:
+    """For series whose largest magnitudes are `returned` in the result, and `scale` over the whole run."""
+    atol = min(1e-12, 1e-4 * solver.rtol) * scale if solver.atol is None else solver.atol
+    return atol + solver.rtol * returned
+
+
+def allowed_time_error(problem: Problem) -> float:
+    return max(1e-6, 10 * problem.solver.rtol) * problem.end
+
+
+def distance(first: Floats, second: Floats) -> Floats:
+    """At least the rounding of the values; 0 where neither exists, and infinite where only one does."""
+    exists = np.isfinite(first)
+    with np.errstate(invalid="ignore"):
+        gap = np.maximum(np.abs(first - second), 2 * EPSILON * np.abs(first))
+    return np.where(exists == np.isfinite(second), np.where(exists, gap, 0.0), np.inf)
+
+
+def largest_magnitude(samples: Floats) -> Floats:
+    """Over the times of samples[point, time, series], leaving out values that do not exist."""
+    largest: Floats = np.where(np.isfinite(samples), np.abs(samples), 0.0).max(axis=1, initial=0.0)
+    return largest
+
+
+def negative_states(model: Model, varied: Varied, dips: Floats, errors: Floats) -> NDArray[np.bool_]:
+    """For [point, state], whether a population went below 0 by more than its error."""
+    below = dips[:, :, 0] < -errors
+    if model.nonnegative is None and below.any():
+        for initial in model.values(varied).initial:
+            below &= np.reshape(np.asarray(initial) >= 0, (-1, 1))
+    return below & (model.nonnegative is not False)
+
+
+def warning(code: str, detail: str) -> Document:
+    return {"code": code, "detail": detail}
+
+
+def negative_state_warning(finding: str) -> Document:
+    advice = (
+        "Nothing is clipped. Look for an outflow that goes on when the state is empty, "
+        "or set nonnegative to false if it is not a population."
+    )
+    return warning("negative_state", f"{finding} {advice}")
+
+
+def undefined_value_warning(names: str) -> Document:
+    cause = "a definition divides by 0, or takes the root or logarithm of a negative number"
+    return warning("undefined_value", f"Some values of {names} are null, because there {cause}.")

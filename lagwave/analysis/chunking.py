@@ -1,0 +1,37 @@
+"""Cuts many solves into chunks of about equal cost."""
+
+from dataclasses import replace
+
+from lagwave.model.model import Varied
+from lagwave.solvers.layout import LANES
+from lagwave.solvers.problem import Integrator, Problem
+
+# Long beside the cost of a queued job, and short beside the patience of a run that waits behind it.
+CHUNK_SECONDS = 0.05
+CHUNK_VALUES = 1_000_000
+MOST_CHUNKS = 20_000
+# A point that takes more steps than this fills a chunk in any case.
+PILOT_STEPS = 30_000
+
+
+def pilot_size(points: int) -> int:
+    return LANES if points < 4096 else 4 * LANES
+
+
+def chunk_edges(integrator: Integrator, problem: Problem, points: int, pilot: Varied) -> list[int]:
+    """Times the pilot points to see how many fit a chunk."""
+    system = problem.model.system
+    width = len(problem.times) * len(problem.sampled) + 4 * len(system.series) + len(system.parameters)
+    size = max(CHUNK_VALUES // width, 1)
+    if points > LANES:
+        solver = replace(problem.solver, max_steps=min(problem.solver.max_steps, PILOT_STEPS))
+        # Output times cost little, but a pilot that kept them all could be larger than a chunk.
+        thinned = replace(problem, solver=solver, times=problem.times[:: 1 + len(problem.times) // 1000])
+        before = integrator.busy_seconds
+        attempts = integrator.solve(thinned, pilot).attempts
+        # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
+        rounds = max(attempts.max(), attempts.sum() / LANES, 1)
+        seconds = (integrator.busy_seconds - before) / rounds * attempts.mean() / LANES
+        fitting = max(CHUNK_SECONDS / max(seconds, 1e-9), points / MOST_CHUNKS)
+        size = min(size, LANES * (int(fitting / LANES) + 1))
+    return [*range(0, points, size), points]

@@ -1,0 +1,72 @@
+"""The points of a sweep. Each is worked out from its index, so a grid of any size takes no memory."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Input, Varied
+from lagwave.solvers.problem import Ints
+
+
+@dataclass(frozen=True)
+class Spaced:
+    """Evenly spaced values, ends included. Indexed like an array."""
+
+    start: float
+    stop: float
+    count: int
+    log: bool = False
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, indices: Ints) -> Floats:
+        start, stop = (math.log10(abs(end)) if self.log else end for end in (self.start, self.stop))
+        # Dividing last makes 0.3 come out as 0.3.
+        values = start + (stop - start) * indices / max(self.count - 1, 1)
+        if self.log:
+            values = math.copysign(1, self.start) * np.float_power(10.0, values)
+        return np.where(indices == 0, self.start, np.where(indices == self.count - 1, self.stop, values))
+
+
+class Axis(NamedTuple):
+    name: str
+    input: Input
+    values: Spaced | Floats
+
+    def outline(self) -> Floats:
+        """Enough of the values to check their range: all that were listed, or a spread with both ends."""
+        if isinstance(self.values, Spaced):
+            return self.values[np.linspace(0, len(self.values) - 1, 1001).round().astype(np.int64)]
+        return self.values
+
+
+class Grid:
+    """Axes in order of name, with the last varying fastest."""
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        self.axes = sorted(axes, key=lambda axis: axis.name)
+        self.shape = tuple(len(axis.values) for axis in self.axes)
+        self.size = math.prod(self.shape)
+
+    def at(self, indices: Ints) -> Varied:
+        positions = np.unravel_index(indices, self.shape)
+        return {axis.input: axis.values[position] for axis, position in zip(self.axes, positions, strict=True)}
+
+    def describe(self, index: int) -> str:
+        values = self.at(np.array([index]))
+        return f"point {index} ({', '.join(f'{axis.name} = {values[axis.input][0]:.6g}' for axis in self.axes)})"
+
+    def spread(self, count: int) -> Ints:
+        """About `count` indices in order: the corners, and others strewn evenly over the grid."""
+        if self.size <= count:
+            return np.arange(self.size)
+        bits = np.arange(min(2 ** len(self.shape), count // 2))
+        corners = [(bits >> axis & 1) * (length - 1) for axis, length in enumerate(self.shape)]
+        # Multiples of the golden ratio never fall into step with the length of an axis.
+        strewn = np.arange(1, count - len(bits) + 1) * ((math.sqrt(5) - 1) / 2) % 1 * self.size
+        return np.union1d(np.ravel_multi_index(corners, self.shape), np.append(strewn, self.size - 1).astype(np.int64))

@@ -1,0 +1,84 @@
+"""The shape that every analysis has: independent chunks, and a step that combines them.
+
+Queueing, progress, retries and cancelling are written once, against this.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from typing import Any, Protocol
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.failure import describe_failure
+from lagwave.solvers.problem import Integrator, Outcome
+
+# JSON data. A result may also hold NumPy vectors, and the two placeholders below.
+Document = dict[str, Any]
+
+FAILURES = "failures"
+
+
+@dataclass(frozen=True)
+class Column:
+    """In a result, stands for the rows that the chunks gave under `name`, one for each point."""
+
+    name: str
+    width: int | None = None  # of a row, unless that is a single number
+
+
+@dataclass(frozen=True)
+class FailureList:
+    """In a result, stands for the rows that the chunks gave under FAILURES."""
+
+    series: Sequence[str]
+    count: int
+
+
+@dataclass(frozen=True)
+class Chunk:
+    summary: Document
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+
+
+class Analysis(Protocol):
+    @property
+    def points(self) -> int:
+        """The units of work, in which progress is counted."""
+
+    def plan(self, integrator: Integrator) -> list[int]:
+        """The edges of the chunks, from 0 to `points`. The result does not depend on them."""
+
+    def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk: ...
+
+    def combine(self, summaries: Sequence[Document]) -> Document: ...
+
+
+def failure_rows(outcome: Outcome, start: int) -> Floats:
+    """Index, status, time and series of each failed point, in a batch that begins at point `start`."""
+    failed = np.flatnonzero(outcome.status)
+    return np.column_stack(
+        [start + failed, outcome.status[failed], outcome.failure_time[failed], outcome.failure_series[failed]]
+    )
+
+
+def describe_failures(rows: Floats, series: Sequence[str]) -> list[Document]:
+    return [
+        {"index": int(index), **vars(describe_failure(int(status), time, int(variable), series))}
+        for index, status, time, variable in rows.tolist()
+    ]
+
+
+def run_here(analysis: Analysis, integrator: Integrator, edges: Sequence[int] | None = None) -> Document:
+    """Runs an analysis in this process, and returns its result with NumPy arrays for the columns."""
+    chunks = [analysis.solve_chunk(integrator, *ends) for ends in pairwise(edges or analysis.plan(integrator))]
+
+    def filled(value: Any) -> Any:
+        if isinstance(value, Column):
+            return np.concatenate([chunk.columns[value.name] for chunk in chunks])
+        if isinstance(value, FailureList):
+            return describe_failures(filled(Column(FAILURES)), value.series)
+        return {key: filled(item) for key, item in value.items()} if isinstance(value, dict) else value
+
+    return dict(filled(analysis.combine([chunk.summary for chunk in chunks])))

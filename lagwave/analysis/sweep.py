@@ -1,0 +1,132 @@
+"""A model solved at every point of a grid, and reduced to metrics."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lagwave.analysis import accuracy
+from lagwave.analysis.chunking import chunk_edges, pilot_size
+from lagwave.analysis.grid import Grid
+from lagwave.analysis.metrics import Metric, with_metrics
+from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, failure_rows
+from lagwave.analysis.spot_check import check_size, compare, findings
+from lagwave.mistakes import listed
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Model, Varied
+from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem, Solver
+
+
+class Sweep:
+    def __init__(
+        self,
+        model: Model,
+        end: float,
+        times: Floats | None,
+        solver: Solver,
+        grid: Grid,
+        metrics: Sequence[Metric],
+    ) -> None:
+        """With `times`, each point's trajectories are kept too."""
+        self.grid = grid
+        self.points = grid.size
+        self.metrics = metrics
+        self.times = times
+        self.kept = model.system.series.declared if times is not None else ()
+        plain = Problem(model, end, solver, np.empty(0) if times is None else times, tuple(range(len(self.kept))))
+        self.problem = with_metrics(plain, metrics)
+        # Metrics hold a bracket and names do not, so these never collide.
+        self.outputs = [*(metric.text for metric in metrics), *self.kept]
+
+    def plan(self, integrator: Integrator) -> list[int]:
+        pilot = self.grid.at(self.grid.spread(pilot_size(self.points) - 1))
+        return chunk_edges(integrator, self.problem, self.points, pilot)
+
+    def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk:
+        varied = self.grid.at(np.arange(start, stop))
+        outcome = integrator.solve(self.problem, varied)
+        outputs = self._outputs(outcome)
+        solved = outcome.status == 0
+        exists = [np.isfinite(values).reshape(len(solved), -1).all(axis=1) for values in outputs]
+        columns = {f"axis{index}": varied[axis.input] for index, axis in enumerate(self.grid.axes)}
+        columns |= {f"output{index}": values for index, values in enumerate(outputs)}
+        summary = {
+            "steps": int(outcome.steps.sum()),
+            "failed": int((~solved).sum()),
+            "undefined": [index for index, flags in enumerate(exists) if (solved & ~flags).any()],
+            "negative": self._negative_states(varied, outcome, start),
+            "check": self._check(integrator, outcome, outputs, start),
+        }
+        return Chunk(summary, {**columns, FAILURES: failure_rows(outcome, start)})
+
+    def combine(self, summaries: Sequence[Document]) -> Document:
+        checks = [summary["check"] for summary in summaries if summary["check"]]
+        estimate, warnings = findings(checks, self.outputs, self.grid)
+        result: Document = {
+            "kind": "sweep",
+            "points": self.points,
+            "parameters": {axis.name: Column(f"axis{index}") for index, axis in enumerate(self.grid.axes)},
+            "metrics": {metric.text: Column(f"output{index}") for index, metric in enumerate(self.metrics)},
+            "failures": FailureList(self.problem.model.system.series.declared, sum(s["failed"] for s in summaries)),
+            "accuracy": estimate,
+            "solver": {"method": accuracy.METHOD, "steps": sum(summary["steps"] for summary in summaries)},
+            "warnings": [*warnings, *self._warnings(summaries)],
+        }
+        if self.times is not None:
+            kept = enumerate(self.kept, start=len(self.metrics))
+            result["t"] = self.times
+            result["series"] = {name: Column(f"output{index}", len(self.times)) for index, name in kept}
+        return result
+
+    def _outputs(self, outcome: Outcome) -> list[Floats]:
+        """The values of each metric, then the trajectories of each kept series."""
+        values = [metric.read(self.problem, outcome) for metric in self.metrics]
+        return values + list(self._trajectories(outcome).transpose(2, 0, 1))
+
+    def _trajectories(self, outcome: Outcome) -> Floats:
+        if self.times is None:
+            return outcome.samples[:, :0, :0]
+        if len(self.times) == len(self.problem.times):
+            return outcome.samples
+        return outcome.samples[:, np.searchsorted(self.problem.times, self.times)]
+
+    @cached_property
+    def _checked(self) -> Ints:
+        return self.grid.spread(check_size(self.points))
+
+    def _check(self, integrator: Integrator, outcome: Outcome, outputs: list[Floats], start: int) -> Document | None:
+        """Solves the chunk's share of the checked points again, more tightly."""
+        first, last = np.searchsorted(self._checked, [start, start + len(outcome.status)])
+        indices = self._checked[first:last]
+        indices = indices[outcome.status[indices - start] == 0]
+        if not len(indices):
+            return None
+        tight = integrator.solve(self.problem, self.grid.at(indices), level=1)
+        allowed = [metric.allowed_error(self.problem, tight) for metric in self.metrics]
+        returned = accuracy.largest_magnitude(self._trajectories(tight))
+        allowed += list(accuracy.allowed_error(self.problem.solver, returned, tight.largest[:, : len(self.kept)]).T)
+        values = [column[indices - start] for column in outputs]
+        return compare(indices, values, self._outputs(tight), allowed, tight.status == 0)
+
+    def _negative_states(self, varied: Varied, outcome: Outcome, start: int) -> list[list[int]]:
+        """For each state that goes negative: the state, at how many points, and the first of them."""
+        if not (outcome.dips[:, :, 0] < 0).any():
+            return []
+        scale = outcome.largest[:, : outcome.dips.shape[1]]
+        errors = accuracy.allowed_error(self.problem.solver, scale, scale)
+        below = accuracy.negative_states(self.problem.model, varied, outcome.dips, errors)
+        states = np.flatnonzero(below.any(axis=0))
+        return [[int(s), int(below[:, s].sum()), start + int(below[:, s].argmax())] for s in states]
+
+    def _warnings(self, summaries: Sequence[Document]) -> Iterator[Document]:
+        negative: dict[int, tuple[int, int]] = {}
+        for summary in summaries:
+            for state, count, first in summary["negative"]:
+                total, earliest = negative.get(state, (0, first))
+                negative[state] = (total + count, earliest)
+        for state, (total, first) in sorted(negative.items()):
+            name, place = self.problem.model.system.states.declared[state], self.grid.describe(first)
+            finding = f"{name} goes below 0 at {total:,} of {self.points:,} points, first at {place}."
+            yield accuracy.negative_state_warning(finding)
+        if undefined := sorted({index for summary in summaries for index in summary["undefined"]}):
+            yield accuracy.undefined_value_warning(listed(self.outputs[index] for index in undefined))

@@ -1,0 +1,1 @@
+"""Requests and results on the wire, and the step from a request to an analysis."""

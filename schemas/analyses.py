@@ -1,0 +1,21 @@
+"""The kinds of analysis. A new one is added to both unions."""
+
+from typing import Annotated, Any
+
+from pydantic import Discriminator, Field, Tag
+
+from schemas.simulate import SimulateRequest, SimulateResult
+from schemas.sweep import SweepRequest, SweepResult
+
+
+def _tag(value: Any) -> str:
+    if isinstance(value, dict):
+        return f"<{value.get('kind', 'sweep' if 'vary' in value else 'simulate')}>"
+    return f"<{getattr(value, 'kind', 'simulate')}>"
+
+
+AnalysisRequest = Annotated[
+    Annotated[SimulateRequest, Tag("<simulate>")] | Annotated[SweepRequest, Tag("<sweep>")],
+    Discriminator(_tag),
+]
+Result = Annotated[SimulateResult | SweepResult, Field(discriminator="kind")]

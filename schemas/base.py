@@ -1,0 +1,105 @@
+"""What all schemas share: strict fields, and pydantic's complaints turned into mistakes."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Strict,
+    Tag,
+    model_validator,
+)
+from pydantic_core import PydanticCustomError
+
+from lagwave import limits
+from lagwave.mistakes import Code, InvalidInput, Mistake, Path, invalid, quoted, unknown
+
+
+def _whole(value: Any) -> Any:
+    """JSON does not tell 1e6 from 1000000."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Number = Annotated[float, Strict(), Field(allow_inf_nan=False)]
+Count = Annotated[int, Strict(), BeforeValidator(_whole)]
+Flag = Annotated[bool, Strict()]
+Numbers = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
+Expression = Annotated[
+    Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
+]
+
+
+class Request(BaseModel):
+    """Refuses unknown fields, and remembers the known ones for the suggestion."""
+
+    model_config = ConfigDict(extra="forbid", serialize_by_alias=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_fields_only(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            known = [field.alias or name for name, field in cls.model_fields.items()]
+            if strangers := [key for key in data if key not in known]:
+                context = {"fields": strangers[: limits.REPORTED_MISTAKES], "known": known}
+                raise PydanticCustomError("unknown_field", "Unknown field", context)
+        return data
+
+
+class Reply(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
+NOT_AN_OBJECT = ("model_type", "model_attributes_type", "dict_type")
+
+
+def invalid_input(errors: Iterable[Mapping[str, Any]]) -> InvalidInput:
+    """From pydantic's errors, with locations that start at the root of the document."""
+    mistakes: list[Mistake] = []
+    for error in errors:
+        mistakes += (mistake for found in _translated(error) for mistake in found.mistakes)
+        if len(mistakes) >= limits.REPORTED_MISTAKES:
+            break
+    return InvalidInput(*mistakes)
+
+
+def _translated(error: Mapping[str, Any]) -> Iterator[InvalidInput]:
+    # Union members are tagged "<name>", and are no part of the document.
+    path: Path = tuple(part for part in error["loc"] if not str(part).startswith("<"))
+    kind, context, given = error["type"], error.get("ctx", {}), error.get("input")
+    if kind == "unknown_field":
+        for field in context["fields"]:
+            yield unknown("field", field, context["known"], (*path, field), "unknown_field")
+    elif kind == "missing":
+        yield invalid("missing_field", path, "this field is required." if path else "The body must be an object.")
+    elif kind == "literal_error" and isinstance(given, str):
+        choices = context["expected"].split("'")[1::2]
+        yield unknown("choice", given, choices, path, "invalid_value")
+    elif kind == "union_tag_invalid" and isinstance(given, dict):
+        kinds = [tag.strip("'<>") for tag in context["expected_tags"].split(", ")]
+        yield unknown("kind", str(given.get("kind")), kinds, (*path, "kind"), "invalid_value")
+    else:
+        yield invalid(_code(kind), path, _message(error))
+
+
+def _code(kind: str) -> Code:
+    return "out_of_range" if kind in OUT_OF_RANGE else "too_large" if kind.endswith("too_long") else "invalid_value"
+
+
+def _message(error: Mapping[str, Any]) -> str:
+    kind, given = error["type"], error.get("input")
+    if kind == "finite_number":
+        return f"this must be a finite number, not {'NaN' if given != given else 'infinity'}."
+    if kind == "too_long":
+        return f"too many entries; the limit is {error['ctx']['max_length']:,}."
+    rule = "Input should be an object" if kind in NOT_AN_OBJECT else error["msg"].removeprefix("Value error, ")
+    rule = rule.replace("Input should", "this must").replace("a valid ", "a ").replace("a integer", "an integer")
+    rule = rule.replace("List should", "this list must").replace(" after validation", "")
+    if bounds := [bound for bound in error.get("ctx", {}).values() if kind in OUT_OF_RANGE]:
+        rule = f"{rule.rpartition(' ')[0]} {bounds[0]:,}"
+    return f"{rule}, not the text {quoted(given)}." if isinstance(given, str) else f"{rule}."

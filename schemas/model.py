@@ -1,0 +1,92 @@
+"""A model on the wire, and the catalogue's entries."""
+
+from dataclasses import asdict
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from lagwave import limits
+from lagwave.model.catalogue import Entry
+from lagwave.model.model import Model, ModelText
+from schemas.base import Expression, Flag, Number, Reply, Request
+
+ByState = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]
+Parameters = Annotated[dict[str, Number], Field(max_length=limits.PARAMETERS)]
+
+
+class Derivative(Request):
+    kind: Literal["ordinary"] = "ordinary"
+
+
+class InlineModel(Request):
+    equations: ByState = Field(description="The rate of change of each state")
+    definitions: dict[str, Expression] = Field(
+        default={}, max_length=limits.DEFINITIONS, description="Named expressions, returned as series too"
+    )
+    parameters: Parameters = {}
+    initial: ByState = Field(default={}, description="Numbers, or expressions of parameters")
+    history: ByState = Field(default={}, description="A state before t = 0. Default: its initial value")
+    new_infections: ByState = Field(default={}, description="The inflow of new cases into each infected state")
+    nonnegative: Flag | None = Field(
+        default=None,
+        description="Whether the states are populations. Default: true unless an initial value is negative",
+    )
+    derivative: Derivative = Derivative()
+
+    def text(self) -> ModelText:
+        return ModelText(**{name: value for name, value in self if name != "derivative"})
+
+
+class ValidModel(Reply):
+    valid: Literal[True] = True
+    states: list[str]
+    definitions: list[str]
+    parameters: list[str]
+    lags: list[str] = Field(description="A delayed term for each lag, as written")
+
+    @classmethod
+    def of(cls, model: Model) -> "ValidModel":
+        system = model.system
+        return cls(
+            states=list(system.states.declared),
+            definitions=list(system.series.declared[len(system.states) :]),
+            parameters=list(system.parameters.declared),
+            lags=[lag.source.text[slice(*lag.span)] for lag in system.written_lags if not lag.node.equals(0)],
+        )
+
+
+class Preset(Reply):
+    description: str
+    parameters: dict[str, float]
+
+
+class AllowedRange(Reply):
+    minimum: float | None = None
+    exclusive_minimum: float | None = None
+    maximum: float | None = None
+
+
+class DefaultTime(Reply):
+    end: float
+
+
+class CatalogueEntry(Reply):
+    id: str
+    title: str
+    citation: str
+    notes: str = Field(description="Which values are the paper's, and which are lagwave's")
+    model: InlineModel = Field(description="Can be posted inline as it is")
+    time: DefaultTime
+    default_preset: str
+    presets: dict[str, Preset]
+    meanings: dict[str, str] = Field(description="What each state, definition and parameter stands for")
+    ranges: dict[str, AllowedRange] = Field(description="The values that a parameter or initial state may take")
+
+    @classmethod
+    def of(cls, entry: Entry) -> "CatalogueEntry":
+        fields = asdict(entry)
+        return cls(time=DefaultTime(end=fields.pop("end")), **fields)
+
+
+class Catalogue(Reply):
+    models: list[CatalogueEntry]

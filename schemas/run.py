@@ -1,0 +1,78 @@
+"""A run, and a refusal, on the wire."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from schemas.analyses import Result
+from schemas.base import Reply
+from schemas.scenario import Scenario
+
+RunStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+class Progress(Reply):
+    done: int
+    total: int
+
+
+class RunError(Reply):
+    code: str
+    detail: str
+    time: float | None = Field(default=None, description="Where integration broke down")
+    variable: str | None = Field(default=None, description="The state that broke it")
+
+
+class Links(Reply):
+    self: str
+    result: str
+    cancel: str
+
+
+class Run(Reply):
+    id: str
+    status: RunStatus
+    progress: Progress
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    expires_at: datetime | None = Field(description="Set when the run ends")
+    request: Scenario = Field(description="With every default filled in: posting it again repeats the run")
+    version: str = Field(description="Of lagwave")
+    error: RunError | None
+    result: Result | None = Field(description="Once the run has succeeded, unless it is large or this is a list")
+    links: Links
+
+
+class RunList(Reply):
+    runs: list[Run]
+    next: str | None = Field(description="The cursor of the next page")
+
+
+class InputError(Reply):
+    pointer: str = Field(description="A JSON pointer into the body")
+    code: str
+    detail: str
+    column: int | None = Field(default=None, description="In an expression, counted from 1")
+    suggestion: str | None = None
+    parameter: str | None = Field(default=None, description="The query parameter, if the mistake is in one")
+
+
+class Problem(Reply):
+    """RFC 9457."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    code: str
+    detail: str
+    errors: list[InputError] | None = None
+
+
+class Health(Reply):
+    status: Literal["ok"] = "ok"
+
+
+class Readiness(Health):
+    workers: int

@@ -1,0 +1,89 @@
+"""A scenario: the body of POST /v1/runs."""
+
+from dataclasses import replace
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import Discriminator, Field, Tag
+
+from lagwave.analysis.plan import Analysis
+from lagwave.mistakes import Mistakes, invalid, unknown
+from lagwave.model.catalogue import Entry, catalogue
+from lagwave.model.model import Input, Model, build_model
+from schemas.analyses import AnalysisRequest
+from schemas.base import Request
+from schemas.model import ByState, InlineModel, Parameters
+from schemas.setting import Setting, SolverOptions, Time, check_range
+from schemas.simulate import SimulateRequest
+
+
+class Resolved(NamedTuple):
+    request: dict[str, Any]  # with every default filled in
+    analysis: Analysis
+
+
+class Scenario(Request):
+    model: Annotated[
+        Annotated[str, Tag("<id>")] | Annotated[InlineModel, Tag("<inline>")],
+        Discriminator(lambda value: "<id>" if isinstance(value, str) else "<inline>"),
+    ] = Field(description="An id from the catalogue, or the equations themselves")
+    preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
+    parameters: Parameters = {}
+    initial: ByState = {}
+    time: Time = Time()
+    solver: SolverOptions = SolverOptions()
+    analysis: AnalysisRequest = SimulateRequest()
+
+    def resolve(self) -> Resolved:
+        """Checks all that the schema cannot, without solving anything."""
+        entry = self._entry()
+        mistakes = Mistakes()
+        with mistakes.gathered():
+            model = self.build_model()
+        with mistakes.gathered():
+            time = self.time.filled(entry.end if entry else None)
+        mistakes.raise_any()
+        request, analysis = self.analysis.resolve(Setting.of(model, entry, time, self.solver))
+        filled = {
+            "preset": entry and (self.preset or entry.default_preset),
+            "parameters": dict(zip(model.system.parameters.declared, model.parameters, strict=True)),
+            "initial": dict(zip(model.system.states.declared, model.initial, strict=True)),
+            "time": time,
+            "analysis": request,
+        }
+        return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), analysis)
+
+    def build_model(self) -> Model:
+        if isinstance(self.model, InlineModel):
+            if self.preset is not None:
+                raise invalid("invalid_value", ("preset",), "only catalogue models have presets.")
+            return build_model(self.model.text(), self.parameters, self.initial)
+        entry = find_entry(self.model)
+        preset = entry.default_preset if self.preset is None else self.preset
+        if preset not in entry.presets:
+            raise unknown("preset", preset, entry.presets, ("preset",))
+        text = replace(entry.model, parameters=entry.presets[preset].parameters)
+        model = build_model(text, self.parameters, self.initial)
+        self._check_ranges(entry, model)
+        return model
+
+    def _entry(self) -> Entry | None:
+        return find_entry(self.model) if isinstance(self.model, str) else None
+
+    def _check_ranges(self, entry: Entry, model: Model) -> None:
+        mistakes = Mistakes()
+        for name, value in self.parameters.items():
+            with mistakes.gathered():
+                path = ("parameters", name)
+                check_range(entry, model, Input(False, model.system.parameters.index(name, path)), value, path)
+        for name in self.initial:
+            with mistakes.gathered():
+                path = ("initial", name)
+                state = model.system.states.index(name, path)
+                check_range(entry, model, Input(True, state), model.values({}).initial[state], path)
+        mistakes.raise_any()
+
+
+def find_entry(id: str) -> Entry:
+    if id not in catalogue():
+        raise unknown("model", id, catalogue(), ("model",))
+    return catalogue()[id]
