@@ -1,0 +1,72 @@
+"""Stored runs as JSON. Stored bytes pass through as they are, and large answers are streamed."""
+
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+
+import orjson
+from fastapi import Response
+from fastapi.responses import StreamingResponse
+
+from workers.results import ResultReader
+from workers.store import RunStore, StoredRun, as_datetime
+
+JSON = "application/json"
+INLINE_VALUES = 200_000
+SEND_BYTES = 2**20
+
+
+def run_document(run: StoredRun, result: bytes | None = None) -> bytes:
+    path = f"/v1/runs/{run.id}"
+    document = {
+        "id": run.id,
+        "status": run.status,
+        "progress": {"done": run.done, "total": run.total},
+        "created_at": as_datetime(run.created),
+        "started_at": as_datetime(run.started),
+        "finished_at": as_datetime(run.finished),
+        "expires_at": as_datetime(run.expires),
+        "request": orjson.Fragment(run.request),
+        "version": run.version,
+        "error": run.error and orjson.Fragment(run.error),
+        "result": result and orjson.Fragment(result),
+        "links": {"self": path, "result": f"{path}/result", "cancel": f"{path}/cancel"},
+    }
+    return orjson.dumps(document, option=orjson.OPT_UTC_Z)
+
+
+def run_with_result(store: RunStore, run: StoredRun) -> bytes:
+    inline = run.size is not None and run.size <= INLINE_VALUES
+    return run_document(run, b"".join(result_reader(store, run).pieces()) if inline else None)
+
+
+def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | None = None) -> ResultReader:
+    return ResultReader(run.result or b"", run.edges or b"", partial(store.blocks, run.id), start, stop)
+
+
+def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterator[bytes]:
+    yield b'{"runs":['
+    for position, run in enumerate(filter(None, map(store.get, ids))):
+        yield b"," * bool(position) + run_document(run)
+    yield b'],"next":' + orjson.dumps(cursor) + b"}"
+
+
+def json_response(pieces: Iterable[bytes]) -> Response:
+    """A plain response if the pieces are few, and else a stream."""
+    parts = _gathered(pieces)
+    first = next(parts, b"")
+    if len(first) < SEND_BYTES:
+        return Response(first, media_type=JSON)
+    return StreamingResponse(chain([first], parts), media_type=JSON)
+
+
+def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    waiting: list[bytes] = []
+    size = 0
+    for piece in pieces:
+        waiting.append(piece)
+        size += len(piece)
+        if size >= SEND_BYTES:
+            yield b"".join(waiting)
+            waiting, size = [], 0
+    yield b"".join(waiting)

@@ -1,0 +1,98 @@
+"""Every refusal as an RFC 9457 problem document. This is the one place where errors become HTTP."""
+
+from collections.abc import Mapping
+from http import HTTPStatus
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from redis.exceptions import OutOfMemoryError, RedisError
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect
+
+from lagwave.mistakes import InvalidInput
+from schemas.base import invalid_input
+from schemas.run import InputError, Problem
+from workers.results import ResultGone
+from workers.store import NewerFormat
+
+MEDIA_TYPE = "application/problem+json"
+
+
+class Refusal(Exception):
+    def __init__(self, status: int, code: str, detail: str, errors: list[InputError] | None = None) -> None:
+        super().__init__(detail)
+        self.problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, errors=errors)
+
+    def response(self, headers: Mapping[str, str] | None = None) -> Response:
+        if self.problem.status == 503:
+            headers = {"Retry-After": "2"}
+        return Response(self.problem.model_dump_json(exclude_none=True), self.problem.status, headers, MEDIA_TYPE)
+
+
+def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
+    """A route's refusals, for the OpenAPI document."""
+    content = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return {status: {"description": HTTPStatus(status).phrase, "content": content} for status in statuses}
+
+
+def install_handlers(app: FastAPI) -> None:
+    expected = (
+        Refusal,
+        InvalidInput,
+        RequestValidationError,
+        HTTPException,
+        RedisError,
+        NewerFormat,
+        ResultGone,
+    )
+    for kind in (*expected, ClientDisconnect, Exception):
+        app.add_exception_handler(kind, _respond)
+
+
+async def _respond(request: Request, error: Exception) -> Response:
+    return _refusal(request, error).response(error.headers if isinstance(error, HTTPException) else None)
+
+
+def _refusal(request: Request, error: Exception) -> Refusal:
+    match error:
+        case Refusal():
+            return error
+        case InvalidInput():
+            return _invalid(error)
+        case RequestValidationError():
+            place = error.errors()[0]["loc"][0]
+            there = ({**found, "loc": found["loc"][1:]} for found in error.errors() if found["loc"][0] == place)
+            return _invalid(invalid_input(there), in_body=place == "body")
+        case HTTPException():
+            code = HTTPStatus(error.status_code).name.lower()
+            return Refusal(
+                error.status_code, code, f"There is no route {request.method} {request.url.path}. See /docs."
+            )
+        case ClientDisconnect():
+            return Refusal(400, "incomplete_body", "The connection closed before the whole body had come.")
+        case ResultGone():
+            return Refusal(404, "run_not_found", "The run has just been deleted, or has expired.")
+        case NewerFormat():
+            return Refusal(409, "newer_format", str(error))
+        case OutOfMemoryError():
+            return Refusal(507, "storage_full", "Redis is full. Delete runs, or wait for some to expire.")
+        case RedisError():
+            return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")
+    return Refusal(500, "internal_error", "This is a fault in lagwave. The service's log has the cause.")
+
+
+def _invalid(error: InvalidInput, in_body: bool = True) -> Refusal:
+    errors = [
+        InputError(
+            pointer=mistake.pointer if in_body else "",
+            code=mistake.code,
+            detail=mistake.detail,
+            column=mistake.column,
+            suggestion=mistake.suggestion,
+            parameter=None if in_body else str(mistake.path[0]),
+        )
+        for mistake in error.mistakes
+    ]
+    more = f" ({len(errors) - 1} more in errors.)" if len(errors) > 1 else ""
+    return Refusal(422, "invalid_request", errors[0].detail.partition("\n")[0] + more, errors)

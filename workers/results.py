@@ -1,0 +1,137 @@
+"""Results as they are stored, and their way back to JSON, a piece at a time.
+
+A stored result is a small JSON outline and blocks of little-endian doubles. Where a list of numbers
+belongs, the outline has one of these; no name can begin with "$", so they cannot be mistaken:
+
+    {"$vector": block}                 one block
+    {"$column": name, "width": n}      the block "name:chunk" of every chunk, in rows of n, or flat if null
+    {"$failures": [series names]}      the block "failures:chunk" of every chunk, in rows of 4
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import islice, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+import orjson
+
+from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, describe_failures
+from lagwave.model.evaluation import Floats
+
+DOUBLE = np.dtype("<f8")
+PIECE_VALUES = 50_000  # fetched and written at a time, unless one block holds more
+FAILURE_VALUES = 15  # a failure's JSON is about as long as so many numbers
+
+Fetch = Callable[[Sequence[str]], Sequence[bytes | None]]
+
+
+class Packed(NamedTuple):
+    outline: bytes
+    size: int  # about how many numbers
+    blocks: dict[str, bytes]
+
+
+class ResultGone(Exception):
+    """The run was deleted, or expired, while its result was being read."""
+
+
+def pack_chunk(index: int, chunk: Chunk) -> dict[str, bytes]:
+    return {f"{name}:{index}": _bytes(values) for name, values in chunk.columns.items()}
+
+
+def pack_result(result: Document, points: int) -> Packed:
+    blocks: dict[str, bytes] = {}
+    size = 0
+
+    def placeholder(value: Any) -> Document:
+        nonlocal size
+        if isinstance(value, Column):
+            size += points * (value.width or 1)
+            return {"$column": value.name, "width": value.width}
+        if isinstance(value, FailureList):
+            size += value.count * FAILURE_VALUES
+            return {"$failures": value.series}
+        size += len(value)
+        blocks[name := f"vector{len(blocks)}"] = _bytes(value)
+        return {"$vector": name}
+
+    outline = orjson.dumps(result, default=placeholder, option=orjson.OPT_PASSTHROUGH_DATACLASS)
+    return Packed(outline, size, blocks)
+
+
+def _bytes(values: Floats) -> bytes:
+    return values.astype(DOUBLE, copy=False).tobytes()
+
+
+class ResultReader:
+    """Writes a stored result as JSON, with the points from `start` up to `stop` in its columns."""
+
+    def __init__(self, outline: bytes, edges: bytes, fetch: Fetch, start: int = 0, stop: int | None = None) -> None:
+        self.outline: Document = orjson.loads(outline)
+        self._fetch = fetch
+        ends: list[int] = orjson.loads(edges)
+        self._start, self._stop = start, ends[-1] if stop is None else min(stop, ends[-1])
+        self._chunks = [
+            (index, first, last)
+            for index, (first, last) in enumerate(pairwise(ends))
+            if max(first, self._start) < min(last, self._stop)
+        ]
+
+    def pieces(self) -> Iterator[bytes]:
+        return self._write(self.outline)
+
+    def _write(self, value: Any) -> Iterator[bytes]:
+        if not isinstance(value, dict):
+            yield orjson.dumps(value)
+        elif "$vector" in value:
+            yield from _list(_slices(next(self._blocks([value["$vector"]], 1))))
+        elif "$column" in value:
+            yield from _list(self._column(value["$column"], value["width"]))
+        elif "$failures" in value:
+            yield from _list(self._failures(value["$failures"]))
+        else:
+            yield b"{"
+            for position, (key, item) in enumerate(value.items()):
+                yield b"," * bool(position) + orjson.dumps(key) + b":"
+                yield from self._write(item)
+            yield b"}"
+
+    def _column(self, name: str, width: int | None) -> Iterator[Floats]:
+        for (_, first, _), values in zip(self._chunks, self._chunk_blocks(name, width or 1), strict=True):
+            rows = values if width is None else values.reshape(-1, width)
+            yield from _slices(rows[max(self._start - first, 0) : self._stop - first])
+
+    def _failures(self, series: Sequence[str]) -> Iterator[list[Document]]:
+        for values in self._chunk_blocks(FAILURES, 4):
+            rows = values.reshape(-1, 4)
+            rows = rows[(self._start <= rows[:, 0]) & (rows[:, 0] < self._stop)]
+            for first in range(0, len(rows), step := PIECE_VALUES // FAILURE_VALUES):
+                yield describe_failures(rows[first : first + step], series)
+
+    def _chunk_blocks(self, name: str, width: int) -> Iterator[Floats]:
+        longest = max((last - first for _, first, last in self._chunks), default=1)
+        names = (f"{name}:{index}" for index, _, _ in self._chunks)
+        return self._blocks(names, max(PIECE_VALUES // (longest * width), 1))
+
+    def _blocks(self, names: Iterable[str], at_once: int) -> Iterator[Floats]:
+        remaining = iter(names)
+        while batch := list(islice(remaining, at_once)):
+            for block in self._fetch(batch):
+                if block is None:
+                    raise ResultGone
+                yield np.frombuffer(block, DOUBLE)
+
+
+def _slices(rows: Floats) -> Iterator[Floats]:
+    step = max(PIECE_VALUES * len(rows) // max(rows.size, 1), 1)
+    return (rows[first : first + step] for first in range(0, len(rows), step))
+
+
+def _list(parts: Iterable[Any]) -> Iterator[bytes]:
+    """One JSON list from several that are not empty. NaN and infinity become null."""
+    yield b"["
+    for position, part in enumerate(parts):
+        if position:
+            yield b","
+        yield orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
+    yield b"]"

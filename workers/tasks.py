@@ -1,0 +1,80 @@
+"""The three kinds of task that make up a run: its start, its chunks, and combining them."""
+
+import logging
+from collections.abc import Sequence
+from functools import lru_cache
+
+import orjson
+from redis.exceptions import ConnectionError, OutOfMemoryError, TimeoutError
+
+from lagwave.analysis.plan import Analysis, Document
+from lagwave.solvers.failure import Interrupted, SolveFailed
+from lagwave.solvers.problem import Integrator
+from schemas.scenario import Scenario
+from workers.results import pack_chunk, pack_result
+from workers.store import Blocks, RunStore
+
+log = logging.getLogger("lagwave.worker")
+
+INTERNAL_ERROR = {
+    "code": "internal_error",
+    "detail": "This is a fault in lagwave. The worker's log has the cause.",
+}
+STORAGE_FULL = {
+    "code": "storage_full",
+    "detail": "Redis has no room for the result. Delete runs, or ask for less.",
+}
+
+
+class Tasks:
+    def __init__(self, store: RunStore) -> None:
+        self._store = store
+        # A long run comes back for chunk after chunk.
+        self._analysis = lru_cache(maxsize=8)(self._load_analysis)
+        self._edges = lru_cache(maxsize=8)(store.edges)
+
+    def perform(self, run: str, task: str, integrator: Integrator) -> None:
+        """Does a task that the caller has claimed."""
+        try:
+            if task == "start":
+                self._start(run, integrator)
+            elif task == "combine":
+                self._combine(run)
+            else:
+                self._chunk(run, int(task), integrator)
+        except Interrupted:
+            self._store.release(run, task)
+        except SolveFailed as error:
+            self._store.fail(run, vars(error.failure))
+        except OutOfMemoryError:
+            self._store.fail(run, STORAGE_FULL)
+        except (ConnectionError, TimeoutError):
+            raise  # the lease runs out, and the task is done again
+        except Exception:
+            if self._store.is_active(run):  # else it was removed under our hands
+                log.exception("Run %s failed in task %s", run, task)
+                self._store.fail(run, INTERNAL_ERROR)
+
+    def _load_analysis(self, run: str) -> Analysis:
+        return Scenario.model_validate(orjson.loads(self._store.request(run) or b"null")).resolve().analysis
+
+    def _start(self, run: str, integrator: Integrator) -> None:
+        analysis = self._analysis(run)
+        edges = analysis.plan(integrator)
+        if len(edges) > 2:
+            self._store.plan(run, edges)
+        else:
+            chunk = analysis.solve_chunk(integrator, *edges)
+            self._succeed(run, analysis.combine([chunk.summary]), edges, pack_chunk(0, chunk))
+
+    def _chunk(self, run: str, index: int, integrator: Integrator) -> None:
+        start, stop = self._edges(run)[index : index + 2]
+        chunk = self._analysis(run).solve_chunk(integrator, start, stop)
+        self._store.add_chunk(run, index, stop - start, chunk.summary, pack_chunk(index, chunk))
+
+    def _combine(self, run: str) -> None:
+        self._succeed(run, self._analysis(run).combine(self._store.summaries(run)), self._edges(run), {})
+
+    def _succeed(self, run: str, result: Document, edges: Sequence[int], blocks: Blocks) -> None:
+        packed = pack_result(result, edges[-1])
+        self._store.succeed(run, packed.outline, packed.size, edges, {**blocks, **packed.blocks})
