@@ -23,7 +23,7 @@ class InlineModel(Request):
     definitions: dict[str, Expression] = Field(
         default={}, max_length=limits.DEFINITIONS, description="Named expressions, returned as series too"
     )
-    parameters: Parameters = {}
+    parameters: Parameters = Field(default={}, description="A value for each other name in the expressions")
     initial: ByState = Field(default={}, description="Numbers, or expressions of parameters")
     history: ByState = Field(default={}, description="A state before t = 0. Default: its initial value")
     new_infections: ByState = Field(default={}, description="The inflow of new cases into each infected state")

@@ -27,8 +27,8 @@ class Scenario(Request):
         Discriminator(lambda value: "<id>" if isinstance(value, str) else "<inline>"),
     ] = Field(description="An id from the catalogue, or the equations themselves")
     preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
-    parameters: Parameters = {}
-    initial: ByState = {}
+    parameters: Parameters = Field(default={}, description="Replaces values of the model's")
+    initial: ByState = Field(default={}, description="Replaces initial values of the model's")
     time: Time = Time()
     solver: SolverOptions = SolverOptions()
     analysis: AnalysisRequest = SimulateRequest()

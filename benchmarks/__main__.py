@@ -1,0 +1,108 @@
+"""Prints the tables of docs/performance.md."""
+
+import platform
+import re
+import sys
+import tempfile
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+
+from benchmarks import contenders, serving
+from benchmarks.solving import Timing, race
+from benchmarks.workloads import SDTR, WORKLOADS
+from tests.harness import Service
+
+SWEEP_ROUNDS = 5
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def header(*cells: str) -> None:
+    print()
+    row(*cells)
+    print("|" + "---|" * len(cells))
+
+
+def span(seconds: float) -> str:
+    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
+    return f"{seconds * factor:.3g} {unit}"
+
+
+def processor() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return found[1] if found else platform.processor()
+
+
+def solvers() -> tuple[dict[str, Timing], float]:
+    """Returns the timings of sdtr, and how long JiTCDDE takes to compile it."""
+    header("Model", "Solver", "rtol", "Error", "One solve", "Speed, to JiTCDDE")
+    results = {}
+    for workload in WORKLOADS:
+        entrants = {"lagwave": (contenders.lagwave(workload), 20_000), "JiTCDDE": (contenders.JiTCDDE(workload), 32)}
+        if workload is SDTR:
+            entrants["SciPy"] = (contenders.scipy(workload), 8)
+        timings = results[workload.name] = race(workload, entrants)
+        for name, timing in timings.items():
+            ratio = timings["JiTCDDE"].seconds / timing.seconds
+            figures = (f"{timing.tolerance:.1e}", f"{timing.error:.1e}", span(timing.seconds), f"{ratio:.3g} ×")
+            row(workload.name, name, *figures)
+    return results[SDTR.name], min(contenders.JiTCDDE(SDTR).compile_seconds for _ in range(3))
+
+
+def compared(what: str, seconds: float, peer: str, peer_seconds: float, speed: bool = False) -> None:
+    ratio = f"{peer_seconds / seconds:.3g} × the speed" if speed else f"{seconds / peer_seconds:.2g} × the time"
+    row(what, span(seconds), peer, span(peer_seconds), ratio)
+
+
+def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
+    rtol = sdtr["lagwave"].tolerance
+    runs = [(two, 100_000), (two, 1_000_000), (one, 1_000_000)]
+    rounds = [[serving.sweep_seconds(service, points, rtol) for service, points in runs] for _ in range(SWEEP_ROUNDS)]
+    small, large, alone = np.min(rounds, axis=0)
+    compared("100,000 delays, 2 workers", small, "JiTCDDE, scaled up", 100_000 * sdtr["JiTCDDE"].seconds, speed=True)
+    compared("A million delays, 2 workers", large, "1 worker", alone, speed=True)
+    compared("A million delays, 2 workers", large, "100,000 delays", small)
+
+
+def latencies(service: Service, rtol: float, compile_seconds: float) -> None:
+    stock = median(serving.stock_rq_round_trips(service, Path(sys.executable).with_name("rq")))
+    idle = median(serving.round_trips(service))
+    compared("One simulation, median", idle, "Empty job on RQ's stock worker", stock)
+    loaded = np.percentile(serving.round_trips_under_load(service, rtol), 95)
+    compared("The same during a million delays, 95th percentile", loaded, "The idle median", idle)
+    first = median(serving.first_results(service))
+    compared("First result of a new model, median", first, "JiTCDDE's compilation", compile_seconds)
+
+
+def resources(service: Service, rtol: float) -> None:
+    header("A million delays", "Measured")
+    with serving.peak_memory(service) as peaks:
+        serving.sweep_seconds(service, 1_000_000, rtol)
+    for kind, size in peaks.items():
+        row(f"Peak resident memory, {kind}", f"{size / 1e6:.0f} MB")
+    traffic = serving.traffic_per_chunk(service, rtol)
+    row("Chunks", traffic["chunks"])
+    row("Redis commands for one chunk", f"{traffic['total_commands_processed']:.0f}")
+    row("Bytes into Redis for one chunk", f"{traffic['total_net_input_bytes'] / 1e3:.0f} kB")
+    row("Redis CPU time for one chunk", span(traffic["used_cpu_sys"] + traffic["used_cpu_user"]))
+
+
+def main() -> None:
+    print(f"{processor()}, Python {platform.python_version()}")
+    sdtr, compile_seconds = solvers()
+    rtol = sdtr["lagwave"].tolerance
+    with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
+        header("What", "Time", "Beside", "Time", "Ratio")
+        with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
+            sweeps(two, one, sdtr)
+        latencies(two, rtol, compile_seconds)
+        resources(two, rtol)
+
+
+if __name__ == "__main__":
+    main()

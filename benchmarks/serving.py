@@ -1,0 +1,116 @@
+"""The running service, timed from a client on the same machine."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rq import Queue
+
+from benchmarks.workloads import SDTR
+from lagwave.model.catalogue import catalogue
+from tests.harness import Process, Service
+from workers.connection import connect
+
+TABLE_11 = ["peak(D)", "peak_time(D)", "S(30)", "D(30)", "T(30)", "R(30)"]
+ROUND_TRIPS = 300
+
+
+def timed(action: Callable[[], object]) -> float:
+    started = time.perf_counter()
+    action()
+    return time.perf_counter() - started
+
+
+def delay_sweep(points: int, rtol: float) -> dict[str, Any]:
+    return SDTR.scenario(SDTR.axis(points), rtol, TABLE_11)
+
+
+def sweep_seconds(service: Service, points: int, rtol: float) -> float:
+    """From the POST to the last byte of the result."""
+    started = time.perf_counter()
+    id = service.finish(service.submit(delay_sweep(points, rtol)))["id"]
+    with service.client.stream("GET", f"/v1/runs/{id}/result") as reply:
+        for _ in reply.raise_for_status().iter_raw():
+            pass
+    seconds = time.perf_counter() - started
+    service.client.delete(f"/v1/runs/{id}")
+    return seconds
+
+
+def simulate(service: Service, model: Any = "sdtr") -> None:
+    reply = service.client.post("/v1/runs?wait=30", json={"model": model, "time": {"end": 30}})
+    if b'"status":"succeeded"' not in reply.content[:100]:
+        raise RuntimeError(reply.text)
+
+
+def round_trips(service: Service) -> list[float]:
+    return [timed(lambda: simulate(service)) for _ in range(ROUND_TRIPS)]
+
+
+def round_trips_under_load(service: Service, rtol: float) -> list[float]:
+    """Only those that ended while a sweep of a million points was still running."""
+    pauses = np.random.default_rng(0)
+    seconds: list[float] = []
+    while len(seconds) < ROUND_TRIPS:
+        id = service.submit(delay_sweep(1_000_000, rtol))
+        while True:
+            time.sleep(pauses.uniform(0, 0.04))  # or requests would fall into step with the chunks
+            trip = timed(lambda: simulate(service))
+            if service.get(id)["status"] == "succeeded":
+                break
+            seconds.append(trip)
+        service.client.delete(f"/v1/runs/{id}")
+    return seconds
+
+
+def first_results(service: Service) -> list[float]:
+    """sdtr with another number written into an equation each time, so that it must be compiled anew."""
+    text = vars(catalogue()["sdtr"].model)
+    models = [{**text, "equations": {**text["equations"], "R": f"sigma*T - 0.14{i}1*R"}} for i in range(20)]
+    return [timed(lambda model=model: simulate(service, model)) for model in models]
+
+
+def stock_rq_round_trips(service: Service, rq_command: Path) -> list[float]:
+    """A job that does nothing, on RQ's own forking worker, from enqueueing to its result."""
+    url = service.redis_url()
+    queue = Queue("stock", connection=connect(url))
+    with Process([rq_command, "worker", "stock", "--url", url], "Listening on"):
+        return [timed(lambda: queue.enqueue("os.getpid").latest_result(timeout=10)) for _ in range(ROUND_TRIPS)]
+
+
+@contextmanager
+def peak_memory(service: Service) -> Iterator[dict[str, int]]:
+    """The most resident bytes that each kind of process has, looked at every 20 ms."""
+    workers, (api, *others) = service.workers(), service.family()
+    kinds = {process: "worker" if process in workers else "Redis" for process in others} | {api: "API"}
+    peaks = dict.fromkeys(kinds.values(), 0)
+    done = threading.Event()
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            for process, kind in kinds.items():
+                peaks[kind] = max(peaks[kind], process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield peaks
+    finally:
+        done.set()
+        watcher.join()
+
+
+def traffic_per_chunk(service: Service, rtol: float) -> dict[str, float]:
+    """What Redis does for each chunk of a million-point sweep, by its own counters."""
+    redis: Any = connect(service.redis_url())
+    before = redis.info()
+    id = service.finish(service.submit(delay_sweep(1_000_000, rtol)))["id"]
+    after = redis.info()
+    chunks = int(redis.hget(f"lagwave:run:{id}", "chunks"))
+    service.client.delete(f"/v1/runs/{id}")
+    counters = ("total_commands_processed", "total_net_input_bytes", "used_cpu_sys", "used_cpu_user")
+    return {"chunks": chunks, **{name: (after[name] - before[name]) / chunks for name in counters}}

@@ -1,0 +1,45 @@
+"""Solves per second on one core, at equal achieved error."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from benchmarks import contenders
+from benchmarks.contenders import Contender
+from benchmarks.workloads import Workload
+from lagwave.model.evaluation import Floats
+
+TARGET_ERROR = 1e-8
+TOLERANCES = [10 ** (-quarter / 4) for quarter in range(16, 52)]
+CHECKED_DELAYS = 16
+ROUNDS = 7
+
+
+@dataclass
+class Timing:
+    tolerance: float
+    error: float
+    seconds: float = np.inf  # for one solve, in the best round
+
+
+def loosest_tolerance(solve: Contender, taus: Floats, truth: Floats) -> Timing:
+    """The error is relative to each series' largest magnitude, and the worst of all delays counts."""
+    for tolerance in TOLERANCES:
+        error = (np.abs(solve(taus, tolerance) - truth).max(axis=2) / np.abs(truth).max(axis=2)).max()
+        if error <= TARGET_ERROR:
+            return Timing(tolerance, error)
+    raise RuntimeError(f"No tolerance gives an error of {TARGET_ERROR}.")
+
+
+def race(workload: Workload, entrants: dict[str, tuple[Contender, int]]) -> dict[str, Timing]:
+    """Each entrant solves so many delays in a round. They take turns, because the machine is noisy."""
+    checked = np.linspace(*workload.taus, CHECKED_DELAYS)
+    truth = contenders.scipy(workload)(checked, 1e-13)
+    timings = {name: loosest_tolerance(solve, checked, truth) for name, (solve, _) in entrants.items()}
+    for _ in range(ROUNDS):
+        for name, (solve, count) in entrants.items():
+            started = time.perf_counter()
+            solve(np.linspace(*workload.taus, count), timings[name].tolerance)
+            timings[name].seconds = min(timings[name].seconds, (time.perf_counter() - started) / count)
+    return timings

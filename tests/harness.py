@@ -1,0 +1,118 @@
+"""Runs the real `lagwave` command, and talks to it over HTTP."""
+
+import os
+import re
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import psutil
+
+LAGWAVE = str(Path(sys.executable).with_name("lagwave"))
+DEADLINE = 300  # a first start compiles the kernel
+
+
+def wait_for(condition, seconds=DEADLINE):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "the condition never came true"
+        time.sleep(0.02)
+    return found
+
+
+def environment(**extra):
+    return {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")} | extra
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+class Process:
+    """A command that has started once its output matches `ready`."""
+
+    def __init__(self, command, ready, cwd=None, **variables):
+        self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115  # lives as long as the process
+        self.popen = subprocess.Popen(
+            list(map(str, command)),
+            stdout=self._log,
+            stderr=subprocess.STDOUT,
+            cwd=cwd,
+            env=environment(**variables),
+            start_new_session=True,
+        )
+        try:
+            wait_for(lambda: re.search(ready, self.output) or self.popen.poll() is not None)
+            self.match = re.search(ready, self.output)
+            assert self.match, self.output
+        except BaseException:
+            self.stop()
+            raise
+
+    @property
+    def output(self):
+        return Path(self._log.name).read_text()
+
+    def family(self):
+        me = psutil.Process(self.popen.pid)
+        return [me, *me.children(recursive=True)]
+
+    def workers(self):
+        return [child for child in self.family() if is_alive(child) and "workers.process" in " ".join(child.cmdline())]
+
+    def stop(self, number=signal.SIGINT):
+        """Signals the process group, as a terminal does."""
+        if self.popen.poll() is None:
+            os.killpg(self.popen.pid, number)
+        return self.popen.wait(DEADLINE)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *error):
+        self.stop()
+
+
+class Service(Process):
+    def __init__(self, *flags, command=(LAGWAVE, "serve", "--port", "0"), **options):
+        super().__init__([*command, *flags], r"serving at (\S+) with", **options)
+        self.url = self.match[1]
+        self.client = httpx.Client(base_url=self.url, timeout=DEADLINE, trust_env=False)
+
+    def redis_url(self):
+        """Of the embedded server."""
+        return self.workers()[0].environ()["LAGWAVE_REDIS_URL"]
+
+    def submit(self, scenario):
+        reply = self.client.post("/v1/runs", json=scenario)
+        assert reply.status_code == 202, reply.text
+        return reply.json()["id"]
+
+    def get(self, id):
+        return self.client.get(f"/v1/runs/{id}").raise_for_status().json()
+
+    def finish(self, id):
+        def ended():
+            run = self.client.get(f"/v1/runs/{id}?wait=30").raise_for_status().json()
+            return run["status"] not in ("queued", "running") and run
+
+        return wait_for(ended)
+
+    def run(self, scenario):
+        return self.finish(self.submit(scenario))
+
+    def result(self, scenario):
+        run = self.run(scenario)
+        assert run["status"] == "succeeded", run["error"]
+        return self.client.get(run["links"]["result"]).raise_for_status().json()
+
+
+def start_workers(url, count=1):
+    return Process([LAGWAVE, "worker", "--redis-url", url, "--workers", count], "is working for")
