@@ -8,6 +8,8 @@ EPSILON = sys.float_info.epsilon
 LANES = 8
 # Coefficients of the polynomial of one step. One lane's polynomial fills one vector.
 TERMS = LANES
+# Times in one step at which the equations are evaluated.
+MOST_NODES = 2 * LANES
 # Vectors between one variable and the next in the arrays of delayed values and of results. It leaves
 # room for every stage of a step, and is odd so that variables spread over the cache's sets.
 STRIDE = 17

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lagwave.solvers.dop853 import NODES
 from lagwave.solvers.kernels.arrays import lane_array
 from lagwave.solvers.kernels.driver import Workspace
 from lagwave.solvers.kernels.observer import TRACKER_FIELDS
@@ -18,7 +17,7 @@ from lagwave.solvers.kernels.records import (
     Stops,
 )
 from lagwave.solvers.kernels.stops import ECHOES
-from lagwave.solvers.layout import LANES, STRIDE, TERMS
+from lagwave.solvers.layout import LANES, MOST_NODES, STRIDE, TERMS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
 
@@ -59,11 +58,11 @@ def new_workspace(problem: Problem, program: Program, lanes: int, slots: int) ->
             last_pass=lane_array(states, 2),
         ),
         nodes=Nodes(
-            times=lane_array(len(NODES)),
-            offsets=lane_array(len(NODES)),
+            times=lane_array(MOST_NODES),
+            offsets=lane_array(MOST_NODES),
             y=lane_array(states),
             delayed=lane_array(taps, STRIDE),
-            by_lane=lane_array(1 + max(taps, len(program.recorded)), len(NODES)),
+            by_lane=lane_array(1 + max(taps, len(program.recorded)), MOST_NODES),
         ),
         history=History(
             segments=lane_array(slots if lags else 1, lanes, 1 + len(program.recorded)),

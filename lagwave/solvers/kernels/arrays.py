@@ -4,7 +4,7 @@ An index is an integer or a tuple of them, and axes that it leaves out count as 
 except where NUMBA_BOUNDSCHECK=1 was set when the kernel was compiled.
 """
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -13,10 +13,13 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from lagwave.solvers.kernels.lanes import FUSED, VECTOR, lanes_type, transposed
+from lagwave.solvers.kernels.lanes import VECTOR, lanes_type, transposed
 from lagwave.solvers.layout import LANES
 
 CACHE_LINE = 64
+# Indexing an address reads one double, without the sums and the test for a negative index that arrays cost.
+ADDRESS = types.CPointer(types.float64)
+Address: TypeAlias = Any
 
 
 def lane_array(*shape: int) -> NDArray[np.float64]:
@@ -29,9 +32,12 @@ def lane_array(*shape: int) -> NDArray[np.float64]:
     return memory[start : start + size].reshape(*shape, LANES)
 
 
-def _pointer(context: Any, builder: Any, numba_types: Any, args: Any) -> Any:
-    """The address of the vector at args[1] in the array args[0]."""
+def vector_pointer(context: Any, builder: Any, numba_types: Any, args: Any) -> Any:
+    """The address of the vector at index args[1] of the array, or after the address, args[0]."""
     array_type, index_type = numba_types[:2]
+    if array_type == ADDRESS:
+        offset = context.cast(builder, args[1], index_type, types.intp)
+        return builder.gep(builder.bitcast(args[0], VECTOR.as_pointer()), [offset])
     array = context.make_array(array_type)(context, builder, args[0])
     if isinstance(index_type, types.BaseTuple):
         given = list(zip(cgutils.unpack_tuple(builder, args[1]), index_type, strict=True))
@@ -48,14 +54,14 @@ def _pointer(context: Any, builder: Any, numba_types: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(array.data, VECTOR.as_pointer()), [offset])
 
 
-def _load(builder: Any, pointer: Any, offset: int = 0) -> Any:
+def load_vector(builder: Any, pointer: Any, offset: int = 0) -> Any:
     return builder.load(builder.gep(pointer, [cgutils.intp_t(offset)]), align=8)
 
 
 @intrinsic
 def load(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _load(builder, _pointer(context, builder, signature.args, args))
+        return load_vector(builder, vector_pointer(context, builder, signature.args, args))
 
     return lanes_type(array, index), emit
 
@@ -63,7 +69,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, signature.args, args), align=8)
+        builder.store(args[2], vector_pointer(context, builder, signature.args, args), align=8)
 
     return types.void(array, index, lanes_type), emit
 
@@ -71,9 +77,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
 @intrinsic
 def address(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.bitcast(_pointer(context, builder, signature.args, args), cgutils.voidptr_t)
+        return builder.bitcast(vector_pointer(context, builder, signature.args, args), ir.DoubleType().as_pointer())
 
-    return types.voidptr(array, index), emit
+    return ADDRESS(array, index), emit
 
 
 @intrinsic
@@ -82,10 +88,10 @@ def transpose(typing: Any, source: Any, target: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         source, target = (builder.bitcast(arg, VECTOR.as_pointer()) for arg in args)
-        for index, row in enumerate(transposed(builder, [_load(builder, source, i) for i in range(LANES)])):
+        for index, row in enumerate(transposed(builder, [load_vector(builder, source, i) for i in range(LANES)])):
             builder.store(row, builder.gep(target, [cgutils.intp_t(index)]), align=8)
 
-    return types.void(types.voidptr, types.voidptr), emit
+    return types.void(ADDRESS, ADDRESS), emit
 
 
 @intrinsic
@@ -93,64 +99,7 @@ def call_model(typing: Any, function: Any, t: Any, y: Any, delayed: Any, constan
     """Calls a function that `codegen` wrote."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t] * 5).as_pointer()
+        pointer_type = ir.FunctionType(ir.VoidType(), [ir.DoubleType().as_pointer()] * 5).as_pointer()
         builder.call(builder.inttoptr(args[0], pointer_type), args[1:])
 
-    return types.void(types.int64, *[types.voidptr] * 5), emit
-
-
-def _weighted_sum(builder: Any, weights: NDArray[np.float64], vectors: list[Any]) -> Any:
-    total = None
-    for weight, vector in zip(weights, vectors, strict=True):
-        if weight:
-            term = builder.fmul(VECTOR([float(weight)] * LANES), vector, flags=FUSED)
-            total = term if total is None else builder.fadd(term, total, flags=FUSED)
-    return VECTOR([0.0] * LANES) if total is None else total
-
-
-def matrix_row(matrix: NDArray[np.float64]) -> Any:
-    """Makes f(array, index, row): that row of the matrix times the vectors at array[index].
-
-    Each row is written out without its zeros.
-    """
-
-    @intrinsic
-    def product(typing: Any, array: Any, index: Any, row: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pointer = _pointer(context, builder, signature.args, args)
-            result = cgutils.alloca_once(builder, VECTOR)
-            blocks = [builder.append_basic_block() for _ in matrix]
-            done = builder.append_basic_block()
-            switch = builder.switch(args[2], blocks[0])
-            for number, (weights, block) in enumerate(zip(matrix, blocks, strict=True)):
-                switch.add_case(number, block)
-                builder.position_at_end(block)
-                vectors = [_load(builder, pointer, i) if weight else None for i, weight in enumerate(weights)]
-                builder.store(_weighted_sum(builder, weights, vectors), result)
-                builder.branch(done)
-            builder.position_at_end(done)
-            return builder.load(result)
-
-        return lanes_type(array, index, types.intp), emit
-
-    return product
-
-
-def matrix_of_differences(matrix: NDArray[np.float64]) -> Any:
-    """Makes f(array, index): the matrix times the vectors at array[index], each less the first of them.
-
-    For rows that sum to 0 this is the plain product, but it is exactly 0 where the vectors are equal.
-    """
-
-    @intrinsic
-    def product(typing: Any, array: Any, index: Any) -> Any:
-        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            pointer = _pointer(context, builder, signature.args, args)
-            first, *others = (_load(builder, pointer, i) for i in range(matrix.shape[1]))
-            differences = [builder.fsub(vector, first) for vector in others]
-            sums = [_weighted_sum(builder, weights[1:], differences) for weights in matrix]
-            return context.make_tuple(builder, signature.return_type, sums)
-
-        return types.UniTuple(lanes_type, len(matrix))(array, index), emit
-
-    return product
+    return types.void(types.int64, *[ADDRESS] * 5), emit

@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -23,12 +24,23 @@ def kernel(function: Function) -> Function:
 
     numba keys the cache by CPU model and features, but notices changes in the function's own file only.
     So the name carries a digest of everything that the kernel can be built from.
+
+    Every call must pass the same types as the first. numba would take milliseconds to check that.
     """
     function.__qualname__ += f"_{_source_digest()}"
     try:
-        return cast(Function, numba.njit(nogil=True, cache=True, **OPTIONS)(function))
+        dispatcher = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
     except RuntimeError:  # no folder is writable
-        return cast(Function, numba.njit(nogil=True, **OPTIONS)(function))
+        dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+    compiled = None
+
+    @wraps(function)
+    def call(*args: Any) -> Any:
+        nonlocal compiled
+        compiled = compiled or dispatcher.compile(tuple(map(numba.typeof, args)))
+        return compiled(*args)
+
+    return cast(Function, call)
 
 
 def _source_digest() -> str:

@@ -4,10 +4,11 @@ import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.kernels.arrays import address, call_model, load, matrix_of_differences, store
+from lagwave.solvers.kernels.arrays import address, call_model, load, store
 from lagwave.solvers.kernels.compiling import inline
 from lagwave.solvers.kernels.history import look_back
 from lagwave.solvers.kernels.lanes import Lanes, Mask, larger, smaller, spread, where
+from lagwave.solvers.kernels.matrices import matrix_of_differences
 from lagwave.solvers.kernels.observer import observe
 from lagwave.solvers.kernels.polynomials import value_at
 from lagwave.solvers.kernels.records import (
@@ -77,7 +78,7 @@ def follow_definitions(
             offset = smaller(larger(offset, larger(step.first, FIRST_OFFSET * step.h)), step.last)
             store(nodes.offsets, node, offset)
             store(nodes.times, node, step.t + offset)
-        look_back(history, definitions.taps, nodes, 1, clock, lanes, 0)
+        look_back(history, definitions.taps, nodes, 1, TERMS - 1, clock, lanes, 0)
         for node in range(TERMS):
             evaluate_definitions(definitions, nodes, observer.polynomials, node, step.h)
         given_up = width <= narrowest

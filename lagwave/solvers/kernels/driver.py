@@ -15,7 +15,7 @@ from lagwave.solvers.kernels.controller import (
 )
 from lagwave.solvers.kernels.definitions import follow_definitions
 from lagwave.solvers.kernels.diagnosis import diagnose_collapse, least_accurate
-from lagwave.solvers.kernels.history import begin_history, keep_step, record_step
+from lagwave.solvers.kernels.history import begin_history, forget, record_step
 from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.kernels.masks import each
 from lagwave.solvers.kernels.observer import begin_observing, observe, report, watch_dips
@@ -85,10 +85,8 @@ def solve_batch(
         collapsed = propose_step(clock, step.h, error, accepted, running & ~again & ~accepted)
         store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
 
-        full = 0
         if len(history.lags):
-            record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again)
-            full = keep_step(history, clock, accepted)
+            record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again, accepted)
         watch_dips(observer, step.t, step.h, accepted)
         observe(observer, 0, len(stages.y), step.t, step.h, accepted, settings.tie)
         sample(
@@ -110,6 +108,7 @@ def solve_batch(
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)
         _advance(work, step, accepted & ~exhausted, solved, settings)
+        full = forget(history, clock, accepted)
         for lane in each(solved | collapsed | exhausted | full):
             _end_point(work, lane, batch, settings, outcome, solved, collapsed, exhausted)
             running &= ~(1 << lane)

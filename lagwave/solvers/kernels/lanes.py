@@ -44,14 +44,17 @@ def _shuffle(builder: Any, left: Any, right: Any, picks: Sequence[int]) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(picks)))
 
 
+def splat(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
+    return _shuffle(builder, first, first, [0] * LANES)
+
+
 def _vectors(context: Any, builder: Any, numba_types: Sequence[Any], values: Sequence[Any]) -> list[Any]:
     """The values, with each plain number copied into every lane."""
     vectors = []
     for numba_type, value in zip(numba_types, values, strict=True):
         if numba_type != lanes_type:
-            number = context.cast(builder, value, numba_type, types.float64)
-            value = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-            value = _shuffle(builder, value, value, [0] * LANES)
+            value = splat(builder, context.cast(builder, value, numba_type, types.float64))
         vectors.append(value)
     return vectors
 

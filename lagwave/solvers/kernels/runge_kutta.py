@@ -5,10 +5,11 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers import dop853
 from lagwave.solvers.dop853 import END_NODE, END_STAGE, NODES, STAGES
-from lagwave.solvers.kernels.arrays import address, call_model, load, matrix_of_differences, matrix_row, store
+from lagwave.solvers.kernels.arrays import address, call_model, load, store
 from lagwave.solvers.kernels.compiling import inline
 from lagwave.solvers.kernels.history import look_back
 from lagwave.solvers.kernels.lanes import Lanes, Mask, larger, smaller, spread, sqrt, where
+from lagwave.solvers.kernels.matrices import matrix_of_differences, stage_states
 from lagwave.solvers.kernels.records import (
     CHANGE,
     PASSES,
@@ -24,7 +25,7 @@ from lagwave.solvers.kernels.records import (
 )
 from lagwave.solvers.layout import EPSILON, LANES, TERMS
 
-stage_slope = matrix_row(dop853.A)
+form_stage = stage_states(dop853.A)
 step_sums = matrix_of_differences(
     np.vstack([dop853.B, dop853.ERROR_5, dop853.ERROR_3, dop853.DEFECT, dop853.INTERPOLANT[2:]])
 )
@@ -45,7 +46,7 @@ def place_nodes(equations: Equations, history: History, nodes: Nodes, clock: Flo
         offset = step.first if node == 0 else step.last if node == END_NODE else NODES[node] * step.h
         store(nodes.offsets, node, offset)
         store(nodes.times, node, step.t + offset)
-    look_back(history, equations.taps, nodes, NODE_BLOCKS, clock, lanes, load(clock, PASSES) > 0.0)
+    look_back(history, equations.taps, nodes, NODE_BLOCKS, END_NODE, clock, lanes, load(clock, PASSES) > 0.0)
 
 
 @inline
@@ -55,8 +56,7 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
         some_lag_is_zero |= lanes & (load(lags, lag) == 0.0)
     for stage in range(STAGES):
         node = stage if stage < END_STAGE else stage - 1
-        for state in range(len(stages.y)):
-            store(nodes.y, state, load(stages.y, state) + h * stage_slope(stages.slopes, state, stage))
+        form_stage(stage, len(stages.y), address(stages.y, 0), h, address(stages.slopes, 0), address(nodes.y, 0))
         if some_lag_is_zero:
             _read_present(equations, nodes, lags, node)
         call_model(

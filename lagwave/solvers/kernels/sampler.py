@@ -46,7 +46,7 @@ def sample(
             store(nodes.times, 0, where(due, time, step.t))
             for node in range(LANES):
                 store(nodes.offsets, node, offset)
-            look_back(history, definitions.taps, nodes, 1, clock, due, 0)
+            look_back(history, definitions.taps, nodes, 1, 0, clock, due, 0)
             evaluate_definitions(definitions, nodes, observer.polynomials, 0, step.h)
             _note_sizes(definitions, observer, states, due)
         else:
