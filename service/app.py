@@ -48,7 +48,7 @@ def create_app(store: RunStore, endings: Endings, result_ttl: int) -> FastAPI:
     @app.get("/readyz", tags=["health"], responses=documented(503))
     def ready() -> Readiness:
         """Redis answers, and at least one warm worker is there."""
-        if not (workers := store.live_workers()):
+        if not (workers := len(store.live_workers())):
             raise Refusal(503, "no_workers", "No worker is ready. Runs are accepted, and wait for one.")
         return Readiness(workers=workers)
 

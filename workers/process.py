@@ -7,6 +7,7 @@ second thread watches over them: it renews the lease, and interrupts a solve tha
 import logging
 import os
 import signal
+import socket
 import sys
 import threading
 import time
@@ -49,17 +50,18 @@ class Worker:
         self._store = RunStore(redis)
         self._tasks = Tasks(self._store)
         self._rq = SimpleWorker(self._store.queues.by_priority, connection=redis, serializer=JSONSerializer)
+        self._name = f"{socket.gethostname()}:{self._rq.name}"
         self._held: Held | None = None
         self._stopping = threading.Event()
 
     def work(self) -> None:
         Worker.current = self
-        self._store.announce_worker(self._rq.name, 3 * ANNOUNCE_SECONDS)
+        self._store.announce_worker(self._name, 3 * ANNOUNCE_SECONDS)
         threading.Thread(target=self._watch, daemon=True).start()
         print("ready", flush=True)
         self._rq.work(logging_level="ERROR")
         self._stopping.set()
-        self._store.announce_worker(self._rq.name, 0)
+        self._store.announce_worker(self._name, 0)
 
     def perform(self, run: str, task: str) -> None:
         if self._store.claim(run, task):
@@ -87,7 +89,7 @@ class Worker:
                     held.engine.interrupt()
                 if now - announced > ANNOUNCE_SECONDS:
                     announced = now
-                    self._store.announce_worker(self._rq.name, 3 * ANNOUNCE_SECONDS)
+                    self._store.announce_worker(self._name, 3 * ANNOUNCE_SECONDS)
                     self._store.recover(ANNOUNCE_SECONDS)
 
 

@@ -127,8 +127,8 @@ class RunStore:
                 message = channel.get_message(timeout=0.5)
                 yield message and message["data"].decode()
 
-    def live_workers(self) -> int:
-        return int(self._redis.zcount("lagwave:workers", self._now(), "+inf"))
+    def live_workers(self) -> list[str]:
+        return [name.decode() for name in self._redis.zrangebyscore("lagwave:workers", self._now(), "+inf")]
 
     # For workers
 

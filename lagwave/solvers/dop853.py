@@ -19,7 +19,7 @@ from lagwave.solvers.layout import TERMS
 STAGES = 17
 END_STAGE = 12  # the slope at the new state
 DEFECT_STAGE = 16
-DEFECT_NODE = 0.45
+DEFECT_NODE = 0.65  # of 0.45, 0.65 and 0.9, this gave the fewest steps for a given error
 
 Exact = NDArray[np.object_]
 

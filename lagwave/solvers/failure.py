@@ -15,6 +15,7 @@ class Status(IntEnum):
     HISTORY_FULL = 4
     INVALID_LAG = 5
     INVALID_INITIAL = 6
+    CHATTER = 7
 
 
 MESSAGES = {
@@ -25,6 +26,10 @@ MESSAGES = {
     Status.NOT_A_NUMBER: (
         "The rate of change of {variable} is not a finite number at t = {time:.10g}. Look in its equation "
         "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those."
+    ),
+    Status.CHATTER: (
+        "The rate of change of {variable} flips back and forth at t = {time:.10g}, at a switch or a pole that "
+        "pulls from both sides. Smooth the switch, with tanh for example, or end the run before that time."
     ),
     Status.STEP_BUDGET: (
         "The step budget ran out at t = {time:.10g}, with {variable} setting the step. The model may be stiff, "

@@ -8,6 +8,7 @@ from lagwave.solvers.kernels.compiling import inline
 from lagwave.solvers.kernels.lanes import Lanes, Mask, larger, smaller, sqrt, where
 from lagwave.solvers.kernels.records import (
     ATTEMPTS,
+    CRAWLS,
     LAST_ERROR,
     LIMIT,
     LONGEST_LAG,
@@ -33,6 +34,8 @@ GREATEST_FACTOR = 6.0
 STRETCH = 1.05  # a step may grow by this to land on a stop
 # A step longer than a lag is attempted several times over, which pays only from this many lags on.
 ITERATE_FROM = 3.0
+# Crossing a jump takes a few dozen attempts near the rounding of t, and running into a pole some hundreds.
+MOST_CRAWLS = 5000
 
 
 @inline
@@ -49,7 +52,7 @@ def begin_clock(clock: Floats, lane: int, initial: Floats, lags: Floats, taps: T
     clock[LONGEST_LAG, lane] = min(max(longest, EPSILON * settings.end), settings.end)
     clock[REFERENCE, lane] = reference if reference < np.inf else 1.0
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
-    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR):
+    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS):
         clock[row, lane] = 0.0
 
 
@@ -83,9 +86,9 @@ def nudge_at(clock: Floats, t: Lanes, settings: Settings) -> Lanes:
 
 
 @inline
-def propose_step(clock: Floats, h: Lanes, error: Lanes, accepted: Mask, rejected: Mask) -> Mask:
+def propose_step(clock: Floats, step: Step, error: Lanes, accepted: Mask, rejected: Mask) -> Mask:
     """The usual controller for an error of order 8. Returns the lanes whose step can shrink no further."""
-    proposed = load(clock, PROPOSED)
+    h, proposed = step.h, load(clock, PROPOSED)
     factor = larger(smaller(SAFETY / sqrt(sqrt(sqrt(error))), GREATEST_FACTOR), LEAST_FACTOR)
     factor = where(load(clock, LAST_ERROR) > 1.0, smaller(factor, 1.0), factor)
     wanted = h * factor
@@ -94,4 +97,11 @@ def propose_step(clock: Floats, h: Lanes, error: Lanes, accepted: Mask, rejected
     proposed = where(accepted | rejected, wanted, proposed)
     store(clock, PROPOSED, proposed)
     store(clock, LAST_ERROR, where(accepted | rejected, error, load(clock, LAST_ERROR)))
-    return (accepted | rejected) & (proposed < 2 * EPSILON * load(clock, TIME) + 1e-290)
+    crawls = where(is_crawling(step), load(clock, CRAWLS) + 1, 0.0)
+    store(clock, CRAWLS, crawls)
+    return (accepted | rejected) & ((proposed < 2 * EPSILON * step.t + 1e-290) | (crawls > MOST_CRAWLS))
+
+
+@inline
+def is_crawling(step: Step) -> Mask:
+    return step.h < 1e-12 * step.t

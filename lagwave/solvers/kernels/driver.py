@@ -7,6 +7,7 @@ from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import load, store
 from lagwave.solvers.kernels.compiling import inline, kernel
 from lagwave.solvers.kernels.controller import (
+    MOST_CRAWLS,
     aim_at_next_stop,
     begin_clock,
     choose_step,
@@ -21,6 +22,7 @@ from lagwave.solvers.kernels.masks import each
 from lagwave.solvers.kernels.observer import begin_observing, observe, report, watch_dips
 from lagwave.solvers.kernels.records import (
     ATTEMPTS,
+    CRAWLS,
     LONGEST_LAG,
     NUDGE,
     REFERENCE,
@@ -82,7 +84,7 @@ def solve_batch(
         again, stalled = judge_iteration(stages, nodes, clock, step.h, error, running)
         error = where(stalled, STALLED_ERROR, error)
         accepted = running & ~again & (error <= 1.0)
-        collapsed = propose_step(clock, step.h, error, accepted, running & ~again & ~accepted)
+        collapsed = propose_step(clock, step, error, accepted, running & ~again & ~accepted)
         store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
 
         if len(history.lags):
@@ -170,7 +172,9 @@ def _end_point(
         outcome.status[point] = Status.SOLVED.value
         report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
         return
-    if collapsed >> lane & 1:
+    if clock[CRAWLS, lane] > MOST_CRAWLS:
+        status, state = Status.CHATTER.value, least_accurate(work.stages, lane)
+    elif collapsed >> lane & 1:
         status, state = diagnose_collapse(work.stages, lane, batch.initial[point], clock[REFERENCE, lane])
     else:
         status = Status.STEP_BUDGET.value if exhausted >> lane & 1 else Status.HISTORY_FULL.value

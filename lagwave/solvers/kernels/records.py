@@ -127,4 +127,5 @@ ATTEMPTS = 9
 PASSES = 10  # iterations on the current step
 CHANGE = 11  # that the last of them made
 LAST_ERROR = 12
-CLOCK_ROWS = 13
+CRAWLS = 13  # attempts in a row with a step near the rounding of t
+CLOCK_ROWS = 14

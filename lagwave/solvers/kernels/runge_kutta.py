@@ -7,6 +7,7 @@ from lagwave.solvers import dop853
 from lagwave.solvers.dop853 import END_NODE, END_STAGE, NODES, STAGES
 from lagwave.solvers.kernels.arrays import address, call_model, load, store
 from lagwave.solvers.kernels.compiling import inline
+from lagwave.solvers.kernels.controller import is_crawling
 from lagwave.solvers.kernels.history import look_back
 from lagwave.solvers.kernels.lanes import Lanes, Mask, larger, smaller, spread, sqrt, where
 from lagwave.solvers.kernels.matrices import matrix_of_differences, stage_states
@@ -114,7 +115,7 @@ def _allowed_error(
     seed = SEED * reference
     size = larger(larger(abs(load(stages.y, state)), abs(y_new)), where(largest < seed, seed, 0.0))
     noise = step.h * larger(load(stages.slopes, (len(stages.y) + state, 0)), 0.0)
-    at_resolution = step.h < 1e-12 * step.t
+    at_resolution = is_crawling(step)
     if at_resolution:
         # A jump in the slope cannot be placed more finely than t is rounded.
         slope = larger(abs(load(stages.slopes, (state, 0))), abs(load(stages.slopes, (state, END_STAGE))))

@@ -1,0 +1,14 @@
+import pytest
+from hypothesis import settings
+
+from tests.harness import Service
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """The whole service, shared by the tests that leave it as they found it."""
+    with Service("--data-dir", tmp_path_factory.mktemp("data"), "--workers", 2) as running:
+        yield running

@@ -1,0 +1,56 @@
+"""Properties of the compiled code itself."""
+
+import subprocess
+import sys
+
+import numba
+import numpy as np
+import orjson
+import pytest
+
+from lagwave.solvers import engine
+from tests.harness import environment
+from tests.scenarios import delay_sweep, scalar, solve, sweep
+
+ELSEWHERE = """
+import orjson, sys
+from tests.scenarios import solve
+results = [solve(**scenario) for scenario in orjson.loads(sys.argv[1])]
+print(orjson.dumps(results, option=orjson.OPT_SERIALIZE_NUMPY).decode())
+"""
+VARIED_SCENARIOS = [
+    {"model": "sdtr", "time": {"points": 4}},
+    {
+        "model": "sdtr",
+        "analysis": sweep({"tau": [0, 1e-3, 0.1, 4, 50, *range(1, 9)]}, ["integral(N)", "N(3)", "min(S)"]),
+    },
+    {"model": scalar("-y"), "at": [1]},
+    {"model": scalar("a*y^2", parameters={"a": 1}), "at": [2], "analysis": sweep({"a": [1, -1]}, ["final(y)"])},
+    {"model": scalar("cos(40*t) - d(t - 0.7)/9 + y(t - 3^0.5)/9", definitions={"d": "y(t - 9)"}), "at": [0, 30]},
+]
+
+
+def test_every_problem_gives_the_kernel_the_same_types(monkeypatch):
+    """The kernel is called without numba's check of them."""
+    signatures, kernel = set(), engine.solve_batch
+
+    def noting(*args):
+        signatures.add(tuple(map(numba.typeof, args)))
+        kernel(*args)
+
+    monkeypatch.setattr(engine, "solve_batch", noting)
+    for scenario in [*VARIED_SCENARIOS, delay_sweep(20)]:
+        solve(**scenario)
+    assert len(signatures) == 1
+
+
+def test_another_cpu_compiles_its_own_kernel_within_bounds_and_agrees():
+    """The cache holds this CPU's kernel. A plain one, with no wide vectors, must not load it."""
+    here = [solve(**scenario) for scenario in VARIED_SCENARIOS]
+    variables = environment(NUMBA_CPU_NAME="generic", NUMBA_BOUNDSCHECK="1")
+    command = [sys.executable, "-c", ELSEWHERE, orjson.dumps(VARIED_SCENARIOS)]
+    there = orjson.loads(subprocess.run(command, env=variables, stdout=subprocess.PIPE, check=True).stdout)
+    for mine, theirs in zip(here, there, strict=True):
+        field = "series" if "series" in mine else "metrics"
+        for name, values in mine[field].items():
+            assert np.array(theirs[field][name], dtype=float) == pytest.approx(values, rel=1e-8, nan_ok=True)

@@ -1,0 +1,52 @@
+"""Short ways to write scenarios, and to run them in this process."""
+
+import pytest
+
+from lagwave.analysis.plan import run_here
+from lagwave.mistakes import InvalidInput
+from lagwave.solvers.engine import Engine
+from schemas.scenario import Scenario
+
+
+def scalar(equation, initial=1, **rest):
+    """A model of the one state y."""
+    return {"equations": {"y": equation}, "initial": {"y": initial}, **rest}
+
+
+def sweep(vary, metrics=None, **rest):
+    return {"kind": "sweep", "vary": vary, "metrics": metrics, **rest}
+
+
+def spaced(start, stop, points, **rest):
+    return {"from": start, "to": stop, "points": points, **rest}
+
+
+def delay_sweep(points, **rest):
+    return {"model": "sdtr", "analysis": sweep({"tau": spaced(0.5, 8, points)}, ["peak(D)", "D(30)"]), **rest}
+
+
+def analysis_of(scenario):
+    return Scenario.model_validate(scenario).resolve().analysis
+
+
+def solve(model, at=None, edges=None, **rest):
+    scenario = {"model": model, **({"time": {"at": list(at)}} if at is not None else {}), **rest}
+    return run_here(analysis_of(scenario), Engine(), edges)
+
+
+def mistakes_in(model, **rest):
+    with pytest.raises(InvalidInput) as refusal:
+        analysis_of({"model": model, "time": {"end": 1}, **rest})
+    return refusal.value.mistakes
+
+
+def warning_codes(result):
+    return [warning["code"] for warning in result["warnings"]]
+
+
+# One solve that takes minutes: a fast oscillation, followed for a very long time.
+ENDLESS = {
+    "model": {"equations": {"x": "v + 0*gamma(2 + x)", "v": "-x"}, "initial": {"x": 1, "v": 0}, "nonnegative": False},
+    "time": {"at": [1e7]},
+    "solver": {"max_steps": 100_000_000},
+}

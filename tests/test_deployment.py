@@ -1,0 +1,90 @@
+"""Installation and docker-compose.yml, as far as they can be tried without a Docker engine."""
+
+import socket
+import subprocess
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import pytest
+import yaml
+
+from tests.harness import Process, Service, environment, wait_for
+from tests.scenarios import delay_sweep
+
+pytestmark = pytest.mark.deployment
+
+ROOT = Path(__file__).parents[1]
+
+
+def run(*command, **options):
+    return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, **options).stdout
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return str(listener.getsockname()[1])
+
+
+def assert_does_the_main_job(service):
+    assert service.result({"model": "sdtr"})["series"]["D"][-1] == pytest.approx(18.869065043046284)
+    assert max(service.result(delay_sweep(20_000))["metrics"]["peak(D)"]) == pytest.approx(184.5495165)
+
+
+@pytest.fixture(scope="module")
+def compose():
+    """The file as docker-compose reads it, which it refuses if it is not valid."""
+    return yaml.safe_load(run("docker-compose", "config", cwd=ROOT))["services"]
+
+
+def test_redis_is_private_and_persistent_and_the_image_is_not_root(compose):
+    assert "ports" not in compose["redis"]
+    assert "runs:/data" in compose["redis"]["volumes"][0]
+    assert not {"ports", "container_name"} & set(compose["worker"])  # either would prevent scaling
+    assert "\nUSER lagwave\n" in (ROOT / "Dockerfile").read_text()
+
+
+def test_compose_commands_and_health_checks_as_local_processes(compose, tmp_path):
+    """Only addresses differ: loopback and free ports stand in for the containers' network."""
+    port = free_port()
+    variables = {
+        "LAGWAVE_REDIS_URL": compose["api"]["environment"]["LAGWAVE_REDIS_URL"].replace(
+            "redis:6379", f"127.0.0.1:{port}"
+        ),
+        "LAGWAVE_PORT": free_port(),
+        "PATH": f"{Path(sys.executable).parent}:{environment()['PATH']}",
+    }
+
+    def healthy(name):
+        _, program, *arguments = compose[name]["healthcheck"]["test"]
+        command = [program, *(["-p", port] if name == "redis" else []), *arguments]
+        return subprocess.run(command, env=environment(**variables), cwd=tmp_path, capture_output=True).returncode == 0
+
+    assert not any(map(healthy, compose))
+    with ExitStack() as stack:
+        redis = [*compose["redis"]["command"], "--bind", "127.0.0.1", "--port", port]
+        stack.enter_context(Process(redis, "Ready to accept", cwd=tmp_path))
+        api = stack.enter_context(Service(command=compose["api"]["command"], cwd=tmp_path, **variables))
+        assert wait_for(lambda: healthy("redis") and healthy("api"))
+        assert not healthy("worker")
+        for _ in range(2):
+            stack.enter_context(Process(compose["worker"]["command"], "is working for", cwd=tmp_path, **variables))
+        assert healthy("worker")
+        assert api.client.get("/readyz").json()["workers"] == 2
+        assert_does_the_main_job(api)
+        assert list(tmp_path.glob("appendonlydir/*.aof"))
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_outside_the_checkout(source, tmp_path):
+    requirement = f"git+{ROOT.as_uri()}"
+    if source == "wheel":
+        run(sys.executable, "-m", "pip", "wheel", "--quiet", "--no-deps", "--wheel-dir", tmp_path, ROOT)
+        (requirement,) = tmp_path.glob("*.whl")
+    run(sys.executable, "-m", "venv", tmp_path / "env")
+    run(tmp_path / "env/bin/pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", requirement)
+    (tmp_path / "workers.py").write_text("raise SystemExit('the current folder was imported')")
+    command = (tmp_path / "env/bin/lagwave", "serve", "--port", 0, "--workers", 1, "--data-dir", "data")
+    # An empty PATH stands for a machine with no Redis and no C compiler.
+    with Service(command=command, cwd=tmp_path, PATH="") as service:
+        assert_does_the_main_job(service)
