@@ -28,7 +28,7 @@ MESSAGES = {
         "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those."
     ),
     Status.CHATTER: (
-        "The rate of change of {variable} flips back and forth at t = {time:.10g}, at a switch or a pole that "
+        "The rate of change of {variable} flips back and forth at t = {time:.10g}, at a switch that "
         "pulls from both sides. Smooth the switch, with tanh for example, or end the run before that time."
     ),
     Status.STEP_BUDGET: (

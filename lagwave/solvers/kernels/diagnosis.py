@@ -6,23 +6,28 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.dop853 import DEFECT, STAGES
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.compiling import inline
-from lagwave.solvers.kernels.records import Stages
+from lagwave.solvers.kernels.records import REFERENCE, TIME, Stages
 
 OVERFLOWING = 1e100
+EXPLOSIVE = 1e5  # times its whole size so far, which a state would gain at its present rate in the time so far
 
 
 @inline
-def diagnose_collapse(stages: Stages, lane: int, initial: Floats, reference: float) -> tuple[int, int]:
+def diagnose_collapse(
+    stages: Stages, clock: Floats, largest: Floats, lane: int, initial: Floats, crawling: bool
+) -> tuple[int, int]:
     """The status, and the state to blame, where the step has shrunk to nothing."""
-    fastest, fastest_rate, overflows = 0, 0.0, False
+    fastest, fastest_rate, explodes = 0, 0.0, False
     for state in range(len(stages.y)):
         slope = abs(stages.slopes[state, 0, lane])
-        overflows |= abs(stages.y[state, lane]) > max(OVERFLOWING, 2 * abs(initial[state]))
-        overflows |= OVERFLOWING < slope < math.inf
-        rate = slope / max(abs(initial[state]), reference)
+        explodes |= abs(stages.y[state, lane]) > max(OVERFLOWING, 2 * abs(initial[state]))
+        explodes |= EXPLOSIVE * max(largest[state, lane], clock[REFERENCE, lane]) < slope * clock[TIME, lane] < math.inf
+        rate = slope / max(abs(initial[state]), clock[REFERENCE, lane])
         if rate > fastest_rate:
             fastest, fastest_rate = state, rate
-    if not overflows:
+    if not explodes:
+        if crawling:
+            return Status.CHATTER.value, least_accurate(stages, lane)
         for stage in range(STAGES):
             for state in range(len(stages.y)):
                 if not math.isfinite(stages.slopes[state, stage, lane]):

@@ -25,7 +25,6 @@ from lagwave.solvers.kernels.records import (
     CRAWLS,
     LONGEST_LAG,
     NUDGE,
-    REFERENCE,
     STEPS,
     TIME,
     Batch,
@@ -172,10 +171,9 @@ def _end_point(
         outcome.status[point] = Status.SOLVED.value
         report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
         return
-    if clock[CRAWLS, lane] > MOST_CRAWLS:
-        status, state = Status.CHATTER.value, least_accurate(work.stages, lane)
-    elif collapsed >> lane & 1:
-        status, state = diagnose_collapse(work.stages, lane, batch.initial[point], clock[REFERENCE, lane])
+    if collapsed >> lane & 1:
+        largest, crawling = work.observer.largest, clock[CRAWLS, lane] > MOST_CRAWLS
+        status, state = diagnose_collapse(work.stages, clock, largest, lane, batch.initial[point], crawling)
     else:
         status = Status.STEP_BUDGET.value if exhausted >> lane & 1 else Status.HISTORY_FULL.value
         state = least_accurate(work.stages, lane)

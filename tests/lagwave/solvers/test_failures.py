@@ -21,7 +21,7 @@ def failure_of(equation, end, **rest):
         ("y^2", "blow_up", 1),
         ("y^3", "blow_up", 0.5),
         ("exp(y)", "blow_up", 1 / math.e),
-        ("-1/y", "chatter", 0.5),
+        ("-1/y", "blow_up", 0.5),
         ("1 - 2*step(y)", "chatter", 1),
         ("1/(t - 1)", "blow_up", 1),
         ("tan(t)", "blow_up", math.pi / 2),
