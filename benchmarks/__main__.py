@@ -15,6 +15,7 @@ from benchmarks.workloads import SDTR, WORKLOADS
 from tests.harness import Service
 
 SWEEP_ROUNDS = 5
+COMPILATIONS = 21
 
 
 def row(*cells: object) -> None:
@@ -38,8 +39,8 @@ def processor() -> str:
     return found[1] if found else platform.processor()
 
 
-def solvers() -> tuple[dict[str, Timing], float]:
-    """Returns the timings of sdtr, and how long JiTCDDE takes to compile it."""
+def solvers() -> dict[str, Timing]:
+    """Returns the timings of sdtr."""
     header("Model", "Solver", "rtol", "Error", "One solve", "Speed, to JiTCDDE")
     results = {}
     for workload in WORKLOADS:
@@ -51,7 +52,7 @@ def solvers() -> tuple[dict[str, Timing], float]:
             ratio = timings["JiTCDDE"].seconds / timing.seconds
             figures = (f"{timing.tolerance:.1e}", f"{timing.error:.1e}", span(timing.seconds), f"{ratio:.3g} ×")
             row(workload.name, name, *figures)
-    return results[SDTR.name], min(contenders.JiTCDDE(SDTR).compile_seconds for _ in range(3))
+    return results[SDTR.name]
 
 
 def compared(what: str, seconds: float, peer: str, peer_seconds: float, speed: bool = False) -> None:
@@ -69,13 +70,14 @@ def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
     compared("A million delays, 2 workers", large, "100,000 delays", small)
 
 
-def latencies(service: Service, rtol: float, compile_seconds: float) -> None:
+def latencies(service: Service, rtol: float) -> None:
     stock = median(serving.stock_rq_round_trips(service, Path(sys.executable).with_name("rq")))
     idle = median(serving.round_trips(service))
     compared("One simulation, median", idle, "Empty job on RQ's stock worker", stock)
     loaded = np.percentile(serving.round_trips_under_load(service, rtol), 95)
     compared("The same during a million delays, 95th percentile", loaded, "The idle median", idle)
-    first = median(serving.first_results(service))
+    turns = [(serving.first_result(service, i), contenders.JiTCDDE(SDTR).compile_seconds) for i in range(COMPILATIONS)]
+    first, compile_seconds = np.median(turns, axis=0)
     compared("First result of a new model, median", first, "JiTCDDE's compilation", compile_seconds)
 
 
@@ -94,13 +96,13 @@ def resources(service: Service, rtol: float) -> None:
 
 def main() -> None:
     print(f"{processor()}, Python {platform.python_version()}")
-    sdtr, compile_seconds = solvers()
+    sdtr = solvers()
     rtol = sdtr["lagwave"].tolerance
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
         header("What", "Time", "Beside", "Time", "Ratio")
         with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
             sweeps(two, one, sdtr)
-        latencies(two, rtol, compile_seconds)
+        latencies(two, rtol)
         resources(two, rtol)
 
 

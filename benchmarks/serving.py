@@ -67,11 +67,11 @@ def round_trips_under_load(service: Service, rtol: float) -> list[float]:
     return seconds
 
 
-def first_results(service: Service) -> list[float]:
-    """sdtr with another number written into an equation each time, so that it must be compiled anew."""
+def first_result(service: Service, variant: int) -> float:
+    """Of sdtr with another number written into an equation, so that it must be compiled anew."""
     text = vars(catalogue()["sdtr"].model)
-    models = [{**text, "equations": {**text["equations"], "R": f"sigma*T - 0.14{i}1*R"}} for i in range(20)]
-    return [timed(lambda model=model: simulate(service, model)) for model in models]
+    model = {**text, "equations": {**text["equations"], "R": f"sigma*T - 0.14{variant}1*R"}}
+    return timed(lambda: simulate(service, model))
 
 
 def stock_rq_round_trips(service: Service, rq_command: Path) -> list[float]:
