@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench pins clean
+.PHONY: run test lint bench papers pins clean
 
 # Flags for `lagwave serve` go in ARGS, as in: make run ARGS="--port 8080"
 run: .venv/.run
@@ -18,7 +18,11 @@ lint: .venv/.lint
 
 # JiTCDDE, one of the peers, needs a C compiler.
 bench: .venv/.bench
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ARGS)
+
+# Rewrites docs/papers.md from runs of the examples.
+papers: .venv/.run
+	$(BIN)/python -m scripts.papers
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pins:

@@ -9,28 +9,14 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, serving
+from benchmarks import contenders, serving, wavelets
 from benchmarks.solving import Timing, race
+from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
 from tests.harness import Service
 
 SWEEP_ROUNDS = 5
 COMPILATIONS = 21
-
-
-def row(*cells: object) -> None:
-    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
-
-
-def header(*cells: str) -> None:
-    print()
-    row(*cells)
-    print("|" + "---|" * len(cells))
-
-
-def span(seconds: float) -> str:
-    unit, factor = ("s", 1) if seconds >= 1 else ("ms", 1e3) if seconds >= 1e-3 else ("µs", 1e6)
-    return f"{seconds * factor:.3g} {unit}"
 
 
 def processor() -> str:
@@ -53,11 +39,6 @@ def solvers() -> dict[str, Timing]:
             figures = (f"{timing.tolerance:.1e}", f"{timing.error:.1e}", span(timing.seconds), f"{ratio:.3g} ×")
             row(workload.name, name, *figures)
     return results[SDTR.name]
-
-
-def compared(what: str, seconds: float, peer: str, peer_seconds: float, speed: bool = False) -> None:
-    ratio = f"{peer_seconds / seconds:.3g} × the speed" if speed else f"{seconds / peer_seconds:.2g} × the time"
-    row(what, span(seconds), peer, span(peer_seconds), ratio)
 
 
 def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
@@ -94,16 +75,25 @@ def resources(service: Service, rtol: float) -> None:
     row("Redis CPU time for one chunk", span(traffic["used_cpu_sys"] + traffic["used_cpu_user"]))
 
 
-def main() -> None:
-    print(f"{processor()}, Python {platform.python_version()}")
+def sweeping() -> None:
     sdtr = solvers()
     rtol = sdtr["lagwave"].tolerance
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
-        header("What", "Time", "Beside", "Time", "Ratio")
+        comparison_header()
         with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
             sweeps(two, one, sdtr)
         latencies(two, rtol)
         resources(two, rtol)
+
+
+def main() -> None:
+    """The arguments name the parts to run. Default: all."""
+    print(f"{processor()}, Python {platform.python_version()}")
+    parts = {"sweeps": sweeping, "wavelets": wavelets.report}
+    for name in sys.argv[1:] or parts:
+        if name != "sweeps":
+            comparison_header()
+        parts[name]()
 
 
 if __name__ == "__main__":

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from rq import Queue
 
+from benchmarks.tables import timed
 from benchmarks.workloads import SDTR
 from lagwave.model.catalogue import catalogue
 from tests.harness import Process, Service
@@ -17,12 +18,6 @@ from workers.connection import connect
 
 TABLE_11 = ["peak(D)", "peak_time(D)", "S(30)", "D(30)", "T(30)", "R(30)"]
 ROUND_TRIPS = 300
-
-
-def timed(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
 
 
 def delay_sweep(points: int, rtol: float) -> dict[str, Any]:

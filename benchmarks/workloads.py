@@ -23,13 +23,18 @@ class Workload:
     times: Floats
 
     def scenario(self, taus: Any, rtol: float, metrics: list[str] | None = None) -> dict[str, Any]:
-        """A sweep of tau, by default for every state at every time."""
+        """A sweep of tau, by default for every state at every time and, like the peers, with no extrema."""
         values = [f"{state}({time:g})" for state in self.initial for time in self.times]
         return {
             "model": self.model,
             "time": {"end": float(self.times[-1])},
             "solver": {"rtol": rtol},
-            "analysis": {"kind": "sweep", "vary": {"tau": taus}, "metrics": metrics or values},
+            "analysis": {
+                "kind": "sweep",
+                "vary": {"tau": taus},
+                "metrics": metrics or values,
+                "extrema": bool(metrics),
+            },
         }
 
     def axis(self, points: int) -> dict[str, float]:

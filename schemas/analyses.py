@@ -4,6 +4,8 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Field, Tag
 
+from schemas.compare import CompareRequest, CompareResult
+from schemas.sensitivity import SensitivityRequest, SensitivityResult
 from schemas.simulate import SimulateRequest, SimulateResult
 from schemas.sweep import SweepRequest, SweepResult
 
@@ -15,7 +17,10 @@ def _tag(value: Any) -> str:
 
 
 AnalysisRequest = Annotated[
-    Annotated[SimulateRequest, Tag("<simulate>")] | Annotated[SweepRequest, Tag("<sweep>")],
+    Annotated[SimulateRequest, Tag("<simulate>")]
+    | Annotated[SweepRequest, Tag("<sweep>")]
+    | Annotated[CompareRequest, Tag("<compare>")]
+    | Annotated[SensitivityRequest, Tag("<sensitivity>")],
     Discriminator(_tag),
 ]
-Result = Annotated[SimulateResult | SweepResult, Field(discriminator="kind")]
+Result = Annotated[SimulateResult | SweepResult | CompareResult | SensitivityResult, Field(discriminator="kind")]

@@ -70,6 +70,11 @@ class DefaultTime(Reply):
     end: float
 
 
+class DefaultStudy(Reply):
+    ranges: dict[str, list[float]]
+    metrics: list[str]
+
+
 class CatalogueEntry(Reply):
     id: str
     title: str
@@ -81,6 +86,7 @@ class CatalogueEntry(Reply):
     presets: dict[str, Preset]
     meanings: dict[str, str] = Field(description="What each state, definition and parameter stands for")
     ranges: dict[str, AllowedRange] = Field(description="The values that a parameter or initial state may take")
+    sensitivity: DefaultStudy = Field(description="The paper's defaults for a sensitivity analysis, if any")
 
     @classmethod
     def of(cls, entry: Entry) -> "CatalogueEntry":

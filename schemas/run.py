@@ -8,6 +8,7 @@ from pydantic import Field
 from schemas.analyses import Result
 from schemas.base import Reply
 from schemas.scenario import Scenario
+from schemas.setting import RunError
 
 RunStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 
@@ -15,13 +16,6 @@ RunStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 class Progress(Reply):
     done: int
     total: int
-
-
-class RunError(Reply):
-    code: str
-    detail: str
-    time: float | None = Field(default=None, description="Where integration broke down")
-    variable: str | None = Field(default=None, description="The state that broke it")
 
 
 class Links(Reply):

@@ -12,8 +12,9 @@ from lagwave.model.model import Input, Model, build_model
 from schemas.analyses import AnalysisRequest
 from schemas.base import Request
 from schemas.model import ByState, InlineModel, Parameters
-from schemas.setting import Setting, SolverOptions, Time, check_range
+from schemas.setting import Setting, Time, check_range
 from schemas.simulate import SimulateRequest
+from schemas.solver import SolverOptions
 
 
 class Resolved(NamedTuple):
@@ -42,12 +43,14 @@ class Scenario(Request):
         with mistakes.gathered():
             time = self.time.filled(entry.end if entry else None)
         mistakes.raise_any()
-        request, analysis = self.analysis.resolve(Setting.of(model, entry, time, self.solver))
+        options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
+        request, analysis = self.analysis.resolve(Setting.of(model, entry, time, options.solver()))
         filled = {
             "preset": entry and (self.preset or entry.default_preset),
             "parameters": dict(zip(model.system.parameters.declared, model.parameters, strict=True)),
             "initial": dict(zip(model.system.states.declared, model.initial, strict=True)),
             "time": time,
+            "solver": options,
             "analysis": request,
         }
         return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), analysis)

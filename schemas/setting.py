@@ -1,23 +1,30 @@
 """The parts of a scenario that every analysis shares: the model, the times and the solver."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Annotated, Literal
+from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
 from lagwave import limits
 from lagwave.analysis.grid import Spaced
-from lagwave.mistakes import Path, invalid
+from lagwave.analysis.metrics import Metric, parse_metrics
+from lagwave.mistakes import Path, check_limit, invalid, quoted
 from lagwave.model.catalogue import Entry
 from lagwave.model.evaluation import Floats, Value
 from lagwave.model.model import Input, Model
-from lagwave.solvers.problem import Solver
+from lagwave.solvers.methods import Solver
 from schemas.base import Count, Number, Numbers, Reply, Request
 
 DEFAULT_POINTS = 301
 SHORTEST_SPAN, LONGEST_SPAN = 1e-30, 1e30
+
+Bound = Annotated[Number, Field(ge=-1e300, le=1e300)]
+MetricTexts = Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)]
+Series = dict[str, list[float | None]]
+BySeries = dict[str, float | None]
 
 
 class Time(Request):
@@ -51,25 +58,6 @@ class Time(Request):
             raise invalid("out_of_range", ("time", "at", len(at) - 1), f"{at[-1]:g} is past time.end = {end:g}.")
 
 
-class SolverOptions(Request):
-    method: Literal["auto", "runge-kutta"] = "auto"
-    rtol: Number = Field(
-        default=Solver.rtol,
-        ge=1e-15,
-        le=0.1,
-        description="Each series is within atol + rtol × its largest returned magnitude, or the result says not",
-    )
-    atol: Annotated[Number, Field(ge=0)] | None = Field(
-        default=None, description="Default: negligible at each series' own scale"
-    )
-    max_steps: Count = Field(
-        default=Solver.max_steps,
-        ge=1,
-        le=limits.STEPS,
-        description="Attempted steps, after which a solve fails",
-    )
-
-
 @dataclass(frozen=True)
 class Setting:
     """What an analysis is built on, once the scenario's defaults are filled in."""
@@ -81,10 +69,38 @@ class Setting:
     solver: Solver
 
     @classmethod
-    def of(cls, model: Model, entry: Entry | None, time: Time, options: SolverOptions) -> "Setting":
+    def of(cls, model: Model, entry: Entry | None, time: Time, solver: Solver) -> "Setting":
         end, points = time.end or 0.0, time.points or 0
         times = np.array(time.at) if time.at else Spaced(0.0, end, points)[np.arange(points)]
-        return cls(model, entry, end, times, Solver(options.rtol, options.atol, options.max_steps))
+        return cls(model, entry, end, times, solver)
+
+    def inputs(self) -> "Inputs":
+        return Inputs(self.model, self.entry)
+
+    def metrics(self, texts: Sequence[str], or_else: str | None = None) -> list[Metric]:
+        """With `or_else`, the field that could have been set in their place, there must be some."""
+        path = ("analysis", "metrics")
+        if or_else and not texts:
+            raise invalid("invalid_value", path, f"ask for at least one metric, or for {or_else}.")
+        check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
+        return parse_metrics(texts, self.model.system, self.end, path)
+
+
+class Inputs:
+    """The parameters and initial values that an analysis varies, each named once."""
+
+    def __init__(self, model: Model, entry: Entry | None) -> None:
+        self._model, self._entry = model, entry
+        self._names: dict[Input, str] = {}
+
+    def add(self, name: str, path: Path, values: Floats | None) -> Input:
+        key = self._model.input(name, path)
+        if key in self._names:
+            raise invalid("duplicate_name", path, f"this is {quoted(self._names[key])} again.")
+        self._names[key] = name
+        if values is not None:
+            check_range(self._entry, self._model, key, values, path)
+        return key
 
 
 def check_range(entry: Entry | None, model: Model, key: Input, values: Value, path: Path) -> None:
@@ -94,14 +110,16 @@ def check_range(entry: Entry | None, model: Model, key: Input, values: Value, pa
 
 
 class ResultWarning(Reply):
-    code: str = Field(description="accuracy_not_reached, negative_state or undefined_value")
+    code: str = Field(description="Such as accuracy_not_reached or negative_state")
     detail: str
 
 
 class Accuracy(Reply):
-    estimated_error: dict[str, float | None] = Field(description="Absolute; null where it could not be measured")
+    estimated_error: BySeries = Field(description="Absolute; null where it could not be measured")
 
 
-class SolverReport(Reply):
-    method: str
-    steps: int
+class RunError(Reply):
+    code: str
+    detail: str
+    time: float | None = Field(default=None, description="Where integration broke down")
+    variable: str | None = Field(default=None, description="The state that broke it")

@@ -6,16 +6,16 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
-from lagwave.analysis.grid import Axis, Grid, Spaced
-from lagwave.analysis.metrics import default_metrics, parse_metrics
+from lagwave.analysis.grid import Axis, Grid, Spaced, outline
+from lagwave.analysis.metrics import default_metrics
 from lagwave.analysis.sweep import Sweep
-from lagwave.mistakes import Mistakes, check_limit, invalid, quoted
-from lagwave.model.model import Input
-from schemas.base import Count, Flag, Number, Numbers, Reply, Request
-from schemas.setting import Accuracy, ResultWarning, Setting, SolverReport, check_range
+from lagwave.mistakes import Mistakes, check_limit
+from lagwave.model.evaluation import Floats
+from schemas.base import Count, Flag, Numbers, Reply, Request
+from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning, Setting
+from schemas.solver import SolverReport
 
 VARY = ("analysis", "vary")
-Bound = Annotated[Number, Field(ge=-1e300, le=1e300)]
 
 
 class SpacedAxis(Request):
@@ -30,6 +30,9 @@ class SpacedAxis(Request):
             raise ValueError("a log scale cannot touch or cross 0")
         return self
 
+    def spaced(self) -> Spaced:
+        return Spaced(self.start, self.stop, self.points, self.scale == "log")
+
 
 AxisRequest = Annotated[
     Annotated[Numbers, Tag("<list>")] | Annotated[SpacedAxis, Tag("<spaced>")],
@@ -42,46 +45,35 @@ class SweepRequest(Request):
     vary: dict[str, AxisRequest] = Field(
         min_length=1, max_length=limits.SWEEP_AXES, description="Parameters, and initial values as initial.S"
     )
-    metrics: Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)] | None = Field(
+    metrics: MetricTexts | None = Field(
         default=None, description="Default: the peak, its time and the final value of each state"
     )
     trajectories: Flag = False
+    extrema: Flag = Field(default=True, description="With one axis, locate each metric's extrema by further solves")
 
     def resolve(self, setting: Setting) -> tuple[Self, Sweep]:
-        model, path = setting.model, ("analysis", "metrics")
-        grid = self._grid(setting)
+        model, grid = setting.model, self._grid(setting)
         texts = default_metrics(model.system) if self.metrics is None else self.metrics
-        if not (texts or self.trajectories):
-            raise invalid("invalid_value", path, "ask for at least one metric, or for trajectories.")
-        check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
-        metrics = parse_metrics(texts, model.system, setting.end, path)
+        metrics = setting.metrics(texts, or_else=None if self.trajectories else "trajectories")
         times = setting.times if self.trajectories else None
-        sweep = Sweep(model, setting.end, times, setting.solver, grid, metrics)
+        sweep = Sweep(model, setting.end, times, setting.solver, grid, metrics, self.extrema)
 
         sampled = len(sweep.problem.times) * len(sweep.problem.sampled)
         check_limit(sampled, limits.SIMULATION_VALUES, "values for each point", ("time",), "Ask for fewer times.")
         width = len(grid.axes) + len(metrics) + len(sweep.kept) * len(setting.times)
         remedy = "Ask for fewer points, metrics or times, or for no trajectories."
         check_limit(grid.size * width, limits.SWEEP_VALUES, "values in the result", ("analysis",), remedy)
-        model.check({axis.input: axis.outline() for axis in grid.axes})
+        model.check({axis.input: outline(axis.values) for axis in grid.axes})
         return self.model_copy(update={"metrics": texts}), sweep
 
     def _grid(self, setting: Setting) -> Grid:
-        axes: dict[Input, Axis] = {}
-        mistakes = Mistakes()
+        axes, mistakes, inputs = [], Mistakes(), setting.inputs()
         for name, given in self.vary.items():
             with mistakes.gathered():
-                path = (*VARY, name)
-                key = setting.model.input(name, path)
-                if key in axes:
-                    raise invalid("duplicate_name", path, f"this is {quoted(axes[key].name)} again.")
-                if isinstance(given, SpacedAxis):
-                    axes[key] = Axis(name, key, Spaced(given.start, given.stop, given.points, given.scale == "log"))
-                else:
-                    axes[key] = Axis(name, key, np.array(given))
-                check_range(setting.entry, setting.model, key, axes[key].outline(), path)
+                values: Spaced | Floats = given.spaced() if isinstance(given, SpacedAxis) else np.array(given)
+                axes.append(Axis(name, inputs.add(name, (*VARY, name), outline(values)), values))
         mistakes.raise_any()
-        grid = Grid(list(axes.values()))
+        grid = Grid(axes)
         check_limit(grid.size, limits.SWEEP_POINTS, "points", VARY)
         return grid
 
@@ -92,6 +84,12 @@ class PointFailure(Reply):
     detail: str
     time: float
     variable: str | None
+
+
+class Extremum(Reply):
+    type: Literal["max", "min"]
+    at: float
+    value: float
 
 
 class SweepAccuracy(Accuracy):
@@ -107,5 +105,6 @@ class SweepResult(Reply):
     accuracy: SweepAccuracy
     solver: SolverReport
     warnings: list[ResultWarning]
+    extrema: dict[str, list[Extremum]] | None = Field(default=None, description="With one axis, for each metric")
     t: list[float] | None = None
     series: dict[str, list[list[float | None]]] | None = None

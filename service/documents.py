@@ -41,7 +41,7 @@ def run_with_result(store: RunStore, run: StoredRun) -> bytes:
 
 
 def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | None = None) -> ResultReader:
-    return ResultReader(run.result or b"", run.edges or b"", partial(store.blocks, run.id), start, stop)
+    return ResultReader(run.result or b"", run.edges or b"", run.size or 0, partial(store.blocks, run.id), start, stop)
 
 
 def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterator[bytes]:

@@ -5,6 +5,7 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 
 def method_of_steps(slopes, initial, lags, end, history=None, rtol=1e-13, atol=1e-20, max_step=np.inf):
@@ -60,3 +61,41 @@ def sdtr_slopes(tau, exp=np.exp):
         ]
 
     return slopes
+
+
+def wavelet_system(slopes, initial, lags, end, k, M, history=None):
+    """The one large system of İmamoğlu Karabaş and Gümgüm (2026), section 3.4, solved with fsolve.
+
+    Returns coefficients[state, interval, m]. `slopes` and `history` take a row of times at once.
+    """
+    initial, count, m = np.array(initial, dtype=float), 2 ** (k - 1), np.arange(M)
+
+    def basis(times, interval):
+        """Eqs. (3) and (4): Ψ at each time, as a column."""
+        columns = np.zeros((len(times), count, M))
+        u = count * times / end - interval
+        columns[np.arange(len(times)), interval] = np.sqrt(count * (2 * m + 1)) * u[:, None] ** m
+        return columns.reshape(len(times), count * M).T
+
+    def at(times):
+        return basis(times, np.clip(np.ceil(count * times / end - 1e-9).astype(int) - 1, 0, count - 1))
+
+    local = np.diag(count / end * m[1:] * np.sqrt((2 * m[1:] + 1) / (2 * m[1:] - 1)), -1)  # Eq. (9)
+    nodes = np.arange(1, count * (M - 1) + 1) * end / (count * (M - 1))
+    now, inner = at(nodes), np.arange(1, count)
+    derivative = np.kron(np.eye(count), local) @ now  # Eqs. (8) and (11)
+    earlier = [(nodes < lag, history(nodes - lag) if history else initial[:, None], at(nodes - lag)) for lag in lags]
+    jumps = basis(inner * end / count, inner) - basis(inner * end / count, inner - 1)
+    start = at(np.zeros(1))
+
+    def residuals(flat):
+        c = flat.reshape(len(initial), -1)
+        past = [np.where(before, given, c @ then) for before, given, then in earlier]  # Eq. (14)
+        missed = c @ derivative - np.array(slopes(nodes, c @ now, past))
+        return np.hstack([missed, c @ start - initial[:, None], c @ jumps]).ravel()
+
+    guess = np.zeros((len(initial), count, M))
+    guess[:, :, 0] = initial[:, None] / np.sqrt(count)
+    solution, report, *_ = fsolve(residuals, guess.ravel(), xtol=1e-12, full_output=True)
+    assert np.abs(report["fvec"]).max() < 1e-7
+    return solution.reshape(guess.shape)

@@ -50,3 +50,7 @@ ENDLESS = {
     "time": {"at": [1e7]},
     "solver": {"max_steps": 100_000_000},
 }
+
+
+def wavelet(k=None, M=None, method="taylor-wavelet", **rest):
+    return {"method": method, "k": k, "M": M, **rest}

@@ -46,15 +46,13 @@ class Pool:
         return all(warm.wait(seconds) for warm in self._warm)
 
     def _keep_alive(self, place: int) -> None:
-        if place:
-            self._warm[0].wait()  # the first worker compiles the kernel, and the others load it
         while True:
             with self._lock:
                 if self._stopping.is_set():
                     return
                 # In a session of its own, Ctrl-C reaches the pool alone, which stops things in order.
                 process = self._processes[place] = subprocess.Popen(
-                    COMMAND,
+                    [*COMMAND, str(place)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self._environment,

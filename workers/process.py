@@ -33,6 +33,7 @@ WARM_UP = {
     "model": {"equations": {"y": "-gamma(2)*x(t - 1)"}, "definitions": {"x": "y"}, "initial": {"y": 1}},
     "time": {"end": 2},
 }
+KERNELS = ("runge-kutta", "taylor-wavelet")  # a method for each
 
 
 class Held(NamedTuple):
@@ -109,8 +110,15 @@ def _follow_parent() -> None:
     os._exit(0)
 
 
+def _warm_up(place: int) -> None:
+    """Workers begin with different kernels, so that a first start compiles them side by side."""
+    for turn in range(place, place + len(KERNELS)):
+        scenario = {**WARM_UP, "solver": {"method": KERNELS[turn % len(KERNELS)]}}
+        run_here(Scenario.model_validate(scenario).resolve().analysis, Engine())
+
+
 def main() -> None:
     logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
     threading.Thread(target=_follow_parent, daemon=True).start()
-    run_here(Scenario.model_validate(WARM_UP).resolve().analysis, Engine())
+    _warm_up(int(sys.argv[1]))
     Worker(os.environ["LAGWAVE_REDIS_URL"]).work()

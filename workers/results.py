@@ -3,7 +3,7 @@
 A stored result is a small JSON outline and blocks of little-endian doubles. Where a list of numbers
 belongs, the outline has one of these; no name can begin with "$", so they cannot be mistaken:
 
-    {"$vector": block}                 one block
+    {"$vector": block}                 one block, in rows of n if it also has "width": n
     {"$column": name, "width": n}      the block "name:chunk" of every chunk, in rows of n, or flat if null
     {"$failures": [series names]}      the block "failures:chunk" of every chunk, in rows of 4
 """
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, describe_failures
+from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
 from lagwave.model.evaluation import Floats
 
 DOUBLE = np.dtype("<f8")
@@ -51,12 +51,22 @@ def pack_result(result: Document, points: int) -> Packed:
         if isinstance(value, FailureList):
             size += value.count * FAILURE_VALUES
             return {"$failures": value.series}
-        size += len(value)
+        if isinstance(value, Part):
+            size += value.length
+            return {"$vector": f"{value.name}:{value.chunk}"}
+        size += value.size
         blocks[name := f"vector{len(blocks)}"] = _bytes(value)
-        return {"$vector": name}
+        return {"$vector": name, "width": value.shape[1]} if value.ndim == 2 else {"$vector": name}
 
     outline = orjson.dumps(result, default=placeholder, option=orjson.OPT_PASSTHROUGH_DATACLASS)
     return Packed(outline, size, blocks)
+
+
+def read_column(fetch: Fetch, chunks: int, name: str) -> Floats:
+    blocks = fetch([f"{name}:{index}" for index in range(chunks)])
+    if None in blocks:
+        raise ResultGone
+    return np.frombuffer(b"".join(filter(None, blocks)), DOUBLE)
 
 
 def _bytes(values: Floats) -> bytes:
@@ -66,9 +76,13 @@ def _bytes(values: Floats) -> bytes:
 class ResultReader:
     """Writes a stored result as JSON, with the points from `start` up to `stop` in its columns."""
 
-    def __init__(self, outline: bytes, edges: bytes, fetch: Fetch, start: int = 0, stop: int | None = None) -> None:
+    def __init__(
+        self, outline: bytes, edges: bytes, size: int, fetch: Fetch, start: int = 0, stop: int | None = None
+    ) -> None:
         self.outline: Document = orjson.loads(outline)
         self._fetch = fetch
+        names = list(_vector_names(self.outline))
+        self._vectors = self._blocks(names, max(PIECE_VALUES * len(names) // max(size, 1), 1))
         ends: list[int] = orjson.loads(edges)
         self._start, self._stop = start, ends[-1] if stop is None else min(stop, ends[-1])
         self._chunks = [
@@ -81,10 +95,16 @@ class ResultReader:
         return self._write(self.outline)
 
     def _write(self, value: Any) -> Iterator[bytes]:
-        if not isinstance(value, dict):
+        if isinstance(value, list) and any(isinstance(item, dict) for item in value):
+            for position, item in enumerate(value):
+                yield b"," if position else b"["
+                yield from self._write(item)
+            yield b"]"
+        elif not isinstance(value, dict):
             yield orjson.dumps(value)
         elif "$vector" in value:
-            yield from _list(_slices(next(self._blocks([value["$vector"]], 1))))
+            values = next(self._vectors)
+            yield from _list(_slices(values.reshape(-1, value["width"]) if "width" in value else values))
         elif "$column" in value:
             yield from _list(self._column(value["$column"], value["width"]))
         elif "$failures" in value:
@@ -120,6 +140,15 @@ class ResultReader:
                 if block is None:
                     raise ResultGone
                 yield np.frombuffer(block, DOUBLE)
+
+
+def _vector_names(value: Any) -> Iterator[str]:
+    """In the order in which they are written."""
+    if isinstance(value, dict) and "$vector" in value:
+        yield value["$vector"]
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from _vector_names(item)
 
 
 def _slices(rows: Floats) -> Iterator[Floats]:

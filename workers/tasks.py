@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import orjson
 from redis.exceptions import ConnectionError, OutOfMemoryError, TimeoutError
@@ -11,7 +11,7 @@ from lagwave.analysis.plan import Analysis, Document
 from lagwave.solvers.failure import Interrupted, SolveFailed
 from lagwave.solvers.problem import Integrator
 from schemas.scenario import Scenario
-from workers.results import pack_chunk, pack_result
+from workers.results import pack_chunk, pack_result, read_column
 from workers.store import Blocks, RunStore
 
 log = logging.getLogger("lagwave.worker")
@@ -39,7 +39,7 @@ class Tasks:
             if task == "start":
                 self._start(run, integrator)
             elif task == "combine":
-                self._combine(run)
+                self._combine(run, integrator)
             else:
                 self._chunk(run, int(task), integrator)
         except Interrupted:
@@ -65,15 +65,18 @@ class Tasks:
             self._store.plan(run, edges)
         else:
             chunk = analysis.solve_chunk(integrator, *edges)
-            self._succeed(run, analysis.combine([chunk.summary]), edges, pack_chunk(0, chunk))
+            result = analysis.combine([chunk.summary], integrator, lambda name: chunk.columns[name].ravel())
+            self._succeed(run, result, edges, pack_chunk(0, chunk))
 
     def _chunk(self, run: str, index: int, integrator: Integrator) -> None:
         start, stop = self._edges(run)[index : index + 2]
         chunk = self._analysis(run).solve_chunk(integrator, start, stop)
         self._store.add_chunk(run, index, stop - start, chunk.summary, pack_chunk(index, chunk))
 
-    def _combine(self, run: str) -> None:
-        self._succeed(run, self._analysis(run).combine(self._store.summaries(run)), self._edges(run), {})
+    def _combine(self, run: str, integrator: Integrator) -> None:
+        edges = self._edges(run)
+        columns = partial(read_column, partial(self._store.blocks, run), len(edges) - 1)
+        self._succeed(run, self._analysis(run).combine(self._store.summaries(run), integrator, columns), edges, {})
 
     def _succeed(self, run: str, result: Document, edges: Sequence[int], blocks: Blocks) -> None:
         packed = pack_result(result, edges[-1])

@@ -1,5 +1,7 @@
 """The accuracy promise: how much error is allowed, and how two solves show how much there is."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,9 +9,27 @@ from lagwave.analysis.plan import Document
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.problem import Problem, Solver
+from lagwave.solvers.methods import WAVELETS, Solver
+from lagwave.solvers.problem import Integrator, Outcome, Problem
 
-METHOD = "runge-kutta"
+
+def has_reference(solver: Solver) -> bool:
+    """Whether it is judged by the default method, and not by a tighter solve of its own."""
+    return solver.method in WAVELETS
+
+
+def solve_check(integrator: Integrator, problem: Problem, varied: Varied) -> Outcome:
+    """The solve that shows the error of a first one."""
+    if has_reference(problem.solver):
+        problem = replace(problem, solver=problem.solver.reference(Solver.rtol))
+    return integrator.solve(problem, varied, level=1)
+
+
+def solve_twice(integrator: Integrator, problem: Problem, varied: Varied) -> tuple[Outcome, Outcome]:
+    """The solve to return, and the one that shows its error."""
+    first, check = integrator.solve(problem, varied), solve_check(integrator, problem, varied)
+    keep_first = has_reference(problem.solver) or ((check.status != 0) & (first.status == 0)).any()
+    return (first, check) if keep_first else (check, first)
 
 
 def allowed_error(solver: Solver, returned: Floats, scale: Floats) -> Floats:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from lagwave.model.model import Varied
 from lagwave.solvers.layout import LANES
+from lagwave.solvers.methods import WAVELETS
 from lagwave.solvers.problem import Integrator, Problem
 
 # Long beside the cost of a queued job, and short beside the patience of a run that waits behind it.
@@ -18,7 +19,7 @@ def pilot_size(points: int) -> int:
     return LANES if points < 4096 else 4 * LANES
 
 
-def chunk_edges(integrator: Integrator, problem: Problem, points: int, pilot: Varied) -> list[int]:
+def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Varied) -> int:
     """Times the pilot points to see how many fit a chunk."""
     system = problem.model.system
     width = len(problem.times) * len(problem.sampled) + 4 * len(system.series) + len(system.parameters)
@@ -29,9 +30,10 @@ def chunk_edges(integrator: Integrator, problem: Problem, points: int, pilot: Va
         thinned = replace(problem, solver=solver, times=problem.times[:: 1 + len(problem.times) // 1000])
         before = integrator.busy_seconds
         attempts = integrator.solve(thinned, pilot).attempts
-        # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
-        rounds = max(attempts.max(), attempts.sum() / LANES, 1)
-        seconds = (integrator.busy_seconds - before) / rounds * attempts.mean() / LANES
+        seconds = (integrator.busy_seconds - before) / len(attempts)
+        if problem.solver.method not in WAVELETS:
+            # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
+            seconds *= attempts.sum() / max(LANES * attempts.max(), attempts.sum(), 1)
         fitting = max(CHUNK_SECONDS / max(seconds, 1e-9), points / MOST_CHUNKS)
         size = min(size, LANES * (int(fitting / LANES) + 1))
-    return [*range(0, points, size), points]
+    return size

@@ -38,11 +38,12 @@ class Axis(NamedTuple):
     input: Input
     values: Spaced | Floats
 
-    def outline(self) -> Floats:
-        """Enough of the values to check their range: all that were listed, or a spread with both ends."""
-        if isinstance(self.values, Spaced):
-            return self.values[np.linspace(0, len(self.values) - 1, 1001).round().astype(np.int64)]
-        return self.values
+
+def outline(values: Spaced | Floats) -> Floats:
+    """Enough of the values to check their range: all that were listed, or a spread with both ends."""
+    if isinstance(values, Spaced):
+        return values[np.linspace(0, len(values) - 1, 1001).round().astype(np.int64)]
+    return values
 
 
 class Grid:

@@ -3,7 +3,8 @@
 Queueing, progress, retries and cancelling are written once, against this.
 """
 
-from collections.abc import Mapping, Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any, Protocol
@@ -14,8 +15,11 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.failure import describe_failure
 from lagwave.solvers.problem import Integrator, Outcome
 
-# JSON data. A result may also hold NumPy vectors, and the two placeholders below.
+# JSON data. A result may also hold NumPy vectors and matrices, and the placeholders below.
 Document = dict[str, Any]
+
+# Gives the rows of all chunks under a name, as one flat array.
+ColumnReader = Callable[[str], Floats]
 
 FAILURES = "failures"
 
@@ -26,6 +30,15 @@ class Column:
 
     name: str
     width: int | None = None  # of a row, unless that is a single number
+
+
+@dataclass(frozen=True)
+class Part:
+    """In a result, stands for the vector that one chunk gave under `name`."""
+
+    name: str
+    chunk: int
+    length: int
 
 
 @dataclass(frozen=True)
@@ -52,7 +65,26 @@ class Analysis(Protocol):
 
     def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk: ...
 
-    def combine(self, summaries: Sequence[Document]) -> Document: ...
+    def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
+        """The summaries may have been through JSON, which turns NaN into None."""
+
+
+class SingleChunk(ABC):
+    """An analysis that is not worth sharing out."""
+
+    points = 1
+
+    @abstractmethod
+    def result(self, integrator: Integrator) -> Document: ...
+
+    def plan(self, integrator: Integrator) -> list[int]:
+        return [0, 1]
+
+    def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk:
+        return Chunk(self.result(integrator))
+
+    def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
+        return summaries[0]
 
 
 def failure_rows(outcome: Outcome, start: int) -> Floats:
@@ -77,8 +109,11 @@ def run_here(analysis: Analysis, integrator: Integrator, edges: Sequence[int] | 
     def filled(value: Any) -> Any:
         if isinstance(value, Column):
             return np.concatenate([chunk.columns[value.name] for chunk in chunks])
+        if isinstance(value, Part):
+            return chunks[value.chunk].columns[value.name]
         if isinstance(value, FailureList):
             return describe_failures(filled(Column(FAILURES)), value.series)
         return {key: filled(item) for key, item in value.items()} if isinstance(value, dict) else value
 
-    return dict(filled(analysis.combine([chunk.summary for chunk in chunks])))
+    summaries = [chunk.summary for chunk in chunks]
+    return dict(filled(analysis.combine(summaries, integrator, lambda name: filled(Column(name)).ravel())))

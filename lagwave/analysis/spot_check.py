@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwave.analysis import accuracy
+from lagwave.analysis import accuracy, wavelets
 from lagwave.analysis.grid import Grid
 from lagwave.analysis.plan import Document
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.problem import Ints
+from lagwave.solvers.problem import Ints, Problem
 
 # Covers the tighter solve's own error, and points between the checked ones that do a little worse.
 MARGIN = 2.0
@@ -43,7 +43,9 @@ def compare(
     }
 
 
-def findings(checks: Sequence[Document], outputs: Sequence[str], grid: Grid) -> tuple[Document, list[Document]]:
+def findings(
+    checks: Sequence[Document], outputs: Sequence[str], grid: Grid, problem: Problem
+) -> tuple[Document, list[Document]]:
     """A result's `accuracy`, and its warnings, from the checks of all chunks."""
 
     def joined(key: str) -> list[int]:
@@ -55,10 +57,12 @@ def findings(checks: Sequence[Document], outputs: Sequence[str], grid: Grid) -> 
     details = []
     if missed := joined("missed_points"):
         names = listed(outputs[index] for index in sorted(set(joined("missed_outputs"))))
+        advice = "A lower rtol gives more digits; a single simulation tightens its steps by itself."
+        if problem.solver.is_fixed:
+            advice = wavelets.coarse_grid_advice(problem, grid.at(np.array(missed[:1])))
         details.append(
             f"At {len(missed)} of {checked} checked points, first at {grid.describe(missed[0])}, the error "
-            f"is more than solver.rtol allows in {names}. A lower rtol gives more digits; "
-            "a single simulation tightens its steps by itself."
+            f"is more than solver.rtol allows in {names}. {advice}"
         )
     if unconfirmed := joined("unconfirmed_points"):
         details.append(

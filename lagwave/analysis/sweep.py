@@ -6,15 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from lagwave.analysis import accuracy
-from lagwave.analysis.chunking import chunk_edges, pilot_size
+from lagwave.analysis.chunking import chunk_size, pilot_size
+from lagwave.analysis.extrema import find_extrema
 from lagwave.analysis.grid import Grid
 from lagwave.analysis.metrics import Metric, with_metrics
-from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, failure_rows
+from lagwave.analysis.plan import FAILURES, Chunk, Column, ColumnReader, Document, FailureList, failure_rows
 from lagwave.analysis.spot_check import check_size, compare, findings
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
-from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem, Solver
+from lagwave.solvers.methods import Solver
+from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem
 
 
 class Sweep:
@@ -26,12 +28,14 @@ class Sweep:
         solver: Solver,
         grid: Grid,
         metrics: Sequence[Metric],
+        extrema: bool,
     ) -> None:
         """With `times`, each point's trajectories are kept too."""
         self.grid = grid
         self.points = grid.size
         self.metrics = metrics
         self.times = times
+        self._wants_extrema = extrema and len(grid.axes) == 1
         self.kept = model.system.series.declared if times is not None else ()
         plain = Problem(model, end, solver, np.empty(0) if times is None else times, tuple(range(len(self.kept))))
         self.problem = with_metrics(plain, metrics)
@@ -40,7 +44,7 @@ class Sweep:
 
     def plan(self, integrator: Integrator) -> list[int]:
         pilot = self.grid.at(self.grid.spread(pilot_size(self.points) - 1))
-        return chunk_edges(integrator, self.problem, self.points, pilot)
+        return [*range(0, self.points, chunk_size(integrator, self.problem, self.points, pilot)), self.points]
 
     def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk:
         varied = self.grid.at(np.arange(start, stop))
@@ -59,9 +63,9 @@ class Sweep:
         }
         return Chunk(summary, {**columns, FAILURES: failure_rows(outcome, start)})
 
-    def combine(self, summaries: Sequence[Document]) -> Document:
+    def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
         checks = [summary["check"] for summary in summaries if summary["check"]]
-        estimate, warnings = findings(checks, self.outputs, self.grid)
+        estimate, warnings = findings(checks, self.outputs, self.grid, self.problem)
         result: Document = {
             "kind": "sweep",
             "points": self.points,
@@ -69,9 +73,19 @@ class Sweep:
             "metrics": {metric.text: Column(f"output{index}") for index, metric in enumerate(self.metrics)},
             "failures": FailureList(self.problem.model.system.series.declared, sum(s["failed"] for s in summaries)),
             "accuracy": estimate,
-            "solver": {"method": accuracy.METHOD, "steps": sum(summary["steps"] for summary in summaries)},
+            "solver": {
+                "method": self.problem.solver.reported_method,
+                "steps": sum(summary["steps"] for summary in summaries),
+            },
             "warnings": [*warnings, *self._warnings(summaries)],
         }
+        if self._wants_extrema:
+            values = (columns(f"output{index}") for index in range(len(self.metrics)))
+            errors = [estimate["estimated_error"][metric.text] for metric in self.metrics]
+            result["extrema"], more = find_extrema(
+                integrator, self.problem, self.grid.axes[0], self.metrics, values, errors
+            )
+            result["warnings"] += more
         if self.times is not None:
             kept = enumerate(self.kept, start=len(self.metrics))
             result["t"] = self.times
@@ -101,7 +115,7 @@ class Sweep:
         indices = indices[outcome.status[indices - start] == 0]
         if not len(indices):
             return None
-        tight = integrator.solve(self.problem, self.grid.at(indices), level=1)
+        tight = accuracy.solve_check(integrator, self.problem, self.grid.at(indices))
         allowed = [metric.allowed_error(self.problem, tight) for metric in self.metrics]
         returned = accuracy.largest_magnitude(self._trajectories(tight))
         allowed += list(accuracy.allowed_error(self.problem.solver, returned, tight.largest[:, : len(self.kept)]).T)

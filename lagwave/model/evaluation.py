@@ -19,6 +19,10 @@ def _gamma(x: Value) -> Any:
     return gamma(x)
 
 
+def _if_negative(test: Value, chosen: Value, otherwise: Value) -> Any:
+    return np.where(test < 0, chosen, otherwise)[()]  # a number, unless an argument is an array
+
+
 OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "add": np.add,
     "sub": np.subtract,
@@ -39,6 +43,7 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "max": np.maximum,
     "gamma": _gamma,
     "step": lambda x: np.heaviside(x, 1.0),
+    "if_negative": _if_negative,
 }
 
 

@@ -56,6 +56,8 @@ class Model:
     def input(self, name: str, path: Path) -> Input:
         """The input called `beta` or `initial.S`."""
         system = self.system
+        if (found := system.parameters.find(name)) is not None:
+            return Input(False, found)
         initial = (INITIAL_PREFIX + state for state in system.states.declared)
         if system.states.find(name) is not None:
             message = f"{name} is a state. Its initial value can be varied."

@@ -8,7 +8,7 @@ import struct
 from collections.abc import Mapping, Sequence
 
 from lagwave.model.graph import Node, ordered
-from lagwave.solvers.layout import LANES, STRIDE
+from lagwave.solvers.layout import LANES
 
 VECTOR = f"<{LANES} x double>"
 FLAGS = f"<{LANES} x i1>"
@@ -27,10 +27,10 @@ def is_input(node: Node) -> bool:
 
 
 def module_text(
-    functions: Mapping[str, Sequence[Node]], constants: Mapping[Node, int], taps: Mapping[Node, int]
+    functions: Mapping[str, Sequence[Node]], constants: Mapping[Node, int], taps: Mapping[Node, int], stride: int
 ) -> str:
     """A module with a function for each list of roots, reading the given slots of its arrays."""
-    writers = {name: _Writer(constants, taps) for name in functions}
+    writers = {name: _Writer(constants, taps, stride) for name in functions}
     parts = [writers[name].function(name, roots) for name, roots in functions.items()]
     for op in sorted(set().union(*(writer.called for writer in writers.values()))):
         parts.append(_lane_by_lane(op) if op in LIBRARY else _intrinsic(op))
@@ -65,7 +65,8 @@ def _lane_by_lane(op: str) -> str:
 
 
 class _Writer:
-    def __init__(self, constants: Mapping[Node, int], taps: Mapping[Node, int]) -> None:
+    def __init__(self, constants: Mapping[Node, int], taps: Mapping[Node, int], stride: int) -> None:
+        self._stride = stride
         self._constants = constants
         self._taps = taps
         self._lines: list[str] = []
@@ -82,7 +83,7 @@ class _Writer:
         known: dict[Node, str] = {}
         for index, root in enumerate(roots):
             value = self._value(root, known)
-            self._lines.append(f"store {VECTOR} {value}, ptr {self._address('results', index * STRIDE)}, align 8")
+            self._lines.append(f"store {VECTOR} {value}, ptr {self._address('results', index * self._stride)}, align 8")
         head = f'define void @{name}({PARAMETERS}) nounwind "min-legal-vector-width"="{64 * LANES}" {{\nentry:'
         return "\n".join([head, *self._lines, "ret void", "}"])
 
@@ -109,7 +110,7 @@ class _Writer:
         if node.constant:
             address = self._address("constants", self._constants[node])
         elif node.op == "delayed":
-            address = self._address("delayed", self._taps[node] * STRIDE)
+            address = self._address("delayed", self._taps[node] * self._stride)
         else:
             address = self._address("y", node.index) if node.op == "state" else "%t"
         return self._emit(f"load {VECTOR}, ptr {address}, align 8")

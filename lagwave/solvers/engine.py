@@ -1,23 +1,23 @@
-"""Runs the compiled kernel on a batch of points."""
+"""Runs a compiled kernel on a batch of points."""
 
 import time
 from collections.abc import Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
 from lagwave.model.evaluation import Floats, Value, evaluate
 from lagwave.model.model import Varied
+from lagwave.solvers.collocation.method import Collocation
+from lagwave.solvers.explicit import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
-from lagwave.solvers.kernels.driver import solve_batch
 from lagwave.solvers.kernels.records import Batch, Settings
-from lagwave.solvers.layout import LANES, TERMS
-from lagwave.solvers.problem import Outcome, Problem
-from lagwave.solvers.program import Program, program_for
+from lagwave.solvers.methods import WAVELETS
+from lagwave.solvers.problem import Ints, Outcome, Problem
+from lagwave.solvers.program import Program
 from lagwave.solvers.tolerance import step_tolerance
-from lagwave.solvers.workspace import new_outcome, new_workspace
+from lagwave.solvers.workspace import new_outcome
 
-# Points whose ring of past steps overflows are solved again with a longer one.
-FIRST_SLOTS = 256
 SLOT_GROWTH = 16
 HISTORY_BYTES = 2**28
 # Where t itself drives the equations, a quiet stretch says nothing about what comes next.
@@ -25,6 +25,23 @@ FORCED_STEPS = 100
 SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
 TIE = 30  # in step tolerances
 CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
+
+
+class Method(Protocol):
+    """A kernel, set up for one problem."""
+
+    program: Program
+    slot_bytes: int  # of one place in its ring of past steps
+    first_slots: int
+
+    def workspace(self, points: int, slots: int) -> Any: ...
+
+    def kernel(
+        self, work: Any, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
+    ) -> None: ...
+
+    def finish(self, work: Any, outcome: Outcome) -> Outcome:
+        """Adds what the workspace holds of the last point."""
 
 
 class Engine:
@@ -39,25 +56,25 @@ class Engine:
         self._interrupted[0] = 1
 
     def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
-        program = program_for(problem.model.system)
-        batch = _batch(problem, program, varied)
+        method: Method = Collocation(problem) if problem.solver.method in WAVELETS else RungeKutta(problem)
+        batch = _batch(problem, method.program, varied)
         outcome = new_outcome(problem, len(batch.initial))
         _refuse_invalid_points(batch, outcome)
         settings = _settings(problem, level)
         todo = np.flatnonzero(outcome.status == Status.SOLVED)
-        slot_bytes = 8 * TERMS * (1 + len(program.recorded))
-        most_slots = 1 << (HISTORY_BYTES // (LANES * slot_bytes)).bit_length() - 1
-        slots = min(FIRST_SLOTS, most_slots)
+        most_slots = 1 << (HISTORY_BYTES // method.slot_bytes).bit_length() - 1
+        slots = min(method.first_slots, most_slots)
         while len(todo):
-            work = new_workspace(problem, program, min(len(todo), LANES), slots)
+            work = method.workspace(len(todo), slots)
             started = time.perf_counter()
-            solve_batch(work, batch, todo, settings, outcome, self._interrupted)
+            method.kernel(work, batch, todo, settings, outcome, self._interrupted)
             self.busy_seconds += time.perf_counter() - started
             if self._interrupted[0]:
                 raise Interrupted
-            if slots == most_slots:
-                break
             todo = np.flatnonzero(outcome.status == Status.HISTORY_FULL)
+            if slots == most_slots or not len(todo):
+                outcome = method.finish(work, outcome)
+                break
             slots = min(slots * SLOT_GROWTH, most_slots)
         _blank_failed_points(outcome)
         return outcome

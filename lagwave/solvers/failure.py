@@ -16,6 +16,7 @@ class Status(IntEnum):
     INVALID_LAG = 5
     INVALID_INITIAL = 6
     CHATTER = 7
+    NEWTON_FAILED = 8
 
 
 MESSAGES = {
@@ -38,6 +39,10 @@ MESSAGES = {
     Status.HISTORY_FULL: (
         "At t = {time:.10g}, with {variable} setting the step, one lag spans more steps than fit in memory. "
         "The model may be stiff. Loosen solver.rtol, or shorten the lag."
+    ),
+    Status.NEWTON_FAILED: (
+        "Newton's method found no polynomial for {variable} on the interval that starts at t = {time:.10g}. "
+        "Make the intervals shorter: raise solver.k, or leave out k and breakpoints to have them chosen."
     ),
     Status.INVALID_LAG: "A lag is negative or not finite for these parameters. Vary them over a narrower range.",
     Status.INVALID_INITIAL: (

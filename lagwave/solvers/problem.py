@@ -8,17 +8,9 @@ from numpy.typing import NDArray
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
+from lagwave.solvers.methods import Solver
 
 Ints = NDArray[np.int64]
-
-
-@dataclass(frozen=True)
-class Solver:
-    """`rtol` and `atol` are about the answer, not about single steps; see docs/accuracy.md."""
-
-    rtol: float = 1e-8
-    atol: float | None = None
-    max_steps: int = 1_000_000
 
 
 class Extreme(NamedTuple):
@@ -37,6 +29,16 @@ class Problem:
     sampled: tuple[int, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     integrated: tuple[int, ...] = ()
+    detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
+
+    @property
+    def reduced(self) -> set[int]:
+        """The series with an extreme or an integral."""
+        return {extreme.series for extreme in self.extremes} | set(self.integrated)
+
+    @property
+    def needs_definitions(self) -> bool:
+        return max((*self.reduced, *self.sampled), default=0) >= len(self.model.system.states)
 
 
 class Outcome(NamedTuple):
@@ -52,6 +54,10 @@ class Outcome(NamedTuple):
     samples: Floats  # [point, time, sampled]
     extremes: Floats  # [point, extreme, 2]: value and time
     integrals: Floats  # [point, integrated]
+    # Empty unless the problem is detailed:
+    residuals: Floats  # [point, state]: the largest between the nodes
+    breakpoints: Floats = np.empty(0)
+    powers: Floats = np.empty((0, 0, 0))  # [interval, state, power]: of θ, which goes from 0 to 1 on each
 
 
 class Integrator(Protocol):

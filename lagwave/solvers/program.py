@@ -17,10 +17,12 @@ LONGEST_OPTIMISED = 1_000_000
 
 
 class Program:
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, stride: int, extras: Sequence[Node] = ()) -> None:
+        """`stride` counts the vectors from one delayed value or result to the next."""
         self._system = system
+        self._stride = stride
         self._slopes = list(system.slopes)
-        self._bounded_slopes = self._slopes + rounding_bounds(system.slopes)
+        self._bounded_slopes = [*self._slopes, *rounding_bounds(system.slopes), *extras]
         self._bounded_definitions = [*system.definitions, *rounding_bounds(system.definitions)]
         inputs = ordered(self._bounded_slopes + self._bounded_definitions, stop=is_input)
         # What depends on parameters alone is worked out once for each solve.
@@ -28,10 +30,11 @@ class Program:
         self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
         self._slope_slots, self.slope_taps = self._taps(self._slopes)
         self._definition_slots, self.definition_taps = self._taps(system.definitions)
+        self.most_taps = max(len(self._slope_slots), len(self._definition_slots), 1)
 
     @cached_property
     def equations(self) -> "MachineCode":
-        """`slopes`, and `bounded_slopes`, whose results go on with a rounding bound for each slope."""
+        """`slopes`, and `bounded_slopes`, whose results go on with a rounding bound for each slope, and the extras."""
         return self._compile({"slopes": self._slopes, "bounded_slopes": self._bounded_slopes}, self._slope_slots)
 
     @cached_property
@@ -41,7 +44,7 @@ class Program:
 
     def _compile(self, functions: Mapping[str, Sequence[Node]], taps: Mapping[Node, int]) -> "MachineCode":
         slots = {node: slot for slot, node in enumerate(self.constants)}
-        return _machine_code(module_text(functions, slots, taps))
+        return _machine_code(module_text(functions, slots, taps, self._stride))
 
     def _taps(self, roots: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
         lags = {lag: index for index, lag in enumerate(self._system.lags)}
@@ -76,4 +79,3 @@ class MachineCode:
 
 
 _machine_code = lru_cache(maxsize=32)(MachineCode)
-program_for = lru_cache(maxsize=32)(Program)

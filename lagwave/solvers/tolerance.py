@@ -1,6 +1,6 @@
 """From the accuracy that a user asks for to the tolerance of single steps."""
 
-from lagwave.solvers.problem import Solver
+from lagwave.solvers.methods import Solver
 
 # Errors add up over the steps and grow with the dynamics, so steps get a share of rtol.
 STEP_SHARE = 1e-2

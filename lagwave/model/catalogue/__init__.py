@@ -1,8 +1,8 @@
 """Published models. Each is a TOML file in this folder, in the form that a user would post."""
 
 import tomllib
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cache
 from importlib.resources import files
 from typing import Any
@@ -42,6 +42,14 @@ class Preset:
 
 
 @dataclass(frozen=True)
+class Study:
+    """The paper's own sensitivity study, where it has one."""
+
+    ranges: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    metrics: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
 class Entry:
     id: str
     title: str
@@ -53,6 +61,7 @@ class Entry:
     presets: Mapping[str, Preset]
     meanings: Mapping[str, str]
     ranges: Mapping[str, Range]
+    sensitivity: Study
 
 
 @cache
@@ -74,4 +83,5 @@ def _entry(id: str, data: dict[str, Any]) -> Entry:
     names = data.pop("names")
     meanings = {name: about.pop("meaning") for name, about in names.items()}
     ranges = {name: Range(**bounds) for name, bounds in names.items() if bounds}
-    return Entry(id=id, model=model, presets=presets, meanings=meanings, ranges=ranges, **data)
+    study = Study(**data.pop("sensitivity", {}))
+    return Entry(id=id, model=model, presets=presets, meanings=meanings, ranges=ranges, sensitivity=study, **data)

@@ -1,7 +1,11 @@
 """How kernels are compiled and cached."""
 
+import fcntl
 import hashlib
-from collections.abc import Callable
+import re
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,11 +16,17 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so numba's reference counting (_nrt) would be pure overhead.
 OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+SOLVER_IMPORT = re.compile(r"^from (lagwave\.solvers\S*) import (\w*)", re.MULTILINE)
 
 
 def inline(function: Function) -> Function:
     """A part of a kernel."""
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def routine(function: Function) -> Function:
+    """A part of a kernel that does enough work to be worth a call, and is compiled once."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -27,22 +37,47 @@ def kernel(function: Function) -> Function:
 
     Every call must pass the same types as the first. numba would take milliseconds to check that.
     """
-    function.__qualname__ += f"_{_source_digest()}"
+    function.__qualname__ += f"_{_source_digest(function.__module__)}"
     try:
-        dispatcher = numba.njit(nogil=True, cache=True, **OPTIONS)(function)
+        dispatcher, turn = (
+            numba.njit(nogil=True, cache=True, **OPTIONS)(function),
+            _alone(function.__code__.co_filename),
+        )
     except RuntimeError:  # no folder is writable
-        dispatcher = numba.njit(nogil=True, **OPTIONS)(function)
+        dispatcher, turn = numba.njit(nogil=True, **OPTIONS)(function), nullcontext
     compiled = None
 
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
-        compiled = compiled or dispatcher.compile(tuple(map(numba.typeof, args)))
+        if compiled is None:
+            with turn():
+                compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 
     return cast(Function, call)
 
 
-def _source_digest() -> str:
-    sources = sorted(Path(__file__).parent.parent.rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+def _alone(path: str) -> Callable[[], AbstractContextManager[None]]:
+    """While one process compiles a kernel, the others wait for it and then load the result."""
+
+    @contextmanager
+    def turn() -> Iterator[None]:
+        with open(path, "rb") as source:
+            with suppress(OSError):  # not every file system has locks
+                fcntl.flock(source, fcntl.LOCK_EX)
+            yield
+
+    return turn
+
+
+def _source_digest(module: str) -> str:
+    """Of a module, and of those in lagwave.solvers that it imports, directly or not."""
+    sources: dict[str, bytes] = {}
+    waiting = [module]
+    while waiting:
+        if (name := waiting.pop()) not in sources:
+            sources[name] = Path(sys.modules[name].__file__ or "").read_bytes()
+            for package, first in SOLVER_IMPORT.findall(sources[name].decode()):
+                waiting += [found for found in (package, f"{package}.{first}") if found in sys.modules]
+    return hashlib.sha256(b"".join(sources[name] for name in sorted(sources))).hexdigest()[:12]

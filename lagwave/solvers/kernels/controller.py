@@ -40,20 +40,27 @@ MOST_CRAWLS = 5000
 
 @inline
 def begin_clock(clock: Floats, lane: int, initial: Floats, lags: Floats, taps: Taps, settings: Settings) -> None:
-    shortest, longest, reference = np.inf, 0.0, np.inf
+    shortest, longest = np.inf, 0.0
     for index, lag in enumerate(lags):
         longest = max(longest, lag)
         if lag > 0 and taps.first[index] < taps.first[index + 1]:
             shortest = min(shortest, lag)
-    for value in initial:
-        if value:
-            reference = min(reference, abs(value))
     clock[SHORTEST_LAG, lane] = shortest
     clock[LONGEST_LAG, lane] = min(max(longest, EPSILON * settings.end), settings.end)
-    clock[REFERENCE, lane] = reference if reference < np.inf else 1.0
+    clock[REFERENCE, lane] = reference_size(initial)
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
     for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS):
         clock[row, lane] = 0.0
+
+
+@inline
+def reference_size(initial: Floats) -> float:
+    """A size for states that have had none of their own yet."""
+    reference = np.inf
+    for value in initial:
+        if value:
+            reference = min(reference, abs(value))
+    return reference if reference < np.inf else 1.0
 
 
 @inline

@@ -82,7 +82,9 @@ def follow_definitions(
         for node in range(TERMS):
             evaluate_definitions(definitions, nodes, observer.polynomials, node, step.h)
         given_up = width <= narrowest
-        done = lanes & (_fit(definitions, observer, states, settings, lanes, given_up) | given_up)
+        values, followed, undefined = definitions.values, definitions.followed, definitions.undefined
+        fits = fit_series(values, followed, undefined, observer, states, settings.tolerance, lanes, given_up)
+        done = lanes & (fits | given_up)
         observe(
             observer,
             states,
@@ -101,32 +103,35 @@ def follow_definitions(
 
 
 @inline
-def _fit(
-    definitions: Definitions, observer: Observer, states: int, settings: Settings, lanes: Mask, given_up: Mask
+def fit_series(
+    values: Floats,
+    followed: Ints,
+    undefined: Floats,
+    observer: Observer,
+    first: int,
+    tolerance: float,
+    lanes: Mask,
+    given_up: Mask,
 ) -> Mask:
-    """Interpolates each followed definition. Returns the lanes in which all of them fit."""
-    count = len(definitions.undefined)
+    """Interpolates the followed series, counted from `first`. Returns the lanes in which all of them fit."""
+    count = len(undefined)
     misfits = 0
-    for index in definitions.followed:
-        series = states + index
-        size, bound, undefined = (
-            load(observer.largest, series),
-            spread(0.0),
-            load(definitions.undefined, index),
-        )
+    for index in followed:
+        series = first + index
+        size, bound, blank = load(observer.largest, series), spread(0.0), load(undefined, index)
         for node in range(TERMS):
-            value = where(lanes, load(definitions.values, (index, node)), 0.0)
+            value = where(lanes, load(values, (index, node)), 0.0)
             size = larger(abs(value), size)
-            bound = larger(load(definitions.values, (count + index, node)), bound)
-            undefined += 0.0 * value
+            bound = larger(load(values, (count + index, node)), bound)
+            blank += 0.0 * value
         store(observer.largest, series, size)
-        store(definitions.undefined, index, undefined)
+        store(undefined, index, blank)
 
-        terms = chebyshev_terms(definitions.values, index)
+        terms = chebyshev_terms(values, index)
         tail = abs(terms[TERMS - 1]) + 0.1 * abs(terms[TERMS - 2])
         noise = 16 * EPSILON * where(bound < np.inf, bound, 0.0)
-        misfits |= (tail > 10 * settings.tolerance * size + noise) & (undefined == 0.0)
-        store(observer.polynomials, (series, 0), load(definitions.values, (index, 0)))
+        misfits |= (tail > 10 * tolerance * size + noise) & (blank == 0.0)
+        store(observer.polynomials, (series, 0), load(values, (index, 0)))
         for power in range(1, TERMS):
             coefficient = spread(0.0)
             for term in range(TERMS - 1, 0, -1):

@@ -20,8 +20,8 @@ def diagnose_collapse(
     fastest, fastest_rate, explodes = 0, 0.0, False
     for state in range(len(stages.y)):
         slope = abs(stages.slopes[state, 0, lane])
-        explodes |= abs(stages.y[state, lane]) > max(OVERFLOWING, 2 * abs(initial[state]))
-        explodes |= EXPLOSIVE * max(largest[state, lane], clock[REFERENCE, lane]) < slope * clock[TIME, lane] < math.inf
+        size = max(largest[state, lane], clock[REFERENCE, lane])
+        explodes |= is_exploding(stages.y[state, lane], initial[state], slope, size, clock[TIME, lane])
         rate = slope / max(abs(initial[state]), clock[REFERENCE, lane])
         if rate > fastest_rate:
             fastest, fastest_rate = state, rate
@@ -36,14 +36,25 @@ def diagnose_collapse(
 
 
 @inline
+def is_exploding(y: float, initial: float, slope: float, size: float, t: float) -> bool:
+    return abs(y) > max(OVERFLOWING, 2 * abs(initial)) or EXPLOSIVE * size < abs(slope) * t < math.inf
+
+
+@inline
+def defect(stages: Stages, state: int, lane: int) -> float:
+    """How far the step's polynomial misses the equation at one point between its stages."""
+    total = 0.0
+    for stage in range(1, STAGES):
+        total += DEFECT[stage] * (stages.slopes[state, stage, lane] - stages.slopes[state, 0, lane])
+    return abs(total)
+
+
+@inline
 def least_accurate(stages: Stages, lane: int) -> int:
     """The state that set the last step's length."""
     worst, worst_error = 0, 0.0
     for state in range(len(stages.y)):
-        defect = 0.0
-        for stage in range(STAGES):
-            defect += DEFECT[stage] * stages.slopes[state, stage, lane]
-        error = abs(defect) * stages.weights[state, lane]
+        error = defect(stages, state, lane) * stages.weights[state, lane]
         if error > worst_error:
             worst, worst_error = state, error
     return worst

@@ -15,7 +15,7 @@ from lagwave.solvers.kernels.controller import (
     propose_step,
 )
 from lagwave.solvers.kernels.definitions import follow_definitions
-from lagwave.solvers.kernels.diagnosis import diagnose_collapse, least_accurate
+from lagwave.solvers.kernels.diagnosis import defect, diagnose_collapse, least_accurate
 from lagwave.solvers.kernels.history import begin_history, forget, record_step
 from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.kernels.masks import each
@@ -105,6 +105,10 @@ def solve_batch(
         )
         if len(definitions.followed):
             follow_definitions(definitions, observer, history, nodes, clock, settings, step, accepted, interrupted)
+
+        if outcome.residuals.shape[1] and accepted & 1:  # a detailed problem has one point, in lane 0
+            for state in range(len(stages.y)):
+                outcome.residuals[0, state] = max(outcome.residuals[0, state], defect(stages, state, 0))
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)

@@ -8,7 +8,8 @@ import numpy as np
 import orjson
 import pytest
 
-from lagwave.solvers import engine
+from lagwave.solvers.collocation.method import Collocation
+from lagwave.solvers.explicit import RungeKutta
 from tests.harness import environment
 from tests.scenarios import delay_sweep, scalar, solve, sweep
 
@@ -28,17 +29,23 @@ VARIED_SCENARIOS = [
     {"model": scalar("a*y^2", parameters={"a": 1}), "at": [2], "analysis": sweep({"a": [1, -1]}, ["final(y)"])},
     {"model": scalar("cos(40*t) - d(t - 0.7)/9 + y(t - 3^0.5)/9", definitions={"d": "y(t - 9)"}), "at": [0, 30]},
 ]
+VARIED_SCENARIOS += [
+    {**scenario, "solver": {"method": "taylor-wavelet", **grid}}
+    for scenario in VARIED_SCENARIOS
+    for grid in ({}, {"k": 10, "M": 11})
+]
 
 
-def test_every_problem_gives_the_kernel_the_same_types(monkeypatch):
+@pytest.mark.parametrize("method", [RungeKutta, Collocation])
+def test_every_problem_gives_the_kernel_the_same_types(monkeypatch, method):
     """The kernel is called without numba's check of them."""
-    signatures, kernel = set(), engine.solve_batch
+    signatures, kernel = set(), method.kernel
 
     def noting(*args):
         signatures.add(tuple(map(numba.typeof, args)))
         kernel(*args)
 
-    monkeypatch.setattr(engine, "solve_batch", noting)
+    monkeypatch.setattr(method, "kernel", staticmethod(noting))
     for scenario in [*VARIED_SCENARIOS, delay_sweep(20)]:
         solve(**scenario)
     assert len(signatures) == 1

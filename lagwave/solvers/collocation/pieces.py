@@ -1,0 +1,99 @@
+"""The continuous solution, and the arguments of the equations at any time within it."""
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.records import CURRENT, LOST, START, WIDTH, Interval, Moments, Pieces
+from lagwave.solvers.kernels.arrays import Address, address, call_model, store
+from lagwave.solvers.kernels.compiling import inline, routine
+from lagwave.solvers.kernels.lanes import Lanes, larger, smaller
+from lagwave.solvers.kernels.records import Taps
+from lagwave.solvers.layout import LANES
+
+
+@inline
+def slot(pieces: Pieces, index: int) -> int:
+    return index & (len(pieces.ring) - 1)
+
+
+@inline
+def value_in(terms: Floats, theta: Lanes) -> Lanes:
+    """Clenshaw's recurrence, for one θ or for a vector of them."""
+    x = 2 * theta - 1
+    nearer = further = 0 * x
+    for term in range(len(terms) - 1, 1, -1):
+        nearer, further = terms[term] + 2 * x * nearer - further, nearer
+    return terms[0] + theta * (terms[1] + x * nearer - further)
+
+
+@inline
+def write_piece(pieces: Pieces, interval: Interval, y: Floats, rises: Floats, to_chebyshev: Floats) -> None:
+    current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
+    current[0, START], current[0, WIDTH] = interval.t, interval.h
+    for state in range(len(y)):
+        current[1 + state, 0] = y[state]
+        for term in range(len(to_chebyshev)):
+            total = 0.0
+            for node in range(len(to_chebyshev)):
+                total += to_chebyshev[term, node] * rises[state, node]
+            current[1 + state, 1 + term] = total
+
+
+@inline
+def place_states(moments: Moments, pieces: Pieces, theta: Lanes) -> None:
+    current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
+    for state in range(len(moments.y)):
+        store(moments.y, state, value_in(current[1 + state], theta))
+
+
+@inline
+def place_times(moments: Moments, pieces: Pieces, taps: Taps, interval: Interval, theta: Lanes) -> None:
+    store(moments.times, 0, smaller(larger(theta * interval.h, interval.first), interval.last))
+    place_offsets(moments, pieces, taps, interval.t)
+
+
+@routine
+def place_offsets(moments: Moments, pieces: Pieces, taps: Taps, t: float) -> None:
+    """Turns the offsets from t that `moments.times` holds into times, and reads the taps there."""
+    for lane in range(LANES):
+        offset = moments.times[0, lane]
+        moments.times[0, lane] = t + offset
+        for lag in range(len(pieces.lags)):
+            if taps.first[lag] < taps.first[lag + 1]:
+                index, theta = _locate(pieces, lag, t, offset - pieces.lags[lag])
+                moments.inside[lag, lane] = theta if index == pieces.counters[CURRENT] and theta > 0 else -1.0
+                found = pieces.ring[slot(pieces, index)]
+                for tap in range(taps.first[lag], taps.first[lag + 1]):
+                    moments.delayed[tap, lane] = value_in(found[1 + taps.states[tap]], theta)
+
+
+@inline
+def _locate(pieces: Pieces, lag: int, t: float, offset: float) -> tuple[int, float]:
+    """The piece and the θ of t + offset. Before 0 generated code reads the history, and any will do."""
+    newest = pieces.counters[CURRENT]
+    oldest = max(newest - len(pieces.ring) + 1, 0)
+    index = min(max(pieces.cursors[lag], oldest), newest)
+    while index < newest and (t - pieces.ring[slot(pieces, index + 1), 0, START]) + offset >= 0:
+        index += 1
+    while index > oldest and (t - pieces.ring[slot(pieces, index), 0, START]) + offset < 0:
+        index -= 1
+    pieces.cursors[lag] = index
+    elapsed = (t - pieces.ring[slot(pieces, index), 0, START]) + offset
+    if elapsed < 0 and oldest > 0 and t + offset >= 0:
+        pieces.counters[LOST] = 1
+    return index, max(elapsed, 0.0) / pieces.ring[slot(pieces, index), 0, WIDTH]
+
+
+@inline
+def call(function: int, moments: Moments, results: Floats) -> None:
+    call_model(
+        function,
+        _start(moments.times),
+        _start(moments.y),
+        _start(moments.delayed),
+        _start(moments.constants),
+        _start(results),
+    )
+
+
+@inline
+def _start(array: Floats) -> Address:
+    return address(array, 0)

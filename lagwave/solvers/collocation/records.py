@@ -1,0 +1,81 @@
+"""The arrays that the collocation kernel works on. Comments give the axes."""
+
+from typing import NamedTuple
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.kernels.records import Taps
+from lagwave.solvers.problem import Ints
+
+
+class Interval(NamedTuple):
+    t: float
+    h: float
+    t_new: float
+    first: float  # the equations may jump at either end, so they are evaluated between these offsets
+    last: float
+
+
+class Pieces(NamedTuple):
+    """The latest intervals, in a ring whose length is a power of 2. The one in hand comes last."""
+
+    ring: Floats  # [slot, 1 + state, term]: the start and the width, then y and the terms of q
+    counters: Ints  # [2]: CURRENT and LOST
+    cursors: Ints  # [lag]: the piece that each lag read last
+    lags: Floats  # [lag]
+
+
+CURRENT = 0  # how many pieces are finished
+LOST = 1  # 1 once a piece was needed that the ring no longer holds
+START, WIDTH = 0, 1
+
+
+class Moments(NamedTuple):
+    """The arguments of a generated function, at one time in each lane."""
+
+    times: Floats  # [1, lane]
+    y: Floats  # [state, lane]
+    delayed: Floats  # [tap, lane]
+    constants: Floats  # [constant, lane]
+    inside: Floats  # [lag, lane]: θ of the delayed time if that is in the interval in hand, and else -1
+
+
+class Equations(NamedTuple):
+    slopes: int  # addresses of generated functions
+    linearised: int  # gives the slopes, their rounding bounds, and the Jacobian's entries
+    taps: Taps
+    entries: Ints  # [entry, 3]: the slope, the state that it reads, and the lag or -1
+    results: Floats  # [result, lane]
+
+
+class Factors(NamedTuple):
+    """A matrix, and then its LU factors. Each row is 0 outside its extent."""
+
+    rows: Floats  # [row, column]: padded to whole vectors
+    extents: Ints  # [row, 2]
+    pivots: Ints  # [row]
+    vector: Floats  # [row]: the right-hand side, and then the solution
+
+
+class Iteration(NamedTuple):
+    y: Floats  # [state]: at the start of the interval
+    rises: Floats  # [state, node]: padded to whole vectors, as are the next two
+    anchor: Floats  # the rises from which an iteration starts
+    slopes: Floats
+    scales: Floats  # [state]: the units in which the matrix has each state
+    sizes: Floats  # [state]: what errors are relative to
+    noise: Floats  # [state]: how far rounding in its slope moves a state
+    damping: Floats  # [state]: the size of the Jacobian's diagonal
+    basis: Floats  # [2, node]: room for Chebyshev and Lagrange polynomials at one θ
+    defects: Floats  # [state, lane]: residuals at one block of probes
+    factors: Factors
+
+
+class Reader(NamedTuple):
+    """What is needed to read series off the pieces."""
+
+    function: int  # the address of the definitions, or 0 if none is wanted
+    taps: Taps
+    results: Floats  # [2 * definition, lane]: the second half holds rounding bounds
+    values: Floats  # [2 * series, node, lane]: as `fit_series` wants them, in lane 0
+    followed: Ints  # every state, and the definitions with an extreme or an integral
+    undefined: Floats  # [series, lane]

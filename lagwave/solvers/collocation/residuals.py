@@ -1,0 +1,71 @@
+"""How far a piece misses the equations between its nodes, and the error that follows from that."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation import lu
+from lagwave.solvers.collocation.newton import allowed_change
+from lagwave.solvers.collocation.pieces import call, place_states, place_times
+from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
+from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
+from lagwave.solvers.kernels.arrays import load, store
+from lagwave.solvers.kernels.compiling import inline, routine
+from lagwave.solvers.kernels.lanes import spread
+from lagwave.solvers.layout import LANES
+
+
+@routine
+def measure_defects(
+    scheme: Scheme,
+    equations: Equations,
+    iteration: Iteration,
+    moments: Moments,
+    pieces: Pieces,
+    interval: Interval,
+    block: int,
+) -> None:
+    """The polynomial's slope less that of the equations, at one block of probes."""
+    theta = load(scheme.probes, block)
+    place_times(moments, pieces, equations.taps, interval, theta)
+    place_states(moments, pieces, theta)
+    call(equations.slopes, moments, equations.results)
+    for state in range(len(iteration.y)):
+        slope = spread(0.0)
+        for node in range(len(scheme.integration)):
+            slope += iteration.rises[state, node] * load(scheme.probe_slopes, (node, block))
+        store(iteration.defects, state, slope / interval.h - load(equations.results, state))
+
+
+@inline
+def note_residuals(iteration: Iteration, residuals: Floats) -> None:
+    """A probe at which the equations have no value, as at 0/0 on the very start, is passed over."""
+    for state in range(len(iteration.y)):
+        for lane in range(LANES):
+            if residuals[state] < abs(iteration.defects[state, lane]) < np.inf:
+                residuals[state] = abs(iteration.defects[state, lane])
+
+
+@inline
+def estimate_error(scheme: Scheme, iteration: Iteration, h: float, tolerance: float) -> tuple[float, int]:
+    """From the defects of the first block: the error in tolerances, inf for NaN, and the state that has it.
+
+    The error obeys the linearised equations, driven by the residual. Newton's matrix solves those, which
+    keeps the estimate right for stiff states too.
+    """
+    nodes, vector = len(scheme.integration), iteration.factors.vector
+    error, worst = 0.0, 0
+    for probe in range(ERROR_PROBES):
+        for state in range(len(iteration.y)):
+            drive = h * iteration.defects[state, probe] / iteration.scales[state]
+            if not abs(drive) < np.inf:
+                return np.inf, state
+            for node in range(nodes):
+                vector[state * nodes + node] = drive * scheme.error_shapes[probe, node]
+        lu.substitute(iteration.factors)
+        for state in range(len(iteration.y)):
+            weight = iteration.scales[state] / allowed_change(iteration, state, tolerance)
+            for node in range(nodes):
+                part = abs(vector[state * nodes + node]) * weight
+                if part > error:
+                    error, worst = part, state
+    return error, worst

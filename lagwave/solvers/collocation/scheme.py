@@ -1,0 +1,83 @@
+"""The matrices that follow from a choice of nodes in (0, 1].
+
+On an interval, a state is y + θ q(θ) for θ from 0 to 1, with q in Chebyshev polynomials. That basis is
+well conditioned, and gives the value at the start exactly. The unknowns are the rises from y to the nodes.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import chebyshev, legendre
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.layout import EPSILON, LANES
+
+ERROR_PROBES = 2
+PROBES_IN_A_GAP = 4
+
+
+class Scheme(NamedTuple):
+    nodes: Floats  # [block, lane]
+    integration: Floats  # [node, node]: rises from slopes
+    differentiation: Floats  # [node, node]: its inverse
+    to_chebyshev: Floats  # [term, node]: q from rises
+    probes: Floats  # [block, lane]: where the residual is measured; the first two serve error control
+    probe_slopes: Floats  # [node, block, lane]: slopes there from rises
+    error_shapes: Floats  # [error probe, node]: the residual in each gap, if it is 1 at that probe
+    rounding: float  # relative; how closely rises can be found
+
+
+@cache
+def uniform_scheme(terms: int) -> Scheme:
+    """The nodes of İmamoğlu Karabaş and Gümgüm (2026), section 3.4: j/(M - 1) for j from 1 to M - 1."""
+    return _scheme(np.arange(1, terms) / (terms - 1))
+
+
+def to_powers(terms: int) -> Floats:
+    """Row k holds the powers of θ in the k-th of 1, θ T0, θ T1, ..."""
+    rows = np.zeros((terms, terms))
+    rows[0, 0] = rows[1, 1] = 1
+    for k in range(2, terms):
+        times_x = 2 * np.roll(rows[k - 1], 1) - rows[k - 1]
+        rows[k] = times_x if k == 2 else 2 * times_x - rows[k - 2]
+    return rows
+
+
+def _scheme(nodes: Floats) -> Scheme:
+    count = len(nodes)
+    abscissae, weights = legendre.leggauss(count)
+    integration = np.array([node / 2 * weights @ _lagrange(nodes, node * (abscissae + 1) / 2) for node in nodes])
+    to_chebyshev = np.linalg.inv(chebyshev.chebvander(2 * nodes - 1, count - 1)) / nodes
+    gaps = np.diff(nodes, prepend=0)
+    middles = nodes - gaps / 2
+    between = nodes[:, None] - np.outer(gaps, (np.arange(PROBES_IN_A_GAP) + 0.5) / PROBES_IN_A_GAP)
+    probes = _in_blocks(np.concatenate([[0, middles[count // 2]], between.ravel()]))
+    x = 2 * probes - 1
+    slopes = chebyshev.chebval(x, to_chebyshev) + 2 * probes * chebyshev.chebval(x, chebyshev.chebder(to_chebyshev))
+    # To leading order, the residual is a multiple of the polynomial that has the nodes as its roots.
+    shape = np.prod(middles[:, None] - nodes, axis=1)
+    at_probes = np.prod(probes[0, :ERROR_PROBES, None] - nodes, axis=1)
+    return Scheme(
+        nodes=_in_blocks(nodes),
+        integration=integration,
+        differentiation=np.ascontiguousarray(np.linalg.inv(integration)),
+        to_chebyshev=np.ascontiguousarray(to_chebyshev),
+        probes=probes,
+        probe_slopes=np.ascontiguousarray(slopes),
+        error_shapes=shape / at_probes[:, None],
+        rounding=4 * EPSILON * float(np.abs(integration).sum(axis=1).max()),
+    )
+
+
+def _lagrange(nodes: Floats, at: Floats) -> Floats:
+    """[at, node]: the polynomial that is 1 at one node and 0 at the others."""
+    columns = []
+    for index, node in enumerate(nodes):
+        others = np.delete(nodes, index)
+        columns.append(np.prod((at[:, None] - others) / (node - others), axis=1))
+    return np.column_stack(columns)
+
+
+def _in_blocks(values: Floats) -> Floats:
+    return np.pad(values, (0, -len(values) % LANES), mode="edge").reshape(-1, LANES)

@@ -1,0 +1,61 @@
+"""The `compare` analysis on the wire."""
+
+from typing import Literal, Self
+
+from pydantic import Field
+
+from lagwave import limits
+from lagwave.analysis.accuracy import has_reference
+from lagwave.analysis.compare import Comparison
+from lagwave.mistakes import Mistakes, check_limit, invalid
+from schemas.base import Reply, Request
+from schemas.setting import BySeries, ResultWarning, RunError, Series, Setting
+from schemas.solver import SimulationReport, SolverOptions, check_kept_pieces
+
+
+class CompareRequest(Request):
+    kind: Literal["compare"]
+    solvers: list[SolverOptions] = Field(min_length=1, max_length=limits.COMPARED_SOLVERS)
+
+    def resolve(self, setting: Setting) -> tuple[Self, Comparison]:
+        system = setting.model.system
+        if has_reference(setting.solver):
+            message = "in a comparison this is the reference, so leave it at auto. List the others in analysis.solvers."
+            raise invalid("invalid_value", ("solver", "method"), message)
+        values = len(setting.times) * len(system.series) * (1 + len(self.solvers))
+        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        filled, mistakes = [], Mistakes()
+        for index, options in enumerate(self.solvers):
+            with mistakes.gathered():
+                path = ("analysis", "solvers", index)
+                filled.append(options.filled(system, setting.end, path))
+                check_kept_pieces(filled[-1].solver(), system, setting.end, path)
+        mistakes.raise_any()
+        setting.model.check({})
+        solvers = [options.solver() for options in filled]
+        comparison = Comparison(setting.model, setting.end, setting.times, setting.solver, solvers)
+        return self.model_copy(update={"solvers": filled}), comparison
+
+
+class Reference(Reply):
+    solver: SimulationReport
+    series: Series
+    estimated_error: BySeries
+
+
+class Compared(Reply):
+    solver: SimulationReport
+    series: Series | None
+    max_error: BySeries | None = Field(description="From the reference, over the output times")
+    max_residual: BySeries | None = Field(description="Of each state's equation, between the method's nodes")
+    seconds: float | None = Field(description="In compiled code, for the solve that is returned")
+    warnings: list[ResultWarning]
+    error: RunError | None = Field(description="Why this solver failed. Its numbers are then null")
+
+
+class CompareResult(Reply):
+    kind: Literal["compare"]
+    t: list[float]
+    reference: Reference
+    solvers: list[Compared]
+    warnings: list[ResultWarning]
