@@ -12,7 +12,7 @@ EXPRESSIONS = [
     "sin(a)*cos(a*b) + tan(a) - tanh(a*b)",
     "b^a + b^2.5 + 2^a + a^2",
     "abs(a)*b + min(a, b) - max(a*a, b) + step(a)*b",
-    "gamma(a) + gamma(9*b)",
+    "gamma(a)*gamma(9*b)",
 ]
 
 
