@@ -7,7 +7,8 @@ from pydantic import Field
 
 from lagwave import limits
 from lagwave.model.catalogue import Entry
-from lagwave.model.model import Model, ModelText
+from lagwave.model.derivative import Kind
+from lagwave.model.model import DerivativeText, Model, ModelText
 from schemas.base import Expression, Flag, Number, Reply, Request
 
 ByState = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]
@@ -15,7 +16,8 @@ Parameters = Annotated[dict[str, Number], Field(max_length=limits.PARAMETERS)]
 
 
 class Derivative(Request):
-    kind: Literal["ordinary"] = "ordinary"
+    kind: Kind = "ordinary"
+    order: Expression | None = Field(default=None, description="In (0, 1]: a number, or a parameter's name")
 
 
 class InlineModel(Request):
@@ -34,7 +36,7 @@ class InlineModel(Request):
     derivative: Derivative = Derivative()
 
     def text(self) -> ModelText:
-        return ModelText(**{name: value for name, value in self if name != "derivative"})
+        return ModelText(**dict(self) | {"derivative": DerivativeText(self.derivative.kind, self.derivative.order)})
 
 
 class ValidModel(Reply):

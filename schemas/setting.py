@@ -13,6 +13,7 @@ from lagwave.analysis.grid import Spaced
 from lagwave.analysis.metrics import Metric, parse_metrics
 from lagwave.mistakes import Path, check_limit, invalid, quoted
 from lagwave.model.catalogue import Entry
+from lagwave.model.derivative import EARLIEST_TIME, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, Value
 from lagwave.model.model import Input, Model
 from lagwave.solvers.methods import Solver
@@ -72,6 +73,7 @@ class Setting:
     def of(cls, model: Model, entry: Entry | None, time: Time, solver: Solver) -> "Setting":
         end, points = time.end or 0.0, time.points or 0
         times = np.array(time.at) if time.at else Spaced(0.0, end, points)[np.arange(points)]
+        _check_earliest(model, times, ("time",))
         return cls(model, entry, end, times, solver)
 
     def inputs(self) -> "Inputs":
@@ -83,7 +85,15 @@ class Setting:
         if or_else and not texts:
             raise invalid("invalid_value", path, f"ask for at least one metric, or for {or_else}.")
         check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
-        return parse_metrics(texts, self.model.system, self.end, path)
+        metrics = parse_metrics(texts, self.model.system, self.end, path)
+        _check_earliest(self.model, np.array([metric.time for metric in metrics]), path)
+        return metrics
+
+
+def _check_earliest(model: Model, times: Floats, path: Path) -> None:
+    if model.system.derivative == MUTAZ_SAADAOUI and ((times > 0) & (times < EARLIEST_TIME)).any():
+        message = f"with this derivative, a time must be 0 or at least {EARLIEST_TIME}. Choose a smaller unit of time."
+        raise invalid("out_of_range", path, message)
 
 
 class Inputs:

@@ -1,28 +1,31 @@
 """The `solver` of a scenario."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.mistakes import Path, check_limit, invalid
+from lagwave.mistakes import Path, check_limit, invalid, listed
+from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.system import System
-from lagwave.solvers.methods import WAVELETS, Solver
+from lagwave.solvers.methods import FITTING, GENERALIZED_EULER, RUNGE_KUTTA, WAVELETS, Solver
 from schemas.base import Count, Number, Numbers, Reply, Request
 
-WAVELET_FIELDS = ("k", "M", "breakpoints")
+CAPUTO_RTOL = 1e-6
+OWN_FIELDS = {"k": WAVELETS, "M": WAVELETS, "breakpoints": WAVELETS, "h": (GENERALIZED_EULER,)}
 
 
 class SolverOptions(Request):
-    method: Literal["auto", "runge-kutta", "taylor-wavelet"] = "auto"
-    rtol: Number = Field(
-        default=Solver.rtol,
-        ge=1e-15,
-        le=0.1,
-        description="Each series is within atol + rtol × its largest returned magnitude, or the result says not",
+    method: Literal[
+        "auto", "runge-kutta", "product-integration", "taylor-wavelet", "euler-wavelet", "generalized-euler"
+    ] = "auto"
+    rtol: Annotated[Number, Field(ge=1e-15, le=0.1)] | None = Field(
+        default=None,
+        description="Each series is within atol + rtol × its largest returned magnitude, or the result says not. "
+        "Default: 1e-8, or 1e-6 for a Caputo derivative",
     )
     atol: Annotated[Number, Field(ge=0)] | None = Field(
         default=None, description="Default: negligible at each series' own scale"
@@ -42,22 +45,37 @@ class SolverOptions(Request):
     breakpoints: Annotated[Numbers, Field(max_length=limits.OUTPUT_POINTS)] | None = Field(
         default=None, description="Wavelets: the ends of the intervals, in order. 0 and time.end may be left out"
     )
+    h: Annotated[Number, Field(gt=0)] | None = Field(
+        default=None, description="generalized-euler: the step. Default: 1"
+    )
 
     def filled(self, system: System, end: float, path: Path) -> Self:
         """Checks that the options fit each other and the model."""
-        if self.method not in WAVELETS:
-            for name in WAVELET_FIELDS:
-                if getattr(self, name) is not None:
-                    message = f"{name} belongs to the wavelet methods. Set method to {' or '.join(WAVELETS)}."
-                    raise invalid("invalid_value", (*path, name), message)
-            return self
-        terms = self.M or (6 if self.rtol >= 1e-5 else 8 if self.rtol >= 1e-10 else 10)
-        _check_newton(system, terms - 1, path)
-        return self.model_copy(update={"M": terms, "breakpoints": self._whole_breakpoints(end, path)})
+        method, fitting = self.solver().method_for(system), FITTING[system.derivative]
+        if method not in fitting:
+            message = f"{method} does not solve {system.derivative} derivatives. These do: {listed(fitting)}."
+            raise invalid("invalid_value", (*path, "method"), message)
+        for name, owners in OWN_FIELDS.items():
+            if getattr(self, name) is not None and method not in owners:
+                message = f"{name} belongs to the method {' or '.join(owners)}, and not to {self.method}."
+                raise invalid("invalid_value", (*path, name), message)
+        rtol = self.rtol or (CAPUTO_RTOL if system.derivative == CAPUTO else Solver.rtol)
+        filled: dict[str, Any] = {"rtol": rtol}
+        if method in WAVELETS:
+            filled["M"] = self.M or (6 if rtol >= 1e-5 else 8 if rtol >= 1e-10 else 10)
+            filled["breakpoints"] = self._whole_breakpoints(end, path)
+        if method == GENERALIZED_EULER:
+            filled["h"] = self.h or 1.0
+            steps = int(min(end / filled["h"], 1e18))
+            check_limit(steps, limits.SIMULATION_VALUES, "steps", (*path, "h"), "Raise h.")
+        if method != RUNGE_KUTTA:
+            _check_newton(system, filled.get("M", Solver.terms) - 1, path)
+        return self.model_copy(update=filled)
 
     def solver(self) -> Solver:
         breakpoints = None if self.breakpoints is None else tuple(self.breakpoints)
-        return Solver(self.rtol, self.atol, self.max_steps, self.method, self.M or Solver.terms, self.k, breakpoints)
+        rtol, terms = self.rtol or Solver.rtol, self.M or Solver.terms
+        return Solver(rtol, self.atol, self.max_steps, self.method, terms, self.k, breakpoints, self.h)
 
     def _whole_breakpoints(self, end: float, path: Path) -> list[float] | None:
         if (given := self.breakpoints) is None:
@@ -77,17 +95,17 @@ class SolverOptions(Request):
 
 
 def _check_newton(system: System, nodes: int, path: Path) -> None:
-    remedy = "Lower M, or use runge-kutta."
+    remedy = f"That is {nodes} for each state. Only runge-kutta has no such limit."
     check_limit(len(system.states) * nodes, limits.NEWTON_UNKNOWNS, "unknowns on each interval", path, remedy)
     try:
         jacobian(system)
     except GraphTooLarge:
-        message = f"the model's Jacobian has more than {limits.JACOBIAN_OPERATIONS:,} operations. Use runge-kutta."
+        message = f"the model's Jacobian has more than {limits.JACOBIAN_OPERATIONS:,} operations, which is the limit."
         raise invalid("too_large", (*path, "method"), message) from None
 
 
 def check_kept_pieces(solver: Solver, system: System, end: float, path: Path) -> None:
-    if (grid := solver.grid(end)) is not None:
+    if solver.method in WAVELETS and (grid := solver.grid(end)) is not None:
         values = (len(grid) - 1) * solver.terms * (len(system.states) + 1)
         check_limit(values, limits.SIMULATION_VALUES, "values on all intervals", path, "Use fewer intervals.")
 
@@ -101,3 +119,4 @@ class SimulationReport(SolverReport):
     step_tolerance: float | None = Field(default=None, description="Left out where the grid is given")
     k: int | None = None
     M: int | None = None
+    h: float | None = None

@@ -9,13 +9,13 @@ from lagwave.analysis.plan import Document
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.methods import WAVELETS, Solver
+from lagwave.solvers.methods import GENERALIZED_EULER, WAVELETS, Solver
 from lagwave.solvers.problem import Integrator, Outcome, Problem
 
 
 def has_reference(solver: Solver) -> bool:
     """Whether it is judged by the default method, and not by a tighter solve of its own."""
-    return solver.method in WAVELETS
+    return solver.method in (*WAVELETS, GENERALIZED_EULER)
 
 
 def solve_check(integrator: Integrator, problem: Problem, varied: Varied) -> Outcome:
@@ -67,6 +67,14 @@ def negative_states(model: Model, varied: Varied, dips: Floats, errors: Floats) 
 
 def warning(code: str, detail: str) -> Document:
     return {"code": code, "detail": detail}
+
+
+def method_warnings(solver: Solver) -> list[Document]:
+    detail = (
+        "generalized-euler has no memory, so below the order 1 it does not approach the Caputo solution as h shrinks. "
+        "It is here to reproduce published tables. The estimated error is its distance from the true solution."
+    )
+    return [warning("inconsistent_method", detail)] if solver.method == GENERALIZED_EULER else []
 
 
 def negative_state_warning(finding: str) -> Document:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from lagwave.model.model import Varied
 from lagwave.solvers.layout import LANES
-from lagwave.solvers.methods import WAVELETS
+from lagwave.solvers.methods import RUNGE_KUTTA
 from lagwave.solvers.problem import Integrator, Problem
 
 # Long beside the cost of a queued job, and short beside the patience of a run that waits behind it.
@@ -31,7 +31,7 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
         before = integrator.busy_seconds
         attempts = integrator.solve(thinned, pilot).attempts
         seconds = (integrator.busy_seconds - before) / len(attempts)
-        if problem.solver.method not in WAVELETS:
+        if problem.method == RUNGE_KUTTA:
             # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
             seconds *= attempts.sum() / max(LANES * attempts.max(), attempts.sum(), 1)
         fitting = max(CHUNK_SECONDS / max(seconds, 1e-9), points / MOST_CHUNKS)

@@ -52,7 +52,7 @@ class Comparison(SingleChunk):
             found = verify(replace(self._problem, solver=solver, detailed=True), integrator)
         except SolveFailed as error:
             missing = dict.fromkeys(("series", "max_error", "max_residual", "seconds"))
-            report = {"method": solver.reported_method, "steps": 0}
+            report = {"method": solver.method_for(self._problem.model.system), "steps": 0}
             return {"solver": report, **missing, "warnings": [], "error": vars(error.failure)}
         errors = accuracy.distance(found.best.samples[0], reference.best.samples[0]).max(axis=0)
         return {

@@ -99,7 +99,7 @@ class Sensitivity:
             "reversals": list(self._reversals(values, errors, baseline.best.extremes[0, :, 1])),
             "undefined": list(self._undefined(rows)),
             "accuracy": {"estimated_error": table(errors)},
-            "warnings": [*self._warnings(rows), *baseline.negative_states()],
+            "warnings": [*accuracy.method_warnings(problem.solver), *self._warnings(rows), *baseline.negative_states()],
         }
         if self._times is not None:
             chunks = [chunk for chunk, summary in enumerate(summaries) for _ in summary["rows"]]

@@ -33,18 +33,20 @@ class Simulation(SingleChunk):
             result["wavelet"] = {
                 "M": self.problem.solver.terms,
                 "breakpoints": found.best.breakpoints,
-                "coefficients": found.by_name(wavelets.coefficients(found.best)),
+                "coefficients": found.by_name(wavelets.coefficients(found.best, self.problem.method)),
             }
         return result
 
 
 def solver_report(found: Verified) -> Document:
     solver = found.problem.solver
-    report: Document = {"method": solver.reported_method, "steps": int(found.best.steps[0])}
+    report: Document = {"method": found.problem.method, "steps": int(found.best.steps[0])}
     if not solver.is_fixed:
         report["step_tolerance"] = step_tolerance(solver, found.level)
     if solver.level is not None:
         report["k"] = solver.level
+    if solver.step is not None:
+        report["h"] = solver.step
     if solver.method in WAVELETS:
         report["M"] = solver.terms
     return report

@@ -74,10 +74,10 @@ class Sweep:
             "failures": FailureList(self.problem.model.system.series.declared, sum(s["failed"] for s in summaries)),
             "accuracy": estimate,
             "solver": {
-                "method": self.problem.solver.reported_method,
+                "method": self.problem.method,
                 "steps": sum(summary["steps"] for summary in summaries),
             },
-            "warnings": [*warnings, *self._warnings(summaries)],
+            "warnings": [*accuracy.method_warnings(self.problem.solver), *warnings, *self._warnings(summaries)],
         }
         if self._wants_extrema:
             values = (columns(f"output{index}") for index in range(len(self.metrics)))

@@ -125,6 +125,7 @@ class Verified:
                 yield f"the time of the peak of {name} may be off by {in_time[index]:.2g}"
 
     def warnings(self) -> Iterator[Document]:
+        yield from accuracy.method_warnings(self.problem.solver)
         if misses := list(self.misses()):
             detail = f"Accuracy falls short: {listed(misses, 4)}. {self._advice()}"
             yield accuracy.warning("accuracy_not_reached", detail)

@@ -1,31 +1,44 @@
 """A piecewise polynomial in the papers' terms: its wavelet coefficients, and why a grid falls short."""
 
+import math
+
 import numpy as np
 
 from lagwave.mistakes import listed
+from lagwave.model.derivative import MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, evaluate
 from lagwave.model.graph import ordered
 from lagwave.model.model import Varied
+from lagwave.solvers.methods import EULER_WAVELET, PRODUCT_INTEGRATION
 from lagwave.solvers.problem import Outcome, Problem
 
 MOST_KINKS = 200
 SAME_TIME = 1e-13  # of the span
 
 
-def coefficients(outcome: Outcome) -> Floats:
-    """[state, interval, m], in the basis √(T/width) √(2m + 1) θ^m, where T is the span.
+def coefficients(outcome: Outcome, method: str) -> Floats:
+    """[state, interval, m], in the basis √(T/width) p_m(θ), where T is the span.
 
-    On equal intervals that is Eqs. (3) and (4) of İmamoğlu Karabaş and Gümgüm (2026).
+    For Taylor wavelets p_m is √(2m + 1) θ^m: Eqs. (3) and (4) of İmamoğlu Karabaş and Gümgüm (2026). For Euler
+    wavelets it is the Euler polynomial E_m: Eq. (4.1) of Mohammad, Trounev and Rihan.
     """
+    terms = range(outcome.powers.shape[2])
+    if method == EULER_WAVELET:  # θ^n = (E_n(θ) + the sum of C(n, m) E_m(θ) over m)/2
+        in_basis = outcome.powers @ np.array([[(math.comb(n, m) + (n == m)) / 2 for m in terms] for n in terms])
+    else:
+        in_basis = outcome.powers / np.sqrt(2 * np.array(terms) + 1)
     scales = np.sqrt(outcome.breakpoints[-1] / np.diff(outcome.breakpoints))
-    in_basis = outcome.powers / np.sqrt(2 * np.arange(outcome.powers.shape[2]) + 1)
     return np.ascontiguousarray(in_basis.transpose(1, 0, 2) / scales[:, None])
 
 
 def coarse_grid_advice(problem: Problem, point: Varied) -> str:
     solver = problem.solver
+    if solver.step is not None:
+        return f"The method {PRODUCT_INTEGRATION} gives the true solution."
     grid = "The breakpoints" if solver.level is None else f"k = {solver.level}"
     advice = f"{grid} and M = {solver.terms} are too coarse for solver.rtol."
+    if problem.model.system.derivative == MUTAZ_SAADAOUI:
+        advice += " Below the order 1 the solution starts like t^α, which needs short intervals near 0."
     if kinks := _kinks_inside(problem, point):
         advice += (
             f" The solution has a kink inside an interval, at t = {listed((f'{kink:.6g}' for kink in kinks), 4)}: "

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave.mistakes import Mistakes, Path, Source, invalid, listed
+from lagwave.model.derivative import ORDINARY, Kind
 from lagwave.model.evaluation import Floats, Value, evaluate
 from lagwave.model.graph import Node, ordered
 from lagwave.model.names import Names
@@ -14,6 +15,12 @@ from lagwave.model.system import System, SystemText, build_system
 
 Expressions = Mapping[str, float | str]
 INITIAL_PREFIX = "initial."
+
+
+@dataclass(frozen=True)
+class DerivativeText:
+    kind: Kind = ORDINARY
+    order: float | str | None = None
 
 
 @dataclass(frozen=True)
@@ -27,6 +34,7 @@ class ModelText:
     history: Expressions = field(default_factory=dict)
     new_infections: Expressions = field(default_factory=dict)
     nonnegative: bool | None = None
+    derivative: DerivativeText = field(default_factory=DerivativeText)
 
 
 class Input(NamedTuple):
@@ -81,20 +89,23 @@ class Model:
         return Values(parameters, initial)
 
     def check(self, axes: Varied) -> None:
-        """Refuses negative lags and initial values that do not exist.
+        """Refuses negative lags, orders outside (0, 1], and initial values that do not exist.
 
         `axes` holds the values that each varied input takes. What depends on several of them is left
         to the solver, where it fails only the points concerned.
         """
         mistakes = Mistakes()
         for lag in self.system.written_lags:
-            if len(used := self._used(lag.node, axes)) <= 1:
-                with mistakes.gathered():
-                    (values,) = evaluate([lag.node], self.values(used).parameters if used else self.parameters)
-                    lags = np.atleast_1d(values)
-                    if len(bad := lags[~(np.isfinite(lags) & (lags >= 0))]):
-                        message = f"the lag is {bad[0]:g}. It must be 0 or more: no equation can read the future."
-                        raise lag.source.invalid("invalid_lag", lag.span, message)
+            with mistakes.gathered():
+                lags = self._taken(lag.node, axes)
+                if len(bad := lags[~(np.isfinite(lags) & (lags >= 0))]):
+                    message = f"the lag is {bad[0]:g}. It must be 0 or more: no equation can read the future."
+                    raise lag.source.invalid("invalid_lag", lag.span, message)
+        with mistakes.gathered():
+            orders = self._taken(self.system.order, axes)
+            if len(bad := orders[~((orders > 0) & (orders <= 1))]):
+                message = f"the order is {bad[0]:g}. It must be more than 0 and at most 1."
+                raise invalid("out_of_range", self.system.order_source.path, message)
         for state, (node, source) in self.system.initial.items():
             if Input(True, state) not in axes and not self._used(node, axes):
                 with mistakes.gathered():
@@ -102,6 +113,12 @@ class Model:
                     if not np.isfinite(value):
                         raise invalid("invalid_value", source.path, f"this is {value}, not a finite number.")
         mistakes.raise_any()
+
+    def _taken(self, root: Node, axes: Varied) -> Floats:
+        """The values of a constant along the one axis that it depends on; none if there are several."""
+        if len(used := self._used(root, axes)) > 1:
+            return np.empty(0)
+        return np.atleast_1d(evaluate([root], self.values(used).parameters if used else self.parameters)[0])
 
     @staticmethod
     def _used(root: Node, axes: Varied) -> Varied:
@@ -142,6 +159,14 @@ def _system_text(text: ModelText, starts: Sequence[tuple[Path, float | str]], pa
     def sources(section: str, expressions: Expressions) -> tuple[Source, ...]:
         return tuple(Source((*path, section, name), str(written)) for name, written in expressions.items())
 
+    kind, order = text.derivative.kind, text.derivative.order
+    if kind == ORDINARY and order not in (None, 1):
+        message = "an ordinary derivative has no other order than 1. Set kind to caputo or mutaz-saadaoui."
+        raise invalid("invalid_value", (*path, "derivative", "order"), message)
+    if kind != ORDINARY and order is None:
+        raise invalid(
+            "missing_field", (*path, "derivative", "order"), "give a number in (0, 1], or a parameter's name."
+        )
     return SystemText(
         path=path,
         parameters=tuple(text.parameters),
@@ -150,4 +175,6 @@ def _system_text(text: ModelText, starts: Sequence[tuple[Path, float | str]], pa
         initial=tuple(Source(place, start) for place, start in starts if isinstance(start, str)),
         history=sources("history", text.history),
         new_infections=sources("new_infections", text.new_infections),
+        derivative=kind,
+        order=Source((*path, "derivative", "order"), str(1 if order is None else order)),
     )

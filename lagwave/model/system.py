@@ -7,6 +7,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from lagwave import limits
 from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
+from lagwave.model.derivative import MUTAZ_SAADAOUI, Kind, clock_rate, with_softened_time
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
 from lagwave.model.names import Names, canonical, check_name
 from lagwave.model.parser import Term, parse
@@ -25,6 +26,8 @@ class SystemText:
     initial: tuple[Source, ...]
     history: tuple[Source, ...]
     new_infections: tuple[Source, ...]
+    derivative: Kind
+    order: Source
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -36,13 +39,17 @@ class System:
     parameters: Names
     states: Names
     series: Names  # the states, then the definitions
-    slopes: tuple[Node, ...]
+    derivative: Kind
+    order: Node
+    order_source: Source
+    slopes: tuple[Node, ...]  # by t itself where the derivative is Mutaz–Saadaoui's
     definitions: tuple[Node, ...]
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
     lags: tuple[Node, ...]
     written_lags: tuple[WrittenLag, ...]
     landmarks: tuple[Node, ...]
     forced: bool  # whether the equations or a history depend on t itself
+    switches: bool  # whether a slope jumps with a state
 
 
 @lru_cache(maxsize=32)
@@ -101,23 +108,32 @@ class _Builder:
         initial = self._by_state(text.initial, time=False, states=False)
         history = self._by_state(text.history, states=False)
         self._by_state(text.new_infections)
+        order = self._build(text.order, time=False, states=False)
         self.mistakes.raise_any()
 
         forced = any(node.uses_time for node in slopes + [node for node, _ in history.values()])
         lags = dict.fromkeys(node.args[0] for node in ordered(slopes + definitions) if node.op == "delayed")
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
         roots = self._with_history(slopes + definitions, history)
+        by_time = roots[: len(slopes)]
+        if text.derivative == MUTAZ_SAADAOUI:
+            rate, softened = clock_rate(self.graph, order), with_softened_time(self.graph, slopes, order)
+            by_time = [self.graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
         return System(
             parameters=self.parameters,
             states=self.states,
             series=self.series,
-            slopes=tuple(roots[: len(slopes)]),
+            derivative=text.derivative,
+            order=order,
+            order_source=text.order,
+            slopes=tuple(by_time),
             definitions=tuple(roots[len(slopes) :]),
             initial=initial,
             lags=tuple(lags),
             written_lags=tuple(self.scope.lags.values()),
             landmarks=tuple(landmarks(self.graph, roots)),
             forced=forced,
+            switches=any(node.op == "step" and node.uses_state for node in ordered(slopes)),
         )
 
     def _parse(self, source: Source) -> list[Term]:

@@ -4,18 +4,17 @@ Every function has the form f(t, states, delayed, constants, results), on arrays
 holds operations, offsets and numbers only: no name or other text of a user's reaches it.
 """
 
-import struct
 from collections.abc import Mapping, Sequence
 
 from lagwave.model.graph import Node, ordered
 from lagwave.solvers.layout import LANES
+from lagwave.solvers.vector_math import FLAGS, VECTOR, VECTORISED, splat
 
-VECTOR = f"<{LANES} x double>"
-FLAGS = f"<{LANES} x i1>"
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
 # The C library's functions, called once for each lane.
-LIBRARY = {name: name for name in ("exp", "log", "sin", "cos", "tan", "tanh", "pow")} | {"gamma": "tgamma"}
+LIBRARY = {name: name for name in ("sin", "cos", "tan", "tanh", "pow")} | {"gamma": "tgamma"}
+COSTLY = (*LIBRARY, *VECTORISED)
 ARITY = {"min": 2, "max": 2, "pow": 2}
 PARAMETERS = ", ".join(f"ptr noalias %{name}" for name in ("t", "y", "delayed", "constants", "results"))
 # LLVM's time grows faster than the length of a basic block.
@@ -33,16 +32,12 @@ def module_text(
     writers = {name: _Writer(constants, taps, stride) for name in functions}
     parts = [writers[name].function(name, roots) for name, roots in functions.items()]
     for op in sorted(set().union(*(writer.called for writer in writers.values()))):
-        parts.append(_lane_by_lane(op) if op in LIBRARY else _intrinsic(op))
+        parts.append(VECTORISED.get(op) or (_lane_by_lane(op) if op in LIBRARY else _intrinsic(op)))
     return "\n".join(parts)
 
 
-def _splat(value: float) -> str:
-    return f"splat (double 0x{struct.pack('>d', value).hex()})"
-
-
 def _callee(op: str) -> str:
-    return f"@lanes.{op}" if op in LIBRARY else f"@llvm.{INTRINSICS[op]}.v{LANES}f64"
+    return f"@lanes.{op}" if op in COSTLY else f"@llvm.{INTRINSICS[op]}.v{LANES}f64"
 
 
 def _intrinsic(op: str) -> str:
@@ -78,7 +73,7 @@ class _Writer:
     def function(self, name: str, roots: Sequence[Node]) -> str:
         for node in ordered(roots, stop=is_input):
             self._costly[node] = not is_input(node) and (
-                node.op in LIBRARY or any(self._costly[arg] for arg in node.args)
+                node.op in COSTLY or any(self._costly[arg] for arg in node.args)
             )
         known: dict[Node, str] = {}
         for index, root in enumerate(roots):
@@ -106,7 +101,7 @@ class _Writer:
         if node in known:
             return known[node]
         if node.op == "number":
-            return _splat(node.value)
+            return splat(node.value)
         if node.constant:
             address = self._address("constants", self._constants[node])
         elif node.op == "delayed":
@@ -123,8 +118,8 @@ class _Writer:
         if op == "if_negative":
             return self._select(self._compare("olt", args[0]), args[1], args[2])
         if op == "step":
-            not_negative = self._select(self._compare("oge", args[0]), _splat(1), args[0])  # keeps NaN
-            return self._select(self._compare("olt", args[0]), _splat(0), not_negative)
+            not_negative = self._select(self._compare("oge", args[0]), splat(1), args[0])  # keeps NaN
+            return self._select(self._compare("olt", args[0]), splat(0), not_negative)
         self.called.add(op)
         return self._emit(f"call {VECTOR} {_callee(op)}({', '.join(f'{VECTOR} {arg}' for arg in args)})")
 

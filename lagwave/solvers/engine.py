@@ -6,13 +6,14 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from lagwave.model.derivative import MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, Value, evaluate
 from lagwave.model.model import Varied
 from lagwave.solvers.collocation.method import Collocation
 from lagwave.solvers.explicit import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
 from lagwave.solvers.kernels.records import Batch, Settings
-from lagwave.solvers.methods import WAVELETS
+from lagwave.solvers.methods import RUNGE_KUTTA
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
 from lagwave.solvers.tolerance import step_tolerance
@@ -56,11 +57,11 @@ class Engine:
         self._interrupted[0] = 1
 
     def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
-        method: Method = Collocation(problem) if problem.solver.method in WAVELETS else RungeKutta(problem)
+        method: Method = RungeKutta(problem) if problem.method == RUNGE_KUTTA else Collocation(problem)
         batch = _batch(problem, method.program, varied)
         outcome = new_outcome(problem, len(batch.initial))
         _refuse_invalid_points(batch, outcome)
-        settings = _settings(problem, level)
+        settings = _settings(problem, batch, level)
         todo = np.flatnonzero(outcome.status == Status.SOLVED)
         most_slots = 1 << (HISTORY_BYTES // method.slot_bytes).bit_length() - 1
         slots = min(method.first_slots, most_slots)
@@ -84,7 +85,7 @@ def _batch(problem: Problem, program: Program, varied: Varied) -> Batch:
     system = problem.model.system
     points = max(map(len, varied.values()), default=1)
     values = problem.model.values(varied)
-    columns = evaluate([*program.constants, *system.lags, *system.landmarks], *values)
+    order, *columns = evaluate([system.order, *program.constants, *system.lags, *system.landmarks], *values)
     constants, sources = columns[: len(program.constants)], columns[len(program.constants) :]
     times = _table(sources, points)
     return Batch(
@@ -92,6 +93,7 @@ def _batch(problem: Problem, program: Program, varied: Varied) -> Batch:
         constants=_table(constants, points),
         lags=_table(sources[: len(system.lags)], points),
         sources=np.sort(np.where(times > 0, times, np.inf)),
+        orders=np.full(points, order),
     )
 
 
@@ -104,7 +106,7 @@ def _table(columns: Sequence[Value], points: int) -> Floats:
     return table
 
 
-def _settings(problem: Problem, level: int) -> Settings:
+def _settings(problem: Problem, batch: Batch, level: int) -> Settings:
     solver = problem.solver
     tolerance = step_tolerance(solver, level)
     return Settings(
@@ -115,6 +117,7 @@ def _settings(problem: Problem, level: int) -> Settings:
         largest_step=problem.end / (FORCED_STEPS if problem.model.system.forced else 1),
         splits=1.0 + level,
         max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),
+        clock_order=float(batch.orders[0]) if problem.model.system.derivative == MUTAZ_SAADAOUI else 1.0,
     )
 
 
@@ -127,6 +130,7 @@ def _refuse_invalid_points(batch: Batch, outcome: Outcome) -> None:
     valid = (batch.lags >= 0) & (batch.lags < np.inf)
     if not valid.all():
         outcome.status[~valid.all(axis=1)] = Status.INVALID_LAG
+    outcome.status[~((batch.orders > 0) & (batch.orders <= 1))] = Status.INVALID_ORDER
 
 
 def _blank_failed_points(outcome: Outcome) -> None:

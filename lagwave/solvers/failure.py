@@ -17,6 +17,7 @@ class Status(IntEnum):
     INVALID_INITIAL = 6
     CHATTER = 7
     NEWTON_FAILED = 8
+    INVALID_ORDER = 9
 
 
 MESSAGES = {
@@ -45,6 +46,7 @@ MESSAGES = {
         "Make the intervals shorter: raise solver.k, or leave out k and breakpoints to have them chosen."
     ),
     Status.INVALID_LAG: "A lag is negative or not finite for these parameters. Vary them over a narrower range.",
+    Status.INVALID_ORDER: "The order is outside (0, 1] for these parameters. Vary them over a narrower range.",
     Status.INVALID_INITIAL: (
         "The initial value of {variable} is not a finite number for these parameters. Vary them over a narrower range."
     ),

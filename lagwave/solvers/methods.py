@@ -1,15 +1,29 @@
 """The choice of a method, with its options."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI, ORDINARY, Kind
 from lagwave.model.evaluation import Floats
+from lagwave.model.system import System
 
 AUTO = "auto"
 RUNGE_KUTTA = "runge-kutta"
+PRODUCT_INTEGRATION = "product-integration"
 TAYLOR_WAVELET = "taylor-wavelet"
-WAVELETS = (TAYLOR_WAVELET,)
+EULER_WAVELET = "euler-wavelet"
+GENERALIZED_EULER = "generalized-euler"
+WAVELETS = (TAYLOR_WAVELET, EULER_WAVELET)
+
+# The methods that fit each derivative. The first is the default.
+FITTING: Mapping[Kind, tuple[str, ...]] = {
+    ORDINARY: (RUNGE_KUTTA, *WAVELETS),
+    MUTAZ_SAADAOUI: (RUNGE_KUTTA, *WAVELETS),
+    CAPUTO: (PRODUCT_INTEGRATION, GENERALIZED_EULER),
+}
 
 
 @dataclass(frozen=True)
@@ -23,20 +37,22 @@ class Solver:
     terms: int = 8  # the papers' M
     level: int | None = None  # their k
     breakpoints: tuple[float, ...] | None = None
+    step: float | None = None
 
     @property
     def is_fixed(self) -> bool:
         """Whether it follows a given grid, whatever the tolerance."""
-        return self.level is not None or self.breakpoints is not None
+        return (self.level, self.breakpoints, self.step) != (None, None, None)
 
     def grid(self, end: float) -> Floats | None:
         if self.level is not None:
             return np.linspace(0.0, 1.0, (1 << self.level - 1) + 1) * end
+        if self.step is not None:
+            return np.append(np.arange(math.ceil(end / self.step * (1 - 1e-14))) * self.step, end)
         return None if self.breakpoints is None else np.array(self.breakpoints)
 
-    @property
-    def reported_method(self) -> str:
-        return RUNGE_KUTTA if self.method == AUTO else self.method
+    def method_for(self, system: System) -> str:
+        return FITTING[system.derivative][0] if self.method == AUTO else self.method
 
     def tightened(self, rtol: float) -> "Solver":
         """At least as tight as `rtol`."""

@@ -32,6 +32,10 @@ class Problem:
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
 
     @property
+    def method(self) -> str:
+        return self.solver.method_for(self.model.system)
+
+    @property
     def reduced(self) -> set[int]:
         """The series with an extreme or an integral."""
         return {extreme.series for extreme in self.extremes} | set(self.integrated)

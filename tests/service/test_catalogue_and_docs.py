@@ -14,7 +14,14 @@ ROOT = Path(__file__).parents[2]
 
 def test_each_entry_can_be_posted_inline(service):
     entries = service.client.get("/v1/models").json()["models"]
-    assert [entry["id"] for entry in entries] == ["awareness", "awareness-reduced", "phtq", "sdtr"]
+    assert [entry["id"] for entry in entries] == [
+        "awareness",
+        "awareness-reduced",
+        "fractional-si",
+        "phtq",
+        "saq",
+        "sdtr",
+    ]
     for entry in entries:
         assert service.client.get(f"/v1/models/{entry['id']}").json() == entry
         inline = service.result({"model": entry["model"], "time": entry["time"]})

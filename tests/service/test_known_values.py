@@ -1,4 +1,5 @@
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,7 @@ def test_example_succeeds_fits_the_schema_and_repeats(service, example):
     Run.model_validate(run)
     assert run["status"] == "succeeded"
     # The papers' own grids are too coarse for the default accuracy, and nothing else is.
-    assert run["result"]["warnings"] == [] or '"k"' in example.read_text()
+    assert run["result"]["warnings"] == [] or re.search('"[kh]":', example.read_text())
     again = service.run(run["request"])
     for entry in run["result"].get("solvers", []) + again["result"].get("solvers", []):
         assert entry.pop("seconds") > 0

@@ -11,7 +11,7 @@ import numpy as np
 
 from lagwave.mistakes import Path, invalid
 from lagwave.model.evaluation import Value
-from lagwave.model.model import ModelText
+from lagwave.model.model import DerivativeText, ModelText
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,8 @@ def catalogue() -> Mapping[str, Entry]:
 
 
 def _entry(id: str, data: dict[str, Any]) -> Entry:
-    model = ModelText(**data.pop("model"))
+    written = data.pop("model")
+    model = ModelText(derivative=DerivativeText(**written.pop("derivative", {})), **written)
     presets = {
         name: Preset(preset["description"], {**model.parameters, **preset.get("parameters", {})})
         for name, preset in data.pop("presets").items()

@@ -1,23 +1,44 @@
 """Sets the collocation kernel up for a problem."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
+from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.evaluation import Floats
 from lagwave.model.system import System
-from lagwave.solvers.collocation.driver import Workspace, collocate_batch
-from lagwave.solvers.collocation.records import CURRENT, Equations, Factors, Iteration, Moments, Pieces, Reader
-from lagwave.solvers.collocation.scheme import to_powers, uniform_scheme
+from lagwave.solvers.collocation.control import PACE_ENTRIES
+from lagwave.solvers.collocation.driver import collocate_batch
+from lagwave.solvers.collocation.fractional import exponential_sum, least_relative_width, vector_exponential
+from lagwave.solvers.collocation.records import (
+    CURRENT,
+    Equations,
+    Factors,
+    Iteration,
+    Memory,
+    Moments,
+    Pieces,
+    Reader,
+    Rules,
+    Workspace,
+)
+from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
 from lagwave.solvers.kernels.arrays import lane_array
-from lagwave.solvers.layout import LANES, STRIDE
+from lagwave.solvers.kernels.records import Batch, Settings
+from lagwave.solvers.layout import EPSILON, LANES, STRIDE
+from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
 from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_observer, new_sampler, new_stops
 
 # A wavelet solution is that of the collocation equations, so they are solved as closely as rounding lets.
 WAVELET_NEWTON_TOLERANCE = 1e-15
+NEWTON_SHARE = 0.01  # of the tolerance of a step, as is the next
+MEMORY_SHARE = 0.01
+MEMORY_ROUNDING = 200 * EPSILON  # as the error estimate magnifies it
+NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0, lane_array(0))
 
 
 @lru_cache(maxsize=32)
@@ -29,25 +50,56 @@ def _linearised(system: System) -> tuple[Program, Ints]:
 
 
 class Collocation:
-    kernel = staticmethod(collocate_batch)
-
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.program, self._entries = _linearised(problem.model.system)
-        self._states, self._terms = len(problem.model.system.states), problem.solver.terms
-        self._scheme = uniform_scheme(self._terms)
+        self._states = len(problem.model.system.states)
+        self._terms = {GENERALIZED_EULER: 2, PRODUCT_INTEGRATION: RADAU_NODES + 1}.get(
+            problem.method, problem.solver.terms
+        )
         self._breakpoints = problem.solver.grid(problem.end)
+        self._keep_all = problem.detailed and problem.method in WAVELETS
         self.slot_bytes = 8 * (1 + self._states) * self._terms
         self.first_slots = FIRST_SLOTS
-        if problem.detailed and self._breakpoints is not None:
+        if self._keep_all and self._breakpoints is not None:
             self.first_slots = 1 << len(self._breakpoints).bit_length()
+
+    def kernel(
+        self, work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
+    ) -> None:
+        if self._problem.model.system.derivative != CAPUTO:
+            collocate_batch(work, batch, todo, settings, outcome, interrupted)
+            return
+        orders = batch.orders[todo]
+        for order in set(orders.tolist()):
+            fitted = self._for_order(work, order, settings)
+            collocate_batch(fitted, batch, todo[orders == order], settings, outcome, interrupted)
+
+    def _for_order(self, work: Workspace, order: float, settings: Settings) -> Workspace:
+        if self._problem.method == GENERALIZED_EULER:
+            gain = (self._problem.solver.step or 1.0) ** (order - 1) / math.gamma(order + 1)
+            return work._replace(rules=work.rules._replace(euler_gain=gain))
+        scheme, to_legendre, to_spare_lane = radau_scheme(order)
+        rules = work.rules._replace(newton_tolerance=NEWTON_SHARE * settings.tolerance)
+        if order == 1:
+            work.iteration.bases[:] = 0.0
+            return work._replace(scheme=scheme, rules=rules)
+        least_width = settings.end * least_relative_width(order, settings.tolerance)
+        tolerance = max(MEMORY_SHARE * settings.tolerance, EPSILON)
+        rates, weights = exponential_sum(order, least_width * scheme.nodes[0, 0] / 2, settings.end, tolerance)
+        sums, exponential = np.empty((self._states, len(rates))), vector_exponential().address("exp")
+        return work._replace(
+            scheme=scheme,
+            memory=Memory(rates, weights, sums, to_legendre, to_spare_lane, exponential, lane_array(2 + RADAU_NODES)),
+            rules=rules._replace(least_width=least_width, memory_noise=tolerance * (1 - order) + MEMORY_ROUNDING),
+        )
 
     def workspace(self, points: int, slots: int) -> Workspace:
         problem, program, states = self._problem, self.program, self._states
         lags, equations = len(problem.model.system.lags), program.equations
         stops = new_stops(problem, 1)
         return Workspace(
-            scheme=self._scheme,
+            scheme=uniform_scheme(self._terms),
             equations=Equations(
                 equations.address("slopes"),
                 equations.address("bounded_slopes"),
@@ -64,18 +116,27 @@ class Collocation:
                 lane_array(lags),
             ),
             pieces=Pieces(np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags), np.empty(lags)),
+            memory=NO_MEMORY,
             reader=self._reader(),
             stops=stops if self._breakpoints is None else stops._replace(times=self._breakpoints.reshape(1, -1)),
             observer=new_observer(problem),
             sampler=new_sampler(problem),
-            floors=np.empty(states),
-            adaptive=self._breakpoints is None,
-            keep_all=problem.detailed,
-            newton_tolerance=WAVELET_NEWTON_TOLERANCE,
+            pace=np.empty(PACE_ENTRIES),
+            rules=Rules(
+                adaptive=self._breakpoints is None,
+                keep_all=self._keep_all,
+                newton_tolerance=WAVELET_NEWTON_TOLERANCE,
+                least_width=0.0,
+                memory_noise=0.0,
+                switches=problem.model.system.switches,
+                euler_gain=0.0,
+            ),
         )
 
     def finish(self, work: Workspace, outcome: Outcome) -> Outcome:
-        if not self._problem.detailed:
+        if self._problem.method == GENERALIZED_EULER:  # it solves no equation that it could miss
+            outcome.residuals[:] = np.nan
+        if not self._keep_all:
             return outcome
         kept = work.pieces.ring[: work.pieces.counters[CURRENT]]
         starts, powers = kept[:, 0, 0], kept[:, 1:] @ to_powers(self._terms)
@@ -87,10 +148,12 @@ class Collocation:
         return Iteration(
             y=np.empty(states),
             rises=_padded(states, nodes),
+            bases=_padded(states, nodes),
             anchor=_padded(states, nodes),
             slopes=_padded(states, nodes),
             scales=np.empty(states),
             sizes=np.empty(states),
+            floors=np.empty(states),
             noise=np.empty(states),
             damping=np.empty(states),
             basis=np.empty((2, nodes)),

@@ -1,4 +1,4 @@
-"""Solves the collocation equations of one interval: rises = h × integration @ slopes."""
+"""Solves the collocation equations of one interval: rises = bases + h × integration @ slopes."""
 
 import math
 
@@ -32,32 +32,31 @@ def iterate(
     pieces: Pieces,
     interval: Interval,
     h: float,
-    floors: Floats,
     tolerance: float,
 ) -> tuple[int, int]:
     """Newton's method from the anchor. Returns a verdict, and the state that was furthest off.
 
-    `h` multiplies the slopes, and no state counts as smaller than its floor.
+    `h` multiplies the slopes.
     """
     copy_rows(iteration.anchor, iteration.rises)
     previous, setbacks, refresh, worst = np.inf, 0, True, 0
     for count in range(MOST_ITERATIONS):
         write_piece(pieces, interval, iteration.y, iteration.rises, scheme.to_chebyshev)
         if refresh:
-            _begin_matrix(scheme, iteration, floors)
+            _begin_matrix(scheme, iteration)
         for block in range(len(scheme.nodes)):
             _evaluate(scheme, equations, iteration, moments, pieces, interval, block, refresh)
             if refresh:
                 _add_jacobian(scheme, equations, iteration, moments, block, h)
         worst = _first_not_finite(scheme, iteration)
         if worst >= 0:
-            return NOT_FINITE, worst
+            return DIVERGED if count and _overflows(iteration.slopes[worst]) else NOT_FINITE, worst
         if refresh:
             lu.factorise(iteration.factors)
-            _weigh_noise(iteration, interval, h)
+            _weigh_noise(iteration, interval, h, scheme.order == 1 and is_crawling(interval))
         _load_residual(scheme, iteration, h)
         lu.substitute(iteration.factors)
-        change, worst = _correct(scheme, iteration, floors, tolerance)
+        change, worst = _correct(scheme, iteration, tolerance)
         rate = change / previous
         if change <= 1 or (count > 1 and rate < 0.5 and change * rate <= 1) or (rate > 0.5 and change < STAGNANT):
             write_piece(pieces, interval, iteration.y, iteration.rises, scheme.to_chebyshev)
@@ -96,12 +95,12 @@ def _evaluate(
 
 
 @inline
-def _begin_matrix(scheme: Scheme, iteration: Iteration, floors: Floats) -> None:
+def _begin_matrix(scheme: Scheme, iteration: Iteration) -> None:
     """The matrix is differentiation - h × Jacobian, with each state in units of its own size."""
     nodes = len(scheme.integration)
     lu.clear(iteration.factors)
     for state in range(len(iteration.y)):
-        iteration.scales[state] = max(_size(iteration, state, nodes), floors[state], SMALLEST_SCALE)
+        iteration.scales[state] = max(_size(iteration, state, nodes), iteration.floors[state], SMALLEST_SCALE)
         iteration.noise[state] = iteration.damping[state] = 0.0
         for row in range(nodes):
             for column in range(nodes):
@@ -153,10 +152,10 @@ def _lagrange_at(to_chebyshev: Floats, theta: float, basis: Floats) -> None:
 
 
 @inline
-def _weigh_noise(iteration: Iteration, interval: Interval, h: float) -> None:
+def _weigh_noise(iteration: Iteration, interval: Interval, h: float, crawling: bool) -> None:
     """Turns bounds on the slopes' rounding into changes of the states. A fast decay forgets them."""
     # A jump in the slope cannot be placed more finely than t is rounded.
-    reach = h * (1 + 16 * interval.t / interval.h) if is_crawling(interval) else h
+    reach = h * (1 + 16 * interval.t / interval.h) if crawling else h
     for state in range(len(iteration.y)):
         iteration.noise[state] *= NOISE * reach / (1 + h * iteration.damping[state])
 
@@ -176,6 +175,14 @@ def _first_not_finite(scheme: Scheme, iteration: Iteration) -> int:
 
 
 @inline
+def _overflows(slopes: Floats) -> bool:
+    overflows = False
+    for slope in slopes:
+        overflows |= math.isinf(slope)
+    return overflows
+
+
+@inline
 def _load_residual(scheme: Scheme, iteration: Iteration, h: float) -> None:
     """Integrating first, and differentiating only what is left, keeps rounding small for many nodes."""
     nodes, left = len(scheme.integration), iteration.basis[0]
@@ -184,7 +191,7 @@ def _load_residual(scheme: Scheme, iteration: Iteration, h: float) -> None:
             total = 0.0
             for other in range(nodes):
                 total += scheme.integration[node, other] * iteration.slopes[state, other]
-            left[node] = h * total - iteration.rises[state, node]
+            left[node] = h * total + (iteration.bases[state, node] - iteration.rises[state, node])
         for node in range(nodes):
             total = 0.0
             for other in range(nodes):
@@ -193,7 +200,7 @@ def _load_residual(scheme: Scheme, iteration: Iteration, h: float) -> None:
 
 
 @inline
-def _correct(scheme: Scheme, iteration: Iteration, floors: Floats, tolerance: float) -> tuple[float, int]:
+def _correct(scheme: Scheme, iteration: Iteration, tolerance: float) -> tuple[float, int]:
     """Applies the correction. Returns its largest part in tolerances, inf for NaN, and that state."""
     nodes, change, worst = len(scheme.integration), 0.0, 0
     for state in range(len(iteration.y)):
@@ -202,7 +209,7 @@ def _correct(scheme: Scheme, iteration: Iteration, floors: Floats, tolerance: fl
             correction = iteration.factors.vector[state * nodes + node] * iteration.scales[state]
             iteration.rises[state, node] += correction
             largest = max(largest, abs(correction)) if math.isfinite(correction) else np.inf
-        iteration.sizes[state] = max(_size(iteration, state, nodes), floors[state])
+        iteration.sizes[state] = max(_size(iteration, state, nodes), iteration.floors[state])
         part = largest / allowed_change(iteration, state, max(tolerance, scheme.rounding))
         if not part <= change:
             change, worst = part if part < np.inf else np.inf, state

@@ -38,6 +38,15 @@ def write_piece(pieces: Pieces, interval: Interval, y: Floats, rises: Floats, to
 
 
 @inline
+def straighten_piece(pieces: Pieces) -> None:
+    """Puts the line between its ends in the place of the piece in hand."""
+    for terms in pieces.ring[slot(pieces, pieces.counters[CURRENT]), 1:]:
+        for term in range(2, len(terms)):
+            terms[1] += terms[term]
+            terms[term] = 0.0
+
+
+@inline
 def place_states(moments: Moments, pieces: Pieces, theta: Lanes) -> None:
     current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
     for state in range(len(moments.y)):
@@ -58,7 +67,7 @@ def place_offsets(moments: Moments, pieces: Pieces, taps: Taps, t: float) -> Non
         moments.times[0, lane] = t + offset
         for lag in range(len(pieces.lags)):
             if taps.first[lag] < taps.first[lag + 1]:
-                index, theta = _locate(pieces, lag, t, offset - pieces.lags[lag])
+                index, theta = _locate(pieces, lag, t, offset)
                 moments.inside[lag, lane] = theta if index == pieces.counters[CURRENT] and theta > 0 else -1.0
                 found = pieces.ring[slot(pieces, index)]
                 for tap in range(taps.first[lag], taps.first[lag + 1]):
@@ -67,19 +76,26 @@ def place_offsets(moments: Moments, pieces: Pieces, taps: Taps, t: float) -> Non
 
 @inline
 def _locate(pieces: Pieces, lag: int, t: float, offset: float) -> tuple[int, float]:
-    """The piece and the θ of t + offset. Before 0 generated code reads the history, and any will do."""
-    newest = pieces.counters[CURRENT]
+    """The piece and the θ of t + offset - lag. Before 0 generated code reads the history, and any will do."""
+    newest, length = pieces.counters[CURRENT], pieces.lags[lag]
     oldest = max(newest - len(pieces.ring) + 1, 0)
     index = min(max(pieces.cursors[lag], oldest), newest)
-    while index < newest and (t - pieces.ring[slot(pieces, index + 1), 0, START]) + offset >= 0:
+    while index < newest and _elapsed(pieces, index + 1, t, length) + offset >= 0:
         index += 1
-    while index > oldest and (t - pieces.ring[slot(pieces, index), 0, START]) + offset < 0:
+    while index > oldest and _elapsed(pieces, index, t, length) + offset < 0:
         index -= 1
     pieces.cursors[lag] = index
-    elapsed = (t - pieces.ring[slot(pieces, index), 0, START]) + offset
-    if elapsed < 0 and oldest > 0 and t + offset >= 0:
+    elapsed = _elapsed(pieces, index, t, length) + offset
+    if elapsed < 0 and oldest > 0 and t - length + offset >= 0:
         pieces.counters[LOST] = 1
     return index, max(elapsed, 0.0) / pieces.ring[slot(pieces, index), 0, WIDTH]
+
+
+@inline
+def _elapsed(pieces: Pieces, index: int, t: float, lag: float) -> float:
+    """From a piece's start to t - lag. Taking the larger away first keeps the rounding of t out."""
+    start = pieces.ring[slot(pieces, index), 0, START]
+    return (t - max(start, lag)) - min(start, lag)
 
 
 @inline

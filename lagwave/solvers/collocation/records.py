@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.kernels.records import Taps
+from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.kernels.records import Observer, Sampler, Stops, Taps
 from lagwave.solvers.problem import Ints
 
 
@@ -58,11 +59,13 @@ class Factors(NamedTuple):
 
 class Iteration(NamedTuple):
     y: Floats  # [state]: at the start of the interval
-    rises: Floats  # [state, node]: padded to whole vectors, as are the next two
+    rises: Floats  # [state, node]: padded to whole vectors, as are the next three
+    bases: Floats  # the share of the rises that a memory gives
     anchor: Floats  # the rises from which an iteration starts
     slopes: Floats
     scales: Floats  # [state]: the units in which the matrix has each state
     sizes: Floats  # [state]: what errors are relative to
+    floors: Floats  # [state]: no size is smaller
     noise: Floats  # [state]: how far rounding in its slope moves a state
     damping: Floats  # [state]: the size of the Jacobian's diagonal
     basis: Floats  # [2, node]: room for Chebyshev and Lagrange polynomials at one θ
@@ -79,3 +82,40 @@ class Reader(NamedTuple):
     values: Floats  # [2 * series, node, lane]: as `fit_series` wants them, in lane 0
     followed: Ints  # every state, and the definitions with an extreme or an integral
     undefined: Floats  # [series, lane]
+
+
+class Memory(NamedTuple):
+    """Of a Caputo derivative. It has no terms for any other."""
+
+    rates: Floats  # [term]
+    weights: Floats  # [term]
+    sums: Floats  # [state, term]: each exponential's share of y - y(0)
+    to_legendre: Floats  # [degree, node]
+    to_spare_lane: Floats  # [node]
+    exponential: int  # the address of exp
+    scratch: Floats  # [2 + degree, lane]
+
+
+class Rules(NamedTuple):
+    adaptive: bool
+    keep_all: bool  # whether the ring must hold every piece at the end
+    newton_tolerance: float
+    least_width: float  # 0 without a memory
+    memory_noise: float  # of a state's largest size so far: it is y(0) plus a sum, however small it has become
+    switches: bool  # whether a slope jumps with a state
+    euler_gain: float  # if not 0, each piece is a line with this times the slope at its start
+
+
+class Workspace(NamedTuple):
+    scheme: Scheme
+    equations: Equations
+    iteration: Iteration
+    moments: Moments
+    pieces: Pieces
+    memory: Memory
+    reader: Reader
+    stops: Stops  # the given breakpoints, unless the rules are adaptive
+    observer: Observer
+    sampler: Sampler
+    pace: Floats
+    rules: Rules

@@ -10,6 +10,7 @@ from lagwave.solvers.collocation.records import Equations, Interval, Iteration, 
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
 from lagwave.solvers.kernels.arrays import load, store
 from lagwave.solvers.kernels.compiling import inline, routine
+from lagwave.solvers.kernels.diagnosis import clock_rate
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.layout import LANES
 
@@ -32,17 +33,20 @@ def measure_defects(
     for state in range(len(iteration.y)):
         slope = spread(0.0)
         for node in range(len(scheme.integration)):
-            slope += iteration.rises[state, node] * load(scheme.probe_slopes, (node, block))
-        store(iteration.defects, state, slope / interval.h - load(equations.results, state))
+            slope += (iteration.rises[state, node] - iteration.bases[state, node]) * load(
+                scheme.probe_slopes, (node, block)
+            )
+        store(iteration.defects, state, slope / interval.h**scheme.order - load(equations.results, state))
 
 
 @inline
-def note_residuals(iteration: Iteration, residuals: Floats) -> None:
+def note_residuals(iteration: Iteration, moments: Moments, clock_order: float, residuals: Floats) -> None:
     """A probe at which the equations have no value, as at 0/0 on the very start, is passed over."""
-    for state in range(len(iteration.y)):
-        for lane in range(LANES):
-            if residuals[state] < abs(iteration.defects[state, lane]) < np.inf:
-                residuals[state] = abs(iteration.defects[state, lane])
+    for lane in range(LANES):
+        rate = clock_rate(moments.times[0, lane], clock_order)
+        for state in range(len(iteration.y)):
+            if residuals[state] < abs(iteration.defects[state, lane]) / rate < np.inf:
+                residuals[state] = abs(iteration.defects[state, lane]) / rate
 
 
 @inline

@@ -4,7 +4,8 @@ On an interval, a state is y + θ q(θ) for θ from 0 to 1, with q in Chebyshev 
 well conditioned, and gives the value at the start exactly. The unknowns are the rises from y to the nodes.
 """
 
-from functools import cache
+import math
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,11 +14,13 @@ from numpy.polynomial import chebyshev, legendre
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.layout import EPSILON, LANES
 
+RADAU_NODES = LANES - 1
 ERROR_PROBES = 2
 PROBES_IN_A_GAP = 4
 
 
 class Scheme(NamedTuple):
+    order: float  # of the integral that turns slopes into rises
     nodes: Floats  # [block, lane]
     integration: Floats  # [node, node]: rises from slopes
     differentiation: Floats  # [node, node]: its inverse
@@ -31,7 +34,50 @@ class Scheme(NamedTuple):
 @cache
 def uniform_scheme(terms: int) -> Scheme:
     """The nodes of İmamoğlu Karabaş and Gümgüm (2026), section 3.4: j/(M - 1) for j from 1 to M - 1."""
-    return _scheme(np.arange(1, terms) / (terms - 1))
+    return _ordinary_scheme(np.arange(1, terms) / (terms - 1))
+
+
+@lru_cache(maxsize=256)
+def radau_scheme(order: float) -> tuple[Scheme, Floats, Floats]:
+    """Radau IIA, or with an order below 1 its like for a Caputo derivative.
+
+    The lane that the nodes leave spare holds a θ between the first two. With the scheme come two maps from
+    rises: to the Legendre coefficients of the slope, and to the rise at that θ.
+    """
+    ordinary, to_legendre, at_probes = _radau()
+    integrals = _integrated_legendre(ordinary.nodes[0], order) @ to_legendre
+    integration = integrals[:RADAU_NODES].copy()
+    differentiation = np.ascontiguousarray(np.linalg.inv(integration))
+    scheme = ordinary._replace(
+        order=order,
+        integration=integration,
+        differentiation=differentiation,
+        probe_slopes=(differentiation.T @ at_probes).reshape(ordinary.probe_slopes.shape),
+    )
+    return scheme, to_legendre @ differentiation, integrals[RADAU_NODES] @ differentiation
+
+
+@cache
+def _radau() -> tuple[Scheme, Floats, Floats]:
+    nodes = (legendre.legroots([0] * (RADAU_NODES - 1) + [-1, 1]).real + 1) / 2
+    nodes[-1] = 1.0
+    scheme = _ordinary_scheme(nodes)
+    scheme.nodes[0, RADAU_NODES] = (nodes[0] + nodes[1]) / 2
+    to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, RADAU_NODES - 1))
+    return scheme, to_legendre, _lagrange(nodes, scheme.probes.ravel()).T
+
+
+def _integrated_legendre(at: Floats, order: float) -> Floats:
+    """[at, m]: the integral of that order from 0 of each Legendre polynomial on [0, 1].
+
+    It is θ^α m!/Γ(m + 1 + α) times the Jacobi polynomial of degree m with the parameters -α and α.
+    """
+    x = 2 * at - 1
+    jacobi = [np.ones_like(x), x - order]
+    for m in range(2, RADAU_NODES):
+        jacobi.append(((2 * m - 1) * x * jacobi[-1] - (m - 1 - order**2 / (m - 1)) * jacobi[-2]) / m)
+    factors = [math.factorial(m) / math.gamma(m + 1 + order) for m in range(RADAU_NODES)]
+    return np.column_stack(jacobi) * np.outer(at**order, factors)
 
 
 def to_powers(terms: int) -> Floats:
@@ -44,7 +90,7 @@ def to_powers(terms: int) -> Floats:
     return rows
 
 
-def _scheme(nodes: Floats) -> Scheme:
+def _ordinary_scheme(nodes: Floats) -> Scheme:
     count = len(nodes)
     abscissae, weights = legendre.leggauss(count)
     integration = np.array([node / 2 * weights @ _lagrange(nodes, node * (abscissae + 1) / 2) for node in nodes])
@@ -59,6 +105,7 @@ def _scheme(nodes: Floats) -> Scheme:
     shape = np.prod(middles[:, None] - nodes, axis=1)
     at_probes = np.prod(probes[0, :ERROR_PROBES, None] - nodes, axis=1)
     return Scheme(
+        order=1.0,
         nodes=_in_blocks(nodes),
         integration=integration,
         differentiation=np.ascontiguousarray(np.linalg.inv(integration)),

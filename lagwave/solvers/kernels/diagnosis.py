@@ -2,6 +2,7 @@
 
 import math
 
+from lagwave.model.derivative import SOFTENING
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.dop853 import DEFECT, STAGES
 from lagwave.solvers.failure import Status
@@ -47,6 +48,12 @@ def defect(stages: Stages, state: int, lane: int) -> float:
     for stage in range(1, STAGES):
         total += DEFECT[stage] * (stages.slopes[state, stage, lane] - stages.slopes[state, 0, lane])
     return abs(total)
+
+
+@inline
+def clock_rate(t: float, order: float) -> float:
+    """As in lagwave.model.derivative. It turns a defect into a residual of the equation as written."""
+    return 1.0 if order == 1 else (t + SOFTENING) ** (order - 2) * (order * t + SOFTENING)
 
 
 @inline

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.dop853 import DEFECT_STAGE
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import load, store
 from lagwave.solvers.kernels.compiling import inline, kernel
@@ -15,7 +16,7 @@ from lagwave.solvers.kernels.controller import (
     propose_step,
 )
 from lagwave.solvers.kernels.definitions import follow_definitions
-from lagwave.solvers.kernels.diagnosis import defect, diagnose_collapse, least_accurate
+from lagwave.solvers.kernels.diagnosis import clock_rate, defect, diagnose_collapse, least_accurate
 from lagwave.solvers.kernels.history import begin_history, forget, record_step
 from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.kernels.masks import each
@@ -86,6 +87,8 @@ def solve_batch(
         collapsed = propose_step(clock, step, error, accepted, running & ~again & ~accepted)
         store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
 
+        if outcome.residuals.shape[1] and accepted & 1:  # a detailed problem has one point, in lane 0
+            _note_residuals(work, settings, outcome.residuals[0])
         if len(history.lags):
             record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again, accepted)
         watch_dips(observer, step.t, step.h, accepted)
@@ -105,10 +108,6 @@ def solve_batch(
         )
         if len(definitions.followed):
             follow_definitions(definitions, observer, history, nodes, clock, settings, step, accepted, interrupted)
-
-        if outcome.residuals.shape[1] and accepted & 1:  # a detailed problem has one point, in lane 0
-            for state in range(len(stages.y)):
-                outcome.residuals[0, state] = max(outcome.residuals[0, state], defect(stages, state, 0))
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)
@@ -140,6 +139,13 @@ def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings:
 def _fill_lane(array: Floats, lane: int, values: Floats) -> None:
     for row in range(len(values)):
         array[row, lane] = values[row]
+
+
+@inline
+def _note_residuals(work: Workspace, settings: Settings, residuals: Floats) -> None:
+    rate = clock_rate(work.nodes.times[DEFECT_STAGE - 1, 0], settings.clock_order)
+    for state in range(len(residuals)):
+        residuals[state] = max(residuals[state], defect(work.stages, state, 0) / rate)
 
 
 @inline

@@ -23,6 +23,7 @@ class Settings(NamedTuple):
     largest_step: float
     splits: float  # divides each limit on the step that is not due to error, so a check takes other steps
     max_attempts: float
+    clock_order: float  # of the first point's Mutaz–Saadaoui derivative, or else 1
 
 
 class Batch(NamedTuple):
@@ -30,6 +31,7 @@ class Batch(NamedTuple):
     constants: Floats  # [point, constant]
     lags: Floats  # [point, lag]
     sources: Floats  # [point, source]: the lags and landmarks, sorted
+    orders: Floats  # [point]: of the derivative
 
 
 class Equations(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 import orjson
 import pytest
 
-from lagwave.solvers.collocation.method import Collocation
+from lagwave.solvers.collocation import method
 from lagwave.solvers.explicit import RungeKutta
 from tests.harness import environment
 from tests.scenarios import delay_sweep, scalar, solve, sweep
@@ -34,18 +34,23 @@ VARIED_SCENARIOS += [
     for scenario in VARIED_SCENARIOS
     for grid in ({}, {"k": 10, "M": 11})
 ]
+VARIED_SCENARIOS += [
+    {"model": "fractional-si", "time": {"points": 4}},
+    {"model": "saq", "analysis": sweep({"alpha": [0.2, 1, 0.9]}, ["final(A)", "peak(Q)"])},
+    {"model": "saq", "time": {"points": 4}, "solver": {"method": "generalized-euler", "h": 3}},
+]
 
 
-@pytest.mark.parametrize("method", [RungeKutta, Collocation])
-def test_every_problem_gives_the_kernel_the_same_types(monkeypatch, method):
+@pytest.mark.parametrize(("owner", "name"), [(RungeKutta, "kernel"), (method, "collocate_batch")])
+def test_every_problem_gives_the_kernel_the_same_types(monkeypatch, owner, name):
     """The kernel is called without numba's check of them."""
-    signatures, kernel = set(), method.kernel
+    signatures, kernel = set(), getattr(owner, name)
 
     def noting(*args):
         signatures.add(tuple(map(numba.typeof, args)))
         kernel(*args)
 
-    monkeypatch.setattr(method, "kernel", staticmethod(noting))
+    monkeypatch.setattr(owner, name, staticmethod(noting))
     for scenario in [*VARIED_SCENARIOS, delay_sweep(20)]:
         solve(**scenario)
     assert len(signatures) == 1

@@ -1,0 +1,80 @@
+"""Chooses the intervals where they are not given."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.newton import is_crawling
+from lagwave.solvers.collocation.records import Interval, Rules
+from lagwave.solvers.kernels.compiling import inline
+from lagwave.solvers.kernels.controller import LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH
+from lagwave.solvers.kernels.records import Settings
+from lagwave.solvers.kernels.stops import rounding_gap
+from lagwave.solvers.layout import EPSILON
+
+GREATEST_FACTOR = 6.0
+GREATEST_TREND = 2.5
+NARROWEST_GAPS = 64  # the least width with a memory, in roundings of t
+
+# Entries of the pace.
+PROPOSED = 0
+LONGEST_LAG = 1
+LAST_WIDTH = 2  # of the attempt before, if it was accepted; 0 at the start and -1 after a rejection
+LAST_ERROR = 3
+CRAWLS = 4  # attempts in a row near the rounding of t
+PACE_ENTRIES = 5
+
+
+@inline
+def begin_pace(pace: Floats, lags: Floats, power: float, settings: Settings) -> None:
+    """The first interval's error goes with this power of its width."""
+    pace[PROPOSED] = 0.05 * settings.end * settings.tolerance ** (1 / power)
+    pace[LONGEST_LAG] = EPSILON * settings.end
+    for lag in lags:
+        pace[LONGEST_LAG] = max(pace[LONGEST_LAG], min(lag, settings.end))
+    pace[LAST_WIDTH] = pace[CRAWLS] = 0.0
+
+
+@inline
+def least_width(rules: Rules, t: float) -> float:
+    """With a memory, a solution goes like a small power of the time since a jump, and no width is small enough.
+
+    An interval of this width is accepted whatever its error, which is then too brief to matter later.
+    """
+    return max(rules.least_width, NARROWEST_GAPS * rounding_gap(t, 0.0)) if rules.least_width else 0.0
+
+
+@inline
+def choose_interval(pace: Floats, rules: Rules, t: float, since: float, stop: float, settings: Settings) -> Interval:
+    t_new = stop
+    if rules.adaptive:
+        limit = max(min(stop - since, settings.largest_step) / settings.splits, 64 * EPSILON * stop)
+        h = max(min(pace[PROPOSED], limit), least_width(rules, t))
+        if STRETCH * h < stop - t:
+            t_new = t + min(h, (stop - t) / 2)
+    h = t_new - t
+    nudge = min(2 * rounding_gap(t_new, pace[LONGEST_LAG]), h / 2)
+    return Interval(t, h, t_new, nudge if t == since and t > 0 else 0.0, h - nudge if t_new == stop else h)
+
+
+@inline
+def propose_interval(pace: Floats, interval: Interval, error: float, power: float) -> bool:
+    """For an error that goes with that power of the width. False once the intervals can shrink no further."""
+    h, error = interval.h, max(error, 1e-10)
+    factor = SAFETY / error ** (1 / power)
+    if error > 1:
+        pace[PROPOSED], pace[LAST_WIDTH] = h * max(factor, LEAST_FACTOR if power > 1 else 0.01), -1.0
+    else:
+        if pace[LAST_WIDTH] > 0:  # Gustafsson's prediction: the solution's time scale goes on changing as it did
+            trend = h / pace[LAST_WIDTH] * (pace[LAST_ERROR] / error) ** (1 / power)
+            factor *= min(max(trend, 1 / GREATEST_TREND), GREATEST_TREND)
+        factor = min(factor, GREATEST_FACTOR if pace[LAST_WIDTH] >= 0 else 1.0)
+        # An interval that a stop cut short says little about how long the next may be.
+        pace[PROPOSED] = max(h * factor, pace[PROPOSED] if 4 * h < pace[PROPOSED] else 0.0)
+        pace[LAST_WIDTH], pace[LAST_ERROR] = h, error
+    pace[CRAWLS] = pace[CRAWLS] + 1 if is_crawling(interval) else 0.0
+    return 2 * EPSILON * interval.t + 1e-290 <= pace[PROPOSED] < np.inf and not has_crawled(pace)
+
+
+@inline
+def has_crawled(pace: Floats) -> bool:
+    return pace[CRAWLS] > MOST_CRAWLS
