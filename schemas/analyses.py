@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, Tag
 from schemas.compare import CompareRequest, CompareResult
 from schemas.sensitivity import SensitivityRequest, SensitivityResult
 from schemas.simulate import SimulateRequest, SimulateResult
+from schemas.steady import BifurcationRequest, BifurcationResult, StabilityRequest, StabilityResult
 from schemas.sweep import SweepRequest, SweepResult
 
 
@@ -20,7 +21,12 @@ AnalysisRequest = Annotated[
     Annotated[SimulateRequest, Tag("<simulate>")]
     | Annotated[SweepRequest, Tag("<sweep>")]
     | Annotated[CompareRequest, Tag("<compare>")]
-    | Annotated[SensitivityRequest, Tag("<sensitivity>")],
+    | Annotated[SensitivityRequest, Tag("<sensitivity>")]
+    | Annotated[StabilityRequest, Tag("<stability>")]
+    | Annotated[BifurcationRequest, Tag("<bifurcation>")],
     Discriminator(_tag),
 ]
-Result = Annotated[SimulateResult | SweepResult | CompareResult | SensitivityResult, Field(discriminator="kind")]
+Result = Annotated[
+    SimulateResult | SweepResult | CompareResult | SensitivityResult | StabilityResult | BifurcationResult,
+    Field(discriminator="kind"),
+]

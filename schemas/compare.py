@@ -1,6 +1,6 @@
 """The `compare` analysis on the wire."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -16,6 +16,7 @@ from schemas.solver import SimulationReport, SolverOptions, check_kept_pieces
 class CompareRequest(Request):
     kind: Literal["compare"]
     solvers: list[SolverOptions] = Field(min_length=1, max_length=limits.COMPARED_SOLVERS)
+    needs_time: ClassVar[bool] = True
 
     def resolve(self, setting: Setting) -> tuple[Self, Comparison]:
         system = setting.model.system

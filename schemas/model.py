@@ -36,7 +36,8 @@ class InlineModel(Request):
     derivative: Derivative = Derivative()
 
     def text(self) -> ModelText:
-        return ModelText(**dict(self) | {"derivative": DerivativeText(self.derivative.kind, self.derivative.order)})
+        fields = {name: value for name, value in self if name != "derivative"}
+        return ModelText(**fields, derivative=DerivativeText(self.derivative.kind, self.derivative.order))
 
 
 class ValidModel(Reply):

@@ -41,7 +41,7 @@ class Scenario(Request):
         with mistakes.gathered():
             model = self.build_model()
         with mistakes.gathered():
-            time = self.time.filled(entry.end if entry else None)
+            time = self.time.filled(entry.end if entry else None if self.analysis.needs_time else 1.0)
         mistakes.raise_any()
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
         request, analysis = self.analysis.resolve(Setting.of(model, entry, time, options.solver()))

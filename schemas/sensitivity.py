@@ -8,6 +8,7 @@ from pydantic import Field
 
 from lagwave import limits
 from lagwave.analysis.indices import Varying
+from lagwave.analysis.metrics import is_r0
 from lagwave.analysis.sensitivity import Sensitivity
 from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid
 from schemas.base import Flag, Reply, Request
@@ -32,6 +33,10 @@ class SensitivityRequest(Request):
         default=None, description="Default: the catalogue's, or else the peak and the final value of each state"
     )
     over_time: Flag = Field(default=False, description="Adds the indices of every series at the output times")
+
+    @property
+    def needs_time(self) -> bool:
+        return self.over_time or not self.metrics or not all(map(is_r0, self.metrics))
 
     def resolve(self, setting: Setting) -> tuple[Self, Sensitivity]:
         method = self.method or ("secant" if self.ranges else "local")

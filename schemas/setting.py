@@ -10,14 +10,19 @@ from pydantic import Field
 
 from lagwave import limits
 from lagwave.analysis.grid import Spaced
-from lagwave.analysis.metrics import Metric, parse_metrics
-from lagwave.mistakes import Path, check_limit, invalid, quoted
+from lagwave.analysis.metrics import Metric, is_r0, parse_metrics
+from lagwave.analysis.threshold import HINT
+from lagwave.mistakes import Path, check_limit, invalid, listed, quoted
 from lagwave.model.catalogue import Entry
 from lagwave.model.derivative import EARLIEST_TIME, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, Value
+from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Input, Model
 from lagwave.solvers.methods import Solver
+from lagwave.solvers.steady.field import field_of
+from lagwave.solvers.steady.reproduction import infection_field
 from schemas.base import Count, Number, Numbers, Reply, Request
+from schemas.solver import too_large_a_jacobian
 
 DEFAULT_POINTS = 301
 SHORTEST_SPAN, LONGEST_SPAN = 1e-30, 1e30
@@ -87,7 +92,25 @@ class Setting:
         check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
         metrics = parse_metrics(texts, self.model.system, self.end, path)
         _check_earliest(self.model, np.array([metric.time for metric in metrics]), path)
+        for index, text in enumerate(texts):
+            if is_r0(text):
+                if not self.model.system.new_infections:
+                    raise invalid("missing_field", (*path, index), HINT)
+                self.check_steady((*path, index))
         return metrics
+
+    def check_steady(self, path: Path) -> None:
+        """That the model can have equilibria, and is small enough for them to be found."""
+        system = self.model.system
+        rates = [*enumerate(system.rates), *system.new_infections.items()]
+        if forced := sorted({system.states.declared[state] for state, rate in rates if rate.uses_time}):
+            message = f"the equation of {listed(forced)} depends on t itself, so there is no equilibrium and no R0."
+            raise invalid("invalid_value", path, message)
+        check_limit(len(system.states), limits.STEADY_STATES, "states for equilibria or R0", path)
+        try:
+            field_of(system), infection_field(system)
+        except GraphTooLarge:
+            raise too_large_a_jacobian(path) from None
 
 
 def _check_earliest(model: Model, times: Floats, path: Path) -> None:

@@ -1,6 +1,6 @@
 """The `simulate` analysis on the wire."""
 
-from typing import Literal, Self
+from typing import ClassVar, Literal, Self
 
 from pydantic import Field
 
@@ -14,6 +14,7 @@ from schemas.solver import SimulationReport, check_kept_pieces
 
 class SimulateRequest(Request):
     kind: Literal["simulate"] = "simulate"
+    needs_time: ClassVar[bool] = True
 
     def resolve(self, setting: Setting) -> tuple[Self, Simulation]:
         values = len(setting.times) * len(setting.model.system.series)

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.mistakes import Path, check_limit, invalid, listed
+from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
 from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
@@ -100,8 +100,12 @@ def _check_newton(system: System, nodes: int, path: Path) -> None:
     try:
         jacobian(system)
     except GraphTooLarge:
-        message = f"the model's Jacobian has more than {limits.JACOBIAN_OPERATIONS:,} operations, which is the limit."
-        raise invalid("too_large", (*path, "method"), message) from None
+        raise too_large_a_jacobian((*path, "method")) from None
+
+
+def too_large_a_jacobian(path: Path) -> InvalidInput:
+    message = f"the model's Jacobian has more than {limits.JACOBIAN_OPERATIONS:,} operations, which is the limit."
+    return invalid("too_large", path, message)
 
 
 def check_kept_pieces(solver: Solver, system: System, end: float, path: Path) -> None:

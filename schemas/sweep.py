@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
 from lagwave.analysis.grid import Axis, Grid, Spaced, outline
-from lagwave.analysis.metrics import default_metrics
+from lagwave.analysis.metrics import default_metrics, is_r0
 from lagwave.analysis.sweep import Sweep
 from lagwave.mistakes import Mistakes, check_limit
 from lagwave.model.evaluation import Floats
@@ -50,6 +50,10 @@ class SweepRequest(Request):
     )
     trajectories: Flag = False
     extrema: Flag = Field(default=True, description="With one axis, locate each metric's extrema by further solves")
+
+    @property
+    def needs_time(self) -> bool:
+        return self.trajectories or not self.metrics or not all(map(is_r0, self.metrics))
 
     def resolve(self, setting: Setting) -> tuple[Self, Sweep]:
         model, grid = setting.model, self._grid(setting)

@@ -12,6 +12,7 @@ import sys
 import threading
 import time
 from contextlib import suppress
+from importlib import import_module
 from typing import NamedTuple
 
 from redis.exceptions import RedisError
@@ -34,6 +35,8 @@ WARM_UP = {
     "time": {"end": 2},
 }
 KERNELS = ("runge-kutta", "taylor-wavelet")  # a method for each
+# The library imports these where it needs them, to keep them out of the API process.
+LATE_IMPORTS = ("scipy.optimize", "scipy.sparse.csgraph")
 
 
 class Held(NamedTuple):
@@ -115,6 +118,8 @@ def _warm_up(place: int) -> None:
     for turn in range(place, place + len(KERNELS)):
         scenario = {**WARM_UP, "solver": {"method": KERNELS[turn % len(KERNELS)]}}
         run_here(Scenario.model_validate(scenario).resolve().analysis, Engine())
+    for module in LATE_IMPORTS:
+        import_module(module)
 
 
 def main() -> None:

@@ -23,8 +23,8 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
     """Times the pilot points to see how many fit a chunk."""
     system = problem.model.system
     width = len(problem.times) * len(problem.sampled) + 4 * len(system.series) + len(system.parameters)
-    size = max(CHUNK_VALUES // width, 1)
-    if points > LANES:
+    size = max(CHUNK_VALUES // (width + problem.reproduction * len(system.states) ** 2), 1)
+    if points > LANES and problem.integrates:
         solver = replace(problem.solver, max_steps=min(problem.solver.max_steps, PILOT_STEPS))
         # Output times cost little, but a pilot that kept them all could be larger than a chunk.
         thinned = replace(problem, solver=solver, times=problem.times[:: 1 + len(problem.times) // 1000])

@@ -8,22 +8,26 @@ import numpy as np
 from lagwave.analysis import accuracy
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, invalid, nearest, quoted, unknown
 from lagwave.model.evaluation import Floats
+from lagwave.model.names import canonical
 from lagwave.model.parser import parse
 from lagwave.model.system import System
 from lagwave.solvers.problem import Extreme, Outcome, Problem
 
 REDUCTIONS = ("final", "peak", "peak_time", "min", "integral")
+R0 = "R0"
 SIGNS = {"peak": 1, "peak_time": 1, "min": -1}
 
 
 @dataclass(frozen=True)
 class Metric:
     text: str
-    kind: str  # "value", or one of REDUCTIONS but "final"
+    kind: str  # "value", R0, or one of REDUCTIONS but "final"
     series: int
     time: float = 0.0
 
     def read(self, problem: Problem, outcome: Outcome) -> Floats:
+        if self.kind == R0:
+            return outcome.reproduction
         if self.kind == "value":
             return outcome.samples[:, np.searchsorted(problem.times, self.time), problem.sampled.index(self.series)]
         if self.kind == "integral":
@@ -33,7 +37,7 @@ class Metric:
 
     def allowed_error(self, problem: Problem, outcome: Outcome) -> Floats:
         """A metric is as accurate as its series."""
-        scale = outcome.largest[:, self.series]
+        scale = outcome.reproduction if self.kind == R0 else outcome.largest[:, self.series]
         if self.kind == "peak_time":
             return np.full(len(scale), accuracy.allowed_time_error(problem))
         return accuracy.allowed_error(problem.solver, scale, scale) * (problem.end if self.kind == "integral" else 1)
@@ -62,10 +66,17 @@ def with_metrics(problem: Problem, metrics: Sequence[Metric]) -> Problem:
         sampled=tuple(sorted({*problem.sampled, *(metric.series for metric in values)})),
         extremes=tuple(sorted({Extreme(m.series, SIGNS[m.kind]) for m in metrics if m.kind in SIGNS})),
         integrated=tuple(sorted({metric.series for metric in metrics if metric.kind == "integral"})),
+        reproduction=any(metric.kind == R0 for metric in metrics),
     )
 
 
+def is_r0(text: str) -> bool:
+    return canonical(text.strip()) == R0
+
+
 def _parse(source: Source, system: System, end: float) -> Metric:
+    if is_r0(source.text):
+        return Metric(source.text, R0, 0)
     terms = parse(source)
     shape = tuple(term.op for term in terms)
     inner, outer = terms[0], terms[-1]
@@ -89,5 +100,6 @@ def _not_a_metric(source: Source, system: System, argument: str | None, name: st
     example = system.states.declared[0]
     forms = ", ".join(f"{kind}({example})" for kind in REDUCTIONS)
     kind = "peak" if name == "max" else nearest(name, REDUCTIONS)
-    message = f"{quoted(source.text)} is not a metric. Metrics look like {example}(5), {forms}."
-    return invalid("invalid_value", source.path, message, f"{kind}({argument})" if kind and argument else None)
+    message = f"{quoted(source.text)} is not a metric. Metrics look like {example}(5), {forms} and R0."
+    suggestion = f"{kind}({argument})" if kind and argument else R0 if source.text in ("r0", "R_0") else None
+    return invalid("invalid_value", source.path, message, suggestion)

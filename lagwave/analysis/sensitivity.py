@@ -83,9 +83,8 @@ class Sensitivity:
         names, texts = [varying.name for varying in self._parameters], [metric.text for metric in self._metrics]
         values, errors = (np.array([row[key] for row in rows], dtype=float) for key in ("values", "errors"))
         problem = self.problem
-        baseline = verify(
-            whole_solution(problem.model, problem.end, np.array([problem.end]), problem.solver), integrator
-        )
+        whole = whole_solution(problem.model, problem.end, np.array([problem.end]), problem.solver)
+        baseline = verify(whole, integrator) if problem.integrates else None
 
         def table(numbers: Floats) -> Document:
             return {name: dict(zip(texts, row, strict=True)) for name, row in zip(names, numbers.tolist(), strict=True)}
@@ -96,10 +95,14 @@ class Sensitivity:
             "baseline": dict(zip(texts, rows[0]["baseline"], strict=True)),
             "indices": table(values),
             "ranking": {text: ranked(names, column) for text, column in zip(texts, values.T, strict=True)},
-            "reversals": list(self._reversals(values, errors, baseline.best.extremes[0, :, 1])),
+            "reversals": list(self._reversals(values, errors, baseline.best.extremes[0, :, 1])) if baseline else [],
             "undefined": list(self._undefined(rows)),
             "accuracy": {"estimated_error": table(errors)},
-            "warnings": [*accuracy.method_warnings(problem.solver), *self._warnings(rows), *baseline.negative_states()],
+            "warnings": [
+                *accuracy.method_warnings(problem.solver),
+                *self._warnings(rows),
+                *(baseline.negative_states() if baseline else ()),
+            ],
         }
         if self._times is not None:
             chunks = [chunk for chunk, summary in enumerate(summaries) for _ in summary["rows"]]

@@ -9,7 +9,7 @@ from lagwave.analysis import accuracy
 from lagwave.analysis.chunking import chunk_size, pilot_size
 from lagwave.analysis.extrema import find_extrema
 from lagwave.analysis.grid import Grid
-from lagwave.analysis.metrics import Metric, with_metrics
+from lagwave.analysis.metrics import R0, Metric, with_metrics
 from lagwave.analysis.plan import FAILURES, Chunk, Column, ColumnReader, Document, FailureList, failure_rows
 from lagwave.analysis.spot_check import check_size, compare, findings
 from lagwave.mistakes import listed
@@ -39,7 +39,6 @@ class Sweep:
         self.kept = model.system.series.declared if times is not None else ()
         plain = Problem(model, end, solver, np.empty(0) if times is None else times, tuple(range(len(self.kept))))
         self.problem = with_metrics(plain, metrics)
-        # Metrics hold a bracket and names do not, so these never collide.
         self.outputs = [*(metric.text for metric in metrics), *self.kept]
 
     def plan(self, integrator: Integrator) -> list[int]:
@@ -74,7 +73,7 @@ class Sweep:
             "failures": FailureList(self.problem.model.system.series.declared, sum(s["failed"] for s in summaries)),
             "accuracy": estimate,
             "solver": {
-                "method": self.problem.method,
+                "method": self.problem.method if self.problem.integrates else "next-generation",
                 "steps": sum(summary["steps"] for summary in summaries),
             },
             "warnings": [*accuracy.method_warnings(self.problem.solver), *warnings, *self._warnings(summaries)],
@@ -142,5 +141,9 @@ class Sweep:
             name, place = self.problem.model.system.states.declared[state], self.grid.describe(first)
             finding = f"{name} goes below 0 at {total:,} of {self.points:,} points, first at {place}."
             yield accuracy.negative_state_warning(finding)
-        if undefined := sorted({index for summary in summaries for index in summary["undefined"]}):
-            yield accuracy.undefined_value_warning(listed(self.outputs[index] for index in undefined))
+        undefined = sorted({index for summary in summaries for index in summary["undefined"]})
+        thresholds = [index for index, metric in enumerate(self.metrics) if metric.kind == R0]
+        if others := [self.outputs[index] for index in undefined if index not in thresholds]:
+            yield accuracy.undefined_value_warning(listed(others))
+        if len(others) < len(undefined):
+            yield accuracy.warning("no_r0", "R0 is null where it does not exist. A stability analysis there says why.")

@@ -1,4 +1,4 @@
-"""Evaluates the constant parts of a model with NumPy, for one parameter set or many."""
+"""Evaluates expressions with NumPy, for one parameter set or many."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -47,17 +47,40 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
 }
 
 
+class Tape:
+    """Expressions, laid out once to be evaluated often."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        order = ordered(roots, stop=lambda node: node.op == "delayed")
+        slots = {node: slot for slot, node in enumerate(order)}
+        self._blank: list[Any] = [node.value for node in order]
+        self._inputs = [(slots[node], node) for node in order if node.op not in OPERATIONS and node.op != "number"]
+        self._steps = [
+            (slots[node], OPERATIONS[node.op], [slots[arg] for arg in node.args])
+            for node in order
+            if node.op in OPERATIONS
+        ]
+        self._roots = [slots[root] for root in roots]
+
+    def __call__(
+        self,
+        parameters: Sequence[Value],
+        initial: Sequence[Value] = (),
+        states: Any = (),
+        delayed: Mapping[Node, Any] | None = None,
+        time: Value = 0.0,
+    ) -> list[Value]:
+        """NaN or infinite where a value does not exist. A lag that `delayed` has no states for reads `states`."""
+        values, sources = self._blank.copy(), {"parameter": parameters, "initial": initial, "time": [time]}
+        for slot, node in self._inputs:
+            source = delayed.get(node.args[0], states) if delayed and node.args else sources.get(node.op, states)
+            values[slot] = source[node.index]
+        with np.errstate(all="ignore"):
+            for slot, operation, args in self._steps:
+                values[slot] = operation(*[values[arg] for arg in args])
+        return [values[root] for root in self._roots]
+
+
 def evaluate(roots: Sequence[Node], parameters: Sequence[Value], initial: Sequence[Value] = ()) -> list[Value]:
-    """The value of each constant root: NaN or infinite where it does not exist."""
-    values: dict[Node, Value] = {}
-    with np.errstate(all="ignore"):
-        for node in ordered(roots):
-            if node.op == "number":
-                values[node] = node.value
-            elif node.op == "parameter":
-                values[node] = parameters[node.index]
-            elif node.op == "initial":
-                values[node] = initial[node.index]
-            else:
-                values[node] = OPERATIONS[node.op](*(values[arg] for arg in node.args))
-    return [values[root] for root in roots]
+    """The value of each constant root."""
+    return Tape(roots)(parameters, initial)

@@ -42,7 +42,10 @@ class System:
     derivative: Kind
     order: Node
     order_source: Source
-    slopes: tuple[Node, ...]  # by t itself where the derivative is Mutaz–Saadaoui's
+    rates: tuple[Node, ...]  # the equations as written
+    history: Mapping[int, Node]
+    new_infections: Mapping[int, Node]
+    slopes: tuple[Node, ...]  # as solvers want them: with the histories built in, and by t for Mutaz–Saadaoui
     definitions: tuple[Node, ...]
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
     lags: tuple[Node, ...]
@@ -107,7 +110,7 @@ class _Builder:
         slopes = [self._build(source) for source in text.equations]
         initial = self._by_state(text.initial, time=False, states=False)
         history = self._by_state(text.history, states=False)
-        self._by_state(text.new_infections)
+        infections = self._by_state(text.new_infections)
         order = self._build(text.order, time=False, states=False)
         self.mistakes.raise_any()
 
@@ -126,6 +129,9 @@ class _Builder:
             derivative=text.derivative,
             order=order,
             order_source=text.order,
+            rates=tuple(slopes),
+            history={state: node for state, (node, _) in history.items()},
+            new_infections={state: node for state, (node, _) in infections.items()},
             slopes=tuple(by_time),
             definitions=tuple(roots[len(slopes) :]),
             initial=initial,

@@ -16,6 +16,7 @@ from lagwave.solvers.kernels.records import Batch, Settings
 from lagwave.solvers.methods import RUNGE_KUTTA
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
+from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.tolerance import step_tolerance
 from lagwave.solvers.workspace import new_outcome
 
@@ -56,10 +57,22 @@ class Engine:
         """Makes this solve and every later one raise `Interrupted`."""
         self._interrupted[0] = 1
 
+    def checkpoint(self) -> None:
+        if self._interrupted[0]:
+            raise Interrupted
+
     def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
+        outcome = new_outcome(problem, max(map(len, varied.values()), default=1))
+        if problem.reproduction:
+            outcome.reproduction[:] = reproduction(problem.model, varied, self.checkpoint, level).numbers
+        if not problem.integrates:
+            outcome.largest[:] = outcome.dips[:] = 0.0
+            return outcome
+        return self._integrate(problem, varied, level, outcome)
+
+    def _integrate(self, problem: Problem, varied: Varied, level: int, outcome: Outcome) -> Outcome:
         method: Method = RungeKutta(problem) if problem.method == RUNGE_KUTTA else Collocation(problem)
         batch = _batch(problem, method.program, varied)
-        outcome = new_outcome(problem, len(batch.initial))
         _refuse_invalid_points(batch, outcome)
         settings = _settings(problem, batch, level)
         todo = np.flatnonzero(outcome.status == Status.SOLVED)
@@ -70,8 +83,7 @@ class Engine:
             started = time.perf_counter()
             method.kernel(work, batch, todo, settings, outcome, self._interrupted)
             self.busy_seconds += time.perf_counter() - started
-            if self._interrupted[0]:
-                raise Interrupted
+            self.checkpoint()
             todo = np.flatnonzero(outcome.status == Status.HISTORY_FULL)
             if slots == most_slots or not len(todo):
                 outcome = method.finish(work, outcome)
@@ -137,3 +149,4 @@ def _blank_failed_points(outcome: Outcome) -> None:
     if len(failed := np.flatnonzero(outcome.status)):
         for values in (outcome.largest, outcome.dips, outcome.samples, outcome.extremes, outcome.integrals):
             values[failed] = np.nan
+        outcome.reproduction[failed] = np.nan

@@ -29,11 +29,16 @@ class Problem:
     sampled: tuple[int, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     integrated: tuple[int, ...] = ()
+    reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
 
     @property
     def method(self) -> str:
         return self.solver.method_for(self.model.system)
+
+    @property
+    def integrates(self) -> bool:
+        return bool(self.sampled or self.reduced)
 
     @property
     def reduced(self) -> set[int]:
@@ -58,6 +63,7 @@ class Outcome(NamedTuple):
     samples: Floats  # [point, time, sampled]
     extremes: Floats  # [point, extreme, 2]: value and time
     integrals: Floats  # [point, integrated]
+    reproduction: Floats  # [point]: R0
     # Empty unless the problem is detailed:
     residuals: Floats  # [point, state]: the largest between the nodes
     breakpoints: Floats = np.empty(0)
@@ -70,3 +76,6 @@ class Integrator(Protocol):
 
     def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
         """Solves each point of `varied`, or the model as it stands. Each level is tighter than the last."""
+
+    def checkpoint(self) -> None:
+        """Raises `Interrupted` once the work is no longer wanted."""

@@ -58,5 +58,6 @@ def new_outcome(problem: Problem, points: int) -> Outcome:
         samples=np.empty((points, len(problem.times), len(problem.sampled))),
         extremes=np.empty((points, len(problem.extremes), 2)),
         integrals=np.empty((points, len(problem.integrated))),
+        reproduction=np.empty(points),
         residuals=np.zeros((points, len(system.states) * problem.detailed)),
     )

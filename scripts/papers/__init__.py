@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from scripts.papers import fractional, sdtr
+from scripts.papers import fractional, sdtr, steady
 
 PAGE = Path(__file__).parents[2] / "docs" / "papers.md"
 INTRODUCTION = """# The papers
@@ -14,4 +14,4 @@ A cell of the form *ours (printed)* has the paper's number in brackets.
 
 
 def page() -> str:
-    return "\n".join([INTRODUCTION, *(paper.section() for paper in (sdtr, fractional))])
+    return "\n".join([INTRODUCTION, *(paper.section() for paper in (sdtr, steady, fractional))])

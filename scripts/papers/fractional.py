@@ -22,6 +22,8 @@ def _saq() -> str:
     def final(series: dict[str, np.ndarray], row: int) -> list[float]:
         return [series[state][row, -1] / 1e6 for state in "SAQ"]
 
+    steady = run("saq-paper/stability")
+    (only,) = steady["equilibria"]
     rows = []
     for row, order in enumerate(printed):
         rows.append([order, "Recurrence, h = 1", *beside(final(recurrence["series"], row), final(theirs, row), ".4f")])
@@ -38,6 +40,9 @@ below the order 1 a shorter step takes it further from the Caputo solution, whic
 {link("saq-paper/caputo")}. In millions, after 14 years:
 
 {table(["α", "", *"SAQ"], rows)}
+
+R0 is {steady["r0"]:.4f}, and the only equilibrium is free of alcohol and {"stable" if only["stable"] else "unstable"} \
+({link("saq-paper/stability")}).
 """
 
 
@@ -53,6 +58,8 @@ and no tables, so {link("fractional-si-paper/figure-3")} and
 - Its derivative is local. It rescales time, and has none of the memory that the text speaks of.
 - Its wavelets of all levels together are linearly dependent. The finest level spans the same space, and
   lagwave uses that alone. The paper gives no nodes, so they are those of the Taylor wavelets.
+- R0 is {run("fractional-si-paper/stability")["r0"]:.4f} ({link("fractional-si-paper/stability")}).
+  Stability is `null`: in the rescaled time the lag shrinks toward 0, so the usual criterion does not apply.
 - A lower order delays the peak, as the paper says. With lagwave's values it also raises it, where the paper
   finds it lower ({link("fractional-si-paper/orders")}):
 

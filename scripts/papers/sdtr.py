@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from lagwave.analysis.plan import Document
-from scripts.papers.writing import beside, link, run, table
+from scripts.papers.writing import beside, decisive, link, run, table
 
 FOLDER = "sdtr-paper/"
 TABLE_2 = {
@@ -69,7 +69,8 @@ doi:10.22124/jmm.2026.32955.2999. Its Tables 1 and 8 are the catalogue entry's v
 {_figures()}
 {_secants()}
 {_delays()}
-{_narrow_secants()}"""
+{_narrow_secants()}
+{_beyond()}"""
 
 
 def _residual_table(example: str, name: str, printed: Mapping[int, Sequence[float]]) -> str:
@@ -191,4 +192,15 @@ the relative error of each solve by 5, so errors like those in Table 11 account 
 are from {link("sdtr-local-sensitivity")}.
 
 {table(["", *"SDTR"], rows)}
+"""
+
+
+def _beyond() -> str:
+    (fold, threshold), (hopf,) = (decisive(run(name)) for name in ("sdtr-backward-bifurcation", "sdtr-hopf"))
+    return f"""### Not in the paper
+
+- R0 is {run("sdtr-stability")["r0"]:.4f} ({link("sdtr-stability")}).
+- Relapse makes the bifurcation at R0 = 1 {threshold["direction"]}. Heavy drinking can persist down to a fold at
+  β1 = {fold["at"]:.7f}, where R0 is {fold["at"] / threshold["at"]:.2f} ({link("sdtr-backward-bifurcation")}).
+- The endemic state loses its stability at τ = {hopf["at"]:.4f}, just past the paper's sweep ({link("sdtr-hopf")}).
 """

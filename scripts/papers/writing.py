@@ -1,6 +1,7 @@
 """Runs examples, and lays their numbers out as Markdown."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -29,3 +30,23 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def beside(ours: Iterable[float], printed: Iterable[float], form: str) -> list[str]:
     return [f"{mine:{form}} ({theirs:{form}})" for mine, theirs in zip(ours, printed, strict=True)]
+
+
+def links(folder: str, prefix: str) -> str:
+    """To the examples in a folder that begin so, in the order of their numbers."""
+    names = sorted((path.stem for path in (EXAMPLES / folder).glob(f"{prefix}*")), key=_numbers)
+    return ",\n".join(link(f"{folder}/{name}") for name in names)
+
+
+def _numbers(name: str) -> tuple[list[int], str]:
+    return [int(number) for number in re.findall(r"\d+", name)][:1], name
+
+
+def endemic(result: Document) -> Document:
+    """The one equilibrium with infection."""
+    (entry,) = (entry for entry in result["equilibria"] if not entry["free"])
+    return entry
+
+
+def decisive(result: Document) -> list[Document]:
+    return [point for point in result["points"] if point["changes_stability"]]

@@ -19,13 +19,15 @@ def test_known_values(service, case):
         assert result[field][name] == pytest.approx(values, rel=0, abs=case["rtol"] * np.abs(values).max()), name
 
 
-@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: path.name)
+@pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_example_succeeds_fits_the_schema_and_repeats(service, example):
     run = service.client.post("/v1/runs?wait=60", content=example.read_bytes()).json()
     Run.model_validate(run)
     assert run["status"] == "succeeded"
-    # The papers' own grids are too coarse for the default accuracy, and nothing else is.
-    assert run["result"]["warnings"] == [] or re.search('"[kh]":', example.read_text())
+    expected = {"undecided_stability"} if run["request"]["model"] == "fractional-si" else set()
+    if re.search('"[kh]":', example.read_text()):  # the papers' own grids
+        expected |= {"accuracy_not_reached", "inconsistent_method"}
+    assert {warning["code"] for warning in run["result"]["warnings"]} <= expected
     again = service.run(run["request"])
     for entry in run["result"].get("solvers", []) + again["result"].get("solvers", []):
         assert entry.pop("seconds") > 0

@@ -50,7 +50,7 @@ def factorise(factors: Factors) -> None:
 def _swap(factors: Factors, upper: int, lower: int) -> None:
     rows, extents, _, _ = factors
     low, high = min(extents[upper, LOW], extents[lower, LOW]), max(extents[upper, HIGH], extents[lower, HIGH])
-    first, second = address(rows, upper * (rows.shape[1] // LANES)), address(rows, lower * (rows.shape[1] // LANES))
+    first, second = address(rows[upper], 0), address(rows[lower], 0)
     for block in range(low // LANES, (high + LANES - 1) // LANES):
         kept = load(first, block)
         store(first, block, load(second, block))
@@ -62,7 +62,7 @@ def _swap(factors: Factors, upper: int, lower: int) -> None:
 @inline
 def _eliminate(factors: Factors, row: int, column: int, multiplier: float) -> None:
     rows, extents, _, _ = factors
-    source, target = address(rows, column * (rows.shape[1] // LANES)), address(rows, row * (rows.shape[1] // LANES))
+    source, target = address(rows[column], 0), address(rows[row], 0)
     block, lane = column // LANES, column % LANES
     old = load(target, block)
     new = where(EVERY_LANE << lane, old - multiplier * load(source, block), old)

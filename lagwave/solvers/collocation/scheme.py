@@ -47,7 +47,7 @@ def radau_scheme(order: float) -> tuple[Scheme, Floats, Floats]:
     ordinary, to_legendre, at_probes = _radau()
     integrals = _integrated_legendre(ordinary.nodes[0], order) @ to_legendre
     integration = integrals[:RADAU_NODES].copy()
-    differentiation = np.ascontiguousarray(np.linalg.inv(integration))
+    differentiation: Floats = np.ascontiguousarray(np.linalg.inv(integration), dtype=float)
     scheme = ordinary._replace(
         order=order,
         integration=integration,
@@ -63,7 +63,7 @@ def _radau() -> tuple[Scheme, Floats, Floats]:
     nodes[-1] = 1.0
     scheme = _ordinary_scheme(nodes)
     scheme.nodes[0, RADAU_NODES] = (nodes[0] + nodes[1]) / 2
-    to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, RADAU_NODES - 1))
+    to_legendre = np.linalg.inv(legendre.legvander(2 * nodes - 1, RADAU_NODES - 1)).astype(float)
     return scheme, to_legendre, _lagrange(nodes, scheme.probes.ravel()).T
 
 

@@ -1,0 +1,115 @@
+"""The `stability` analysis: equilibria, their characteristic roots, and R0."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lagwave.analysis import accuracy
+from lagwave.analysis.plan import Document, SingleChunk
+from lagwave.analysis.threshold import threshold
+from lagwave.mistakes import listed
+from lagwave.model.model import Model
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.problem import Integrator
+from lagwave.solvers.steady.criterion import has_criterion, modes_of
+from lagwave.solvers.steady.equations import SINGULAR, Equations
+from lagwave.solvers.steady.equilibria import DECADES, MOST_EQUILIBRIA, Equilibrium, find_equilibria, start_count
+from lagwave.solvers.steady.field import JUST_ABOVE
+from lagwave.solvers.steady.reproduction import infected_states
+
+ROOTS = 10
+NO_CRITERION = (
+    "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
+    "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
+)
+
+
+class Stability(SingleChunk):
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def result(self, integrator: Integrator) -> Document:
+        fields, free, warnings = threshold(self._model, integrator.checkpoint)
+        with np.errstate(all="ignore"):
+            equations = Equations(self._model, {}, integrator.checkpoint)
+            starts = start_count(int(equations.live.sum()))
+            (found,) = find_equilibria(equations, {}, starts, free[:, equations.live])
+            entries = [self._entry(equations, equilibrium) for equilibrium in found[:MOST_EQUILIBRIA]]
+        return {
+            "kind": "stability",
+            **fields,
+            "equilibria": entries,
+            "search": search_report(equations, starts),
+            "warnings": [*warnings, *self._warnings(entries, len(found))],
+        }
+
+    def _entry(self, equations: Equations, at: Equilibrium) -> Document:
+        system, states = self._model.system, equations.with_sinks({}, at.x[None])[0]
+        entry: Document = {
+            "state": dict(zip(system.states.declared, states.tolist(), strict=True)),
+            "free": not states[infected_states(system) & equations.live].any() if system.new_infections else None,
+            "isolated": not at.freedom,
+            "stable": None,
+            "roots": [],
+        }
+        if has_criterion(self._model, {}):
+            modes = modes_of(equations, {}, at, ROOTS)
+            verdicts = {modes.stable, *_nearby_verdicts(equations, at)}
+            entry["stable"] = modes.stable if len(verdicts) == 1 else None
+            entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
+            entry["roots_complete"] = modes.complete
+        return entry
+
+    def _warnings(self, entries: Sequence[Document], count: int) -> Iterator[Document]:
+        def places(flags: Iterator[bool]) -> str:
+            return listed(f"equilibria[{index}]" for index, flag in enumerate(flags) if flag)
+
+        if count > MOST_EQUILIBRIA:
+            detail = (
+                f"There are more equilibria than the {MOST_EQUILIBRIA} nearest to the initial state that are given."
+            )
+            yield accuracy.warning("too_many_equilibria", detail)
+        if not has_criterion(self._model, {}):
+            yield accuracy.warning("undecided_stability", NO_CRITERION)
+            return
+        complete = [entry.pop("roots_complete") or not entry["roots"] for entry in entries]
+        if unsure := places(not flag for flag in complete):
+            detail = f"At {unsure} the delay is so long beside the rates that roots may be missing."
+            yield accuracy.warning("accuracy_not_reached", detail)
+        if undecided := places(entry["stable"] is None and flag for entry, flag in zip(entries, complete, strict=True)):
+            detail = (
+                f"The linearised equations do not decide {undecided}: a root lies on the border of stability, or the "
+                "equations are not smooth there. Simulate from nearby."
+            )
+            yield accuracy.warning("undecided_stability", detail)
+
+
+def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | None]:
+    """At the edges of where rounding could have put it. They differ at a double root, and at a kink."""
+    residuals, sizes = equations.at({}, at.x[None]), np.where(at.x == 0, equations.sizes, np.abs(at.x))
+    noisy = residuals._replace(values=np.abs(residuals.values) + 8 * EPSILON * residuals.bounds)
+    values, jacobian = noisy.scaled(sizes)
+    reach = (np.abs(np.linalg.pinv(jacobian[0], SINGULAR)) @ values[0] * 4 + 8 * EPSILON) * np.abs(at.x)
+    signs = (-1) ** np.arange(len(equations.live))
+    for way in (signs, -signs):
+        zero = JUST_ABOVE * np.where(equations.populations, 1e3**way, way)
+        moved = at._replace(x=at.x + way[equations.live] * reach)
+        yield modes_of(equations, {}, moved, 1, zero=zero).stable
+
+
+def search_report(equations: Equations, starts: int) -> Document:
+    names = np.array(equations.model.system.states.declared)
+    low, high = DECADES
+    return {
+        "method": (
+            f"Newton's method from {starts} scattered starts, between 1e{low} and 1e{high} times each state's initial "
+            "size, from where the states come to rest without delays, and from between the equilibria found. "
+            "No search proves that there are no others."
+        ),
+        "starts": starts,
+        "sinks": names[~equations.live].tolist(),
+        "conserved": [
+            {name: round(weight, 12) for name, weight in zip(names.tolist(), row, strict=True) if weight}
+            for row in equations.totals.weights.tolist()
+        ],
+    }

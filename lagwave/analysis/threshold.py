@@ -1,0 +1,61 @@
+"""R0 in a result: its value, the state it was taken at, its sensitivities, or why there is none."""
+
+import numpy as np
+
+from lagwave.analysis import accuracy, differences
+from lagwave.analysis.plan import Document
+from lagwave.mistakes import listed
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Input, Model
+from lagwave.solvers.steady.field import Checkpoint
+from lagwave.solvers.steady.reproduction import Obstacle, reproduction
+
+PARAMETERS_AT_ONCE = 20
+INDEX_ACCURACY = 1e-6
+HINT = 'R0 needs new_infections: each infected state with its inflow of new cases, as in {"E": "beta*S*I", "I": "0"}.'
+OBSTACLES = {
+    Obstacle.NO_FREE_STATE: "Without infection, the other states come to no stable rest.",
+    Obstacle.NOT_SMOOTH: "The equations have no finite derivative at the state without infection.",
+    Obstacle.IMPORTED: "Cases arise even where nobody is infected. Does new_infections name every infected state?",
+    Obstacle.MISDECLARED: (
+        "Apart from new_infections, one infected state lowers another, or new_infections itself is negative. "
+        "Where a delayed term moves people on from an exposed state, name only the state that they arrive in, "
+        "with that term as its inflow."
+    ),
+    Obstacle.ENDLESS: "Even without new_infections, the infected states do not empty.",
+}
+
+
+def threshold(model: Model, checkpoint: Checkpoint) -> tuple[Document, Floats, list[Document]]:
+    """The fields of a result, the free state as [1, state] or NaN, and warnings."""
+    fields: Document = dict.fromkeys(("r0", "free_state", "r0_indices"))
+    if not model.system.new_infections:
+        return fields, np.full((1, len(model.system.states)), np.nan), [accuracy.warning("no_r0", HINT)]
+    numbers, free, obstacles = reproduction(model, {}, checkpoint)
+    for obstacle, points in obstacles.items():
+        if points[0]:
+            return fields, free, [accuracy.warning("no_r0", f"R0 does not exist. {OBSTACLES[obstacle]}")]
+    indices = _indices(model, checkpoint)
+    fields = {
+        "r0": float(numbers[0]),
+        "free_state": dict(zip(model.system.states.declared, free[0].tolist(), strict=True)),
+        "r0_indices": indices,
+    }
+    missing = listed(name for name, index in indices.items() if np.isnan(index))
+    detail = f"R0 has no index by {missing}: it is 0, or has a kink or a jump at this value."
+    return fields, free, [accuracy.warning("undefined_index", detail)] if missing else []
+
+
+def _indices(model: Model, checkpoint: Checkpoint) -> dict[str, float]:
+    names, rungs = model.system.parameters.declared, len(differences.FACTORS)
+    indices: list[float] = []
+    for first in range(0, len(names), PARAMETERS_AT_ONCE):
+        group = range(first, min(first + PARAMETERS_AT_ONCE, len(names)))
+        factors = np.kron(np.eye(len(group)), differences.FACTORS - 1) + 1
+        varied = {Input(False, at): model.parameters[at] * row for at, row in zip(group, factors, strict=True)}
+        numbers = reproduction(model, varied, checkpoint).numbers.reshape(-1, rungs).T
+        with np.errstate(all="ignore"):
+            slope, error, _ = differences.slope(numbers, 1e-14 * numbers[0])
+            index = np.where(np.abs(slope) <= error, 0.0, slope) / numbers[0]
+            indices += np.where(error <= INDEX_ACCURACY * np.maximum(numbers[0], np.abs(slope)), index, np.nan).tolist()
+    return dict(zip(names, indices, strict=True))

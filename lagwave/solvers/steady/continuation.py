@@ -1,0 +1,165 @@
+"""Follows a branch of equilibria through one parameter, round its folds: pseudo-arclength continuation.
+
+A place on a branch is its live states with the parameter last. Lengths are in units of each one's size.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Input, Varied
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.steady.equations import SINGULAR, Equations, Residuals
+
+DIFFERENCE = 1e-7  # in the parameter, for the direction of a branch
+SHORTEST_STEP = 1e-9
+CORNER = 1e-5  # a turn that shows even in a step this short is a kink of the equations
+TURN = 0.985  # the least cosine between the directions at the two ends of a step
+LARGEST_CHANGE = 0.15  # of a state in one step
+LANDING = 1e-5  # from this near, a branch is continued straight to where a population is 0
+FURTHEST = 1e4  # times the largest state seen beforehand
+MOST_PLACES = 3000
+
+
+class Path(NamedTuple):
+    places: list[Floats]
+    end: str  # "range", "boundary", "infinity", "loop" or "stuck"
+
+
+class Tracer:
+    def __init__(self, equations: Equations, key: Input, low: float, high: float, points: int, sizes: Floats) -> None:
+        """A branch that crosses the range gets about so many `points`. `sizes` are the states' largest."""
+        self.equations, self._key, self.low, self.high = equations, key, low, high
+        self._longest, self._sizes = 1 / max(points - 1, 1), sizes
+
+    def point(self, place: Floats) -> Varied:
+        return {self._key: place[-1:]}
+
+    def units(self, place: Floats) -> Floats:
+        """A range over several powers of ten gets shorter steps at its low end."""
+        span = self.high - self.low
+        along = min(span, 10 * abs(place[-1])) if self.low * self.high > 0 else span
+        return np.append(np.maximum(np.abs(place[:-1]), 0.02 * self._sizes), along)
+
+    def distance(self, place: Floats, other: Floats) -> float:
+        return float(np.linalg.norm((other - place) / self.units(place)))
+
+    def correct(self, guess: Floats, across: Floats, freedom: int) -> tuple[Floats, Floats] | None:
+        """The place in the plane through `guess` that is square to `across`, and the directions that lead on."""
+        place, units = guess.copy(), self.units(guess)
+        normal = across / units / np.linalg.norm(across / units)
+        for _ in range(10):
+            values, jacobian, solved = self._linearised(place, units)
+            if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
+                return None
+            left, singular, right = np.linalg.svd(jacobian)
+            rank = len(place) - 1 - freedom
+            if solved:
+                return place, right[rank:]
+            reduced = np.vstack([singular[:rank, None] * right[:rank], normal])
+            step = np.linalg.lstsq(reduced, np.append(left[:, :rank].T @ values, 0.0), SINGULAR / 100)[0]
+            if normal[:-1].any():
+                place -= step * units
+            else:
+                place[:-1] -= (step * units)[:-1]
+            place[:-1][(guess[:-1] == 0) & (np.abs(place[:-1]) < 1e-11 * units[:-1])] = 0.0
+        return None
+
+    def flat_directions(self, place: Floats, count: int) -> Floats:
+        """Those in which the equations change least, in units."""
+        return np.linalg.svd(self._linearised(place, self.units(place))[1])[2][-count:]
+
+    def _linearised(self, place: Floats, units: Floats) -> tuple[Floats, Floats, bool]:
+        """An equation's unit is the size of its terms some way off, since here they may all be 0."""
+        inward = units[-1] * (1 if place[-1] < (self.low + self.high) / 2 else -1)
+        values = place[-1] + inward * np.array([0, DIFFERENCE, 0.01])
+        found = self.equations.at(
+            {self._key: values}, np.array([place[:-1], place[:-1], np.copysign(units, place)[:-1]])
+        )
+        by_parameter = (found.values[1] - found.values[0]) / (values[1] - values[0])
+        slopes = np.column_stack([found.jacobian[0], by_parameter])
+        (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[2:], slopes[None]).scaled(units)
+        return missed, jacobian, bool(found.solved()[0] or np.abs(missed).max() < 2 * EPSILON)
+
+    def follow(self, start: Floats, heading: Floats, freedom: int) -> Path:
+        """From `start`, which is left out, as nearly along `heading` as the branch goes."""
+        places: list[Floats] = []
+        place, length = start, self._longest / 4
+        direction = self.direction(start, heading, freedom)
+        while len(places) < MOST_PLACES and length > SHORTEST_STEP and np.isfinite(direction).all():
+            edge = self.high if direction[-1] > 0 else self.low
+            if place[-1] == edge:
+                return Path(places, "range")
+            room = self._room(place, direction)
+            if room < LANDING:
+                last = place + room * direction
+                last[:-1][last[:-1] < 1e-3 * np.abs(place[:-1])] = 0.0
+                return Path([*places, last] if room else places, "boundary")
+            slopes = np.abs(direction) / self.units(place)
+            length = min(
+                length, self._longest / (slopes[-1] + 1e-9), LARGEST_CHANGE / (slopes[:-1].max() + 1e-9), 0.9 * room
+            )
+            stepped = self._step(place, direction, length, edge, freedom)
+            if stepped is None:
+                length /= 2
+                continue
+            if len(places) > 3 and self.passes(place, stepped[0], start):
+                return Path([*places, start], "loop")
+            (place, direction), length = stepped, 1.6 * length
+            places.append(place)
+            if (np.abs(place[:-1]) > FURTHEST * self._sizes.max()).any():
+                return Path(places, "infinity")
+        at_an_edge = min(place[-1] - self.low, self.high - place[-1]) < 1e-6 * (self.high - self.low)
+        return Path(places, "range" if at_an_edge else "stuck")
+
+    def _step(
+        self, place: Floats, direction: Floats, length: float, edge: float, freedom: int
+    ) -> tuple[Floats, Floats] | None:
+        guess, across = place + length * direction, direction
+        if (guess[-1] + 0.2 * length * direction[-1] - edge) * direction[-1] > 0:
+            guess, across = place + (edge - place[-1]) / direction[-1] * direction, np.eye(len(place))[-1]
+            guess[-1] = edge
+        if (corrected := self.correct(guess, across, freedom)) is None:
+            return None
+        new, onward = corrected[0], self._along(*corrected, direction)
+        units = self.units(place)
+        cosine = (direction / units) @ (onward / units) / np.linalg.norm(onward / units)
+        smooth = cosine > TURN and self.distance(guess, new) < 0.2 * length
+        corner = length < CORNER and self.distance(guess, new) < 50 * length
+        return (new, onward) if self.allows(new) and (smooth or corner) else None
+
+    def allows(self, place: Floats) -> bool:
+        return bool(self.low <= place[-1] <= self.high and not (self.equations.populations and (place[:-1] < 0).any()))
+
+    def direction(self, place: Floats, heading: Floats, freedom: int) -> Floats:
+        return self._along(place, self.flat_directions(place, 1 + freedom), heading)
+
+    def _along(self, place: Floats, directions: Floats, heading: Floats) -> Floats:
+        """The unit direction among those that is nearest to `heading`."""
+        units = self.units(place)
+        nearest = directions.T @ (directions @ (heading / units))
+        nearest /= np.linalg.norm(nearest)
+        direction: Floats = np.where(np.abs(nearest) < 1e-8, 0.0, nearest) * units
+        return direction
+
+    def _room(self, place: Floats, direction: Floats) -> float:
+        """How far it is until a population is 0."""
+        falling = (direction[:-1] < 0) & self.equations.populations
+        return float(np.min(place[:-1][falling] / -direction[:-1][falling], initial=np.inf))
+
+    def passes(self, first: Floats, second: Floats, place: Floats) -> bool:
+        """Whether the place is as near to the line between two others as their branch can be."""
+        foot = first + self.share(first, second, place) * (second - first)
+        return self.distance(place, foot) <= 0.05 * self.distance(first, second)
+
+    def share(self, first: Floats, second: Floats, place: Floats) -> float:
+        """How far along the line between two places is the point nearest to a third."""
+        chord, offset = np.array([second - first, place - first]) / self.units(place)
+        return min(max(float(offset @ chord / (chord @ chord)), 0.0), 1.0)
+
+    def between(self, first: Floats, second: Floats, share: float, freedom: int) -> Floats:
+        """On the branch through both. Exactly where two branches cross, that is on the straight line."""
+        guess = first + share * (second - first)
+        corrected = self.correct(guess, second - first, freedom)
+        return guess if corrected is None else corrected[0]

@@ -1,0 +1,132 @@
+"""A model's rates and their derivatives, at states that have been constant for ever."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lagwave import limits
+from lagwave.model.differentiation import VARIABLES, derivatives
+from lagwave.model.evaluation import Floats, Tape, Value
+from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.model import Model, Values
+from lagwave.model.rounding import rounding_bounds
+from lagwave.model.system import System
+
+Flags = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+Checkpoint = Callable[[], None]  # raises if the work is no longer wanted
+
+# A state of 0 is evaluated just above 0, which is the side that counts in max(0, I). What that adds is cut off.
+JUST_ABOVE = 1e-120
+NEGLIGIBLE = 1e-50
+STEADY = 1e-13  # a rate this small beside its terms is 0
+
+
+class Linearised(NamedTuple):
+    rates: Floats  # [point, row]
+    bounds: Floats  # [point, row]: the size of the terms that make up a rate
+    entries: Floats  # [point, entry]: the derivatives that are not 0 everywhere
+
+    def vanishes(self) -> Flags:
+        return np.abs(self.rates) <= STEADY * self.bounds
+
+
+class Field:
+    """Expressions with a row for each state, and their derivatives by the states. Raises GraphTooLarge."""
+
+    def __init__(self, roots: Sequence[Node]) -> None:
+        self.size = len(roots)
+        entries = derivatives(Graph(limits.JACOBIAN_OPERATIONS), roots, lambda node: node.op in VARIABLES)
+        self._tape = Tape([*roots, *rounding_bounds(roots), *(entry.value for entry in entries)])
+        self._rates = Tape(roots)
+        self.lags = list(dict.fromkeys(node.args[0] for node in ordered(roots) if node.op == "delayed"))
+        self._lags = Tape(self.lags)
+        # The first group is that of the present states, and then there is one for each lag.
+        groups = {lag: group for group, lag in enumerate(self.lags, start=1)}
+        table = [(groups[v.args[0]] if v.args else 0, row, v.index) for row, v, _ in entries]
+        self._groups, self.rows, self.columns = np.array(table, dtype=np.intp).reshape(-1, 3).T
+
+    def at(self, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE) -> Linearised:
+        """At x[point, state], with `zero` in the place of 0."""
+        values = _table(self._tape(parameters, states=np.where(x == 0, zero, x).T), len(x))
+        values[np.abs(values) < NEGLIGIBLE] = 0.0
+        rates, bounds, entries = (
+            values[:, : self.size],
+            values[:, self.size : 2 * self.size],
+            values[:, 2 * self.size :],
+        )
+        entries[np.abs(entries) > 1 / NEGLIGIBLE] = np.nan
+        bounds[~np.isfinite(bounds)] = 0.0
+        return Linearised(rates, bounds, entries)
+
+    def with_past(self, parameters: Sequence[Value], x: Floats, lag: Node, past: Floats) -> Floats:
+        """The rates where the state one lag ago was `past`, and at all other times x."""
+        return _table(self._rates(parameters, states=x.T, delayed={lag: past.T}), len(past))
+
+    def jacobian(self, entries: Floats) -> Floats:
+        """[point, row, state]: by the present and the delayed states together."""
+        total = np.zeros((len(entries), self.size, self.size))
+        for group in range(1 + len(self.lags)):
+            own = self._groups == group
+            total[:, self.rows[own], self.columns[own]] += entries[:, own]
+        return total
+
+    def jacobians(self, entries: Floats) -> Floats:
+        """[point, group, row, state]"""
+        parts = np.zeros((len(entries), 1 + len(self.lags), self.size, self.size))
+        parts[:, self._groups, self.rows, self.columns] = entries
+        return parts
+
+    def delays(self, parameters: Sequence[Value], points: int = 1) -> Floats:
+        """[point, group]"""
+        return _table([0.0, *self._lags(parameters)], points)
+
+
+def _table(columns: Sequence[Value], points: int) -> Floats:
+    table = np.empty((len(columns), points))
+    for row, column in zip(table, columns, strict=True):
+        row[:] = column
+    return table.T
+
+
+@lru_cache(maxsize=32)
+def field_of(system: System) -> Field:
+    return Field(system.rates)
+
+
+@lru_cache(maxsize=32)
+def live_states(system: System) -> Flags:
+    """All but the sinks: states such as a count of cases, which nothing reads but other sinks."""
+    reads = [{node.index for node in ordered([rate]) if node.op in VARIABLES} for rate in system.rates]
+    live = set(range(len(reads)))
+    while (read := set().union(*(reads[state] for state in live))) < live:
+        live = read
+    return np.isin(np.arange(len(reads)), list(live))
+
+
+def initial_states(values: Values, points: int = 1) -> Floats:
+    return _table(values.initial, points).copy()
+
+
+def typical_sizes(x: Floats) -> Floats:
+    """Of each state, from x[point, state]: its largest magnitude, or where that is 0 the largest of any."""
+    sizes: Floats = np.where(np.isfinite(x), np.abs(x), 0.0).max(axis=0)
+    return np.where(sizes > 0, sizes, sizes.max() or 1.0)
+
+
+def fastest_rate(jacobians: Floats) -> Floats:
+    """Roughly, for each matrix, and whatever the units of the states."""
+    sizes = np.abs(jacobians)
+    paired: Floats = np.sqrt(sizes * np.swapaxes(sizes, -1, -2)).sum(axis=(-1, -2))
+    return paired
+
+
+def are_populations(model: Model) -> bool:
+    return bool((initial_states(model.values({})) >= 0).all()) if model.nonnegative is None else model.nonnegative
+
+
+def some(parameters: Sequence[Value], points: Indices | Flags) -> list[Value]:
+    return [value[points] if isinstance(value, np.ndarray) else value for value in parameters]

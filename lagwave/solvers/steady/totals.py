@@ -1,0 +1,109 @@
+"""Conserved totals: weighted sums of states that the equations leave unchanged.
+
+With delays, a total also counts those who are on their way. In R' = γ I - γ I(t - τ), it is R less the
+integral of γ I over the last τ that stays the same.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.polynomial.legendre import leggauss
+
+from lagwave.model.derivative import ORDINARY
+from lagwave.model.evaluation import Floats, Tape, Value
+from lagwave.model.model import Model, Values, Varied
+from lagwave.solvers.steady.field import Flags, field_of, initial_states, some, typical_sizes
+
+CANCELS = 1e-13  # beside the terms of the rates
+HISTORY_NODES = 64
+
+
+class Totals:
+    """Those among the `included` states that hold at every point of `varied`."""
+
+    def __init__(self, model: Model, varied: Varied, included: Flags) -> None:
+        self._system, self._field = model.system, field_of(model.system)
+        values, points = model.values(varied), max(map(len, varied.values()), default=1)
+        self._sizes = typical_sizes(initial_states(values, points))
+        random, count = np.random.default_rng(0), 3 * len(included) + 16
+        parameters = some(values.parameters, np.arange(count) % points)
+        x, past = self._sizes * 10 ** random.uniform(-3, 1, (2, count, len(included)))
+        rates, bounds, _ = self._field.at(parameters, x)
+        samples = [rates]
+        lags = [
+            lag
+            for lag, delays in zip(self._field.lags, self._field.delays(parameters, count).T[1:], strict=True)
+            if delays.any()
+        ]
+        changes = [self._field.with_past(parameters, x, lag, past) - rates for lag in lags]
+        if model.system.derivative == ORDINARY or np.all(Tape([model.system.order])(parameters)[0] == 1):
+            # What is on its way must be a function of the past alone.
+            others = x[::-1]
+            for lag, change in zip(lags, changes, strict=True):
+                there = self._field.with_past(parameters, others, lag, past) - self._field.with_past(
+                    parameters, others, lag, x
+                )
+                samples.append(change - there)
+            bounds = bounds + self._field.at(parameters, others).bounds
+        else:
+            samples += changes
+        bounds = bounds + self._field.at(parameters, past).bounds + sum(map(np.abs, samples))
+        self.weights = _cancelling(np.vstack(samples), np.vstack([bounds] * len(samples)), included)
+        self._in_transit = any(
+            (np.abs(c @ self.weights.T) > 1e-10 * bounds @ np.abs(self.weights.T)).any() for c in changes
+        )
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def at(self, parameters: Sequence[Value], x: Floats, entries: Floats) -> tuple[Floats, Floats]:
+        """[point, total] for states that have been x for ever, and its derivative [point, total, state]."""
+        totals, slopes = x @ self.weights.T, np.broadcast_to(self.weights, (len(x), *self.weights.shape))
+        if self._in_transit:
+            delays = self._field.delays(parameters, len(x))
+            totals = totals + sum(self._flow(parameters, group, x) * delays[:, [group]] for group in self._delayed())
+            slopes = slopes + self.weights @ np.einsum("pg,pgij->pij", delays, self._field.jacobians(entries))
+        return totals, slopes
+
+    def at_the_start(self, values: Values, points: int) -> Floats:
+        x = initial_states(values, points)
+        totals: Floats = x @ self.weights.T
+        if not self._in_transit:
+            return totals
+        nodes, shares = leggauss(HISTORY_NODES if self._system.history else 1)
+        each = np.repeat(np.arange(points), len(nodes))
+        parameters, delays = some(values.parameters, each), self._field.delays(values.parameters, points)
+        for group in self._delayed():
+            past, times = x[each], np.outer(delays[:, group], (nodes - 1) / 2).ravel()
+            for state, history in self._system.history.items():
+                past[:, state] = Tape([history])(parameters, time=times)[0]
+            flows = self._flow(parameters, group, past).reshape(points, len(nodes), -1)
+            totals += delays[:, [group]] * (shares / 2 @ flows)
+        return totals
+
+    def _delayed(self) -> range:
+        return range(1, 1 + len(self._field.lags))
+
+    def _flow(self, parameters: Sequence[Value], group: int, past: Floats) -> Floats:
+        """What arrives in each total after one lag, up to a constant."""
+        return self._field.with_past(parameters, self._sizes[None], self._field.lags[group - 1], past) @ self.weights.T
+
+
+def _cancelling(samples: Floats, bounds: Floats, included: Flags) -> Floats:
+    """Rows of weights under which every sample sums to 0. Each has a 1 where the others have 0."""
+    from scipy.linalg import qr
+
+    valid = np.isfinite(samples).all(axis=1)
+    samples, bounds = samples[valid][:, included], bounds[valid][:, included]
+    if len(samples) <= included.sum() or not included.any():
+        return np.empty((0, len(included)))
+    units = np.where(bounds.any(axis=0), bounds.mean(axis=0), 1.0)
+    scaled = samples / units / np.maximum((bounds / units).max(axis=1, keepdims=True), 1e-300)
+    _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
+    basis = directions[sizes < CANCELS]
+    weights = np.zeros((len(basis), len(included)))
+    if len(basis):
+        pivots = qr(basis, pivoting=True)[2][: len(basis)]
+        reduced = np.linalg.solve(basis[:, pivots], basis)
+        weights[:, included] = np.where(np.abs(reduced) < 1e-10, 0.0, reduced) / units * units[pivots, None]
+    return weights
