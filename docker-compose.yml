@@ -1,8 +1,9 @@
-# docker compose up --build --scale worker=4
+# LAGWAVE_API_KEYS=$(openssl rand -hex 24) docker compose up --build --scale worker=4
 
 x-lagwave: &lagwave
   build: .
   init: true
+  stop_grace_period: 15s
   restart: unless-stopped
   environment:
     LAGWAVE_REDIS_URL: redis://redis:6379/0
@@ -13,7 +14,7 @@ x-lagwave: &lagwave
 services:
   redis:
     image: redis:7-alpine
-    command: ["redis-server", "--appendonly", "yes", "--save", "", "--maxmemory-policy", "noeviction"]
+    command: ["redis-server", "--appendonly", "yes", "--save", "", "--maxmemory-policy", "noeviction", "--maxmemory", "2gb"]
     restart: unless-stopped
     volumes:
       - runs:/data
@@ -25,8 +26,12 @@ services:
   api:
     <<: *lagwave
     command: ["lagwave", "serve", "--host", "0.0.0.0", "--workers", "0"]
+    environment:
+      LAGWAVE_REDIS_URL: redis://redis:6379/0
+      # Without keys the API refuses to start, and says so.
+      LAGWAVE_API_KEYS: ${LAGWAVE_API_KEYS:-}
     ports:
-      # The API has no authentication, so it is published to this machine only.
+      # Keys must not travel in the clear, so other machines should come through a proxy with TLS.
       - "127.0.0.1:8000:8000"
     healthcheck:
       test: ["CMD", "python", "-m", "service.health", "api"]

@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, fractional, serving, steady, wavelets
+from benchmarks import contenders, fractional, load, refusals, serving, steady, wavelets
 from benchmarks.solving import Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
@@ -89,9 +89,16 @@ def sweeping() -> None:
 def main() -> None:
     """The arguments name the parts to run. Default: all."""
     print(f"{processor()}, Python {platform.python_version()}")
-    parts = {"sweeps": sweeping, "wavelets": wavelets.report, "fractional": fractional.report, "steady": steady.report}
+    parts = {
+        "sweeps": sweeping,
+        "wavelets": wavelets.report,
+        "fractional": fractional.report,
+        "steady": steady.report,
+        "refusals": refusals.report,
+        "load": load.report,
+    }
     for name in sys.argv[1:] or parts:
-        if name != "sweeps":
+        if name not in ("sweeps", "refusals", "load"):
             comparison_header()
         parts[name]()
 

@@ -22,6 +22,13 @@ class Links(Reply):
     self: str
     result: str
     cancel: str
+    events: str
+
+
+class Delivery(Reply):
+    status: Literal["pending", "delivered", "failed"]
+    attempts: int
+    last_error: str | None
 
 
 class Run(Reply):
@@ -35,6 +42,7 @@ class Run(Reply):
     request: Scenario = Field(description="With every default filled in: posting it again repeats the run")
     version: str = Field(description="Of lagwave")
     error: RunError | None
+    webhook: Delivery | None = Field(description="How the call of the request's webhook stands")
     result: Result | None = Field(description="Once the run has succeeded, unless it is large or this is a list")
     links: Links
 

@@ -33,6 +33,9 @@ class Scenario(Request):
     time: Time = Time()
     solver: SolverOptions = SolverOptions()
     analysis: AnalysisRequest = SimulateRequest()
+    webhook: Annotated[str, Field(max_length=2000)] | None = Field(
+        default=None, description="A URL to call when the run ends, on a host that the operator allows"
+    )
 
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""

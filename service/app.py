@@ -3,25 +3,39 @@
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
-from fastapi import FastAPI
-from fastapi.responses import RedirectResponse
+from fastapi import FastAPI, Response
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi.responses import PlainTextResponse, RedirectResponse
 from fastapi_offline import FastAPIOffline
+from prometheus_client import CONTENT_TYPE_LATEST
 
 import lagwave
 from schemas.run import Health, Problem, Readiness
-from service import models, runs
+from service import events, models, runs
+from service.access import Gate
+from service.backend import Backend
+from service.metrics import Metrics
+from service.middleware import Admission, Recording
 from service.problems import Refusal, documented, install_handlers
+from service.quotas import Quotas
+from service.settings import Settings
 from service.waiting import Endings
+from service.webhooks import Webhooks
 from workers.store import RunStore
 
 DESCRIPTION = """Runs compartmental models with delays. To try it, open **POST /v1/runs**, pick an example,
 set `wait` to 30 and press Execute."""
+EXPOSED = ["Location", "Retry-After", "X-Request-ID"]
 
 
-def create_app(store: RunStore, endings: Endings, result_ttl: int) -> FastAPI:
+def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopback: bool) -> FastAPI:
+    backend = Backend(settings, store, endings, Quotas(settings), Webhooks(store, settings))
+    metrics = Metrics(store)
+
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         endings.open()
+        backend.webhooks.start()
         yield
 
     app = FastAPIOffline(
@@ -35,9 +49,15 @@ def create_app(store: RunStore, endings: Endings, result_ttl: int) -> FastAPI:
         # Swagger UI would otherwise show a badge from an online validator.
         swagger_ui_parameters={"tryItOutEnabled": True, "validatorUrl": None},
     )
-    app.state.backend = runs.Backend(store, endings, result_ttl)
+    app.state.backend = backend
     install_handlers(app)
+    # A request meets these from the last to the first.
+    app.add_middleware(Admission, gate=Gate(settings, on_loopback), quotas=backend.quotas)
+    if settings.cors_origins:
+        app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["*"], expose_headers=EXPOSED)
+    app.add_middleware(Recording, metrics=metrics)
     app.include_router(runs.router)
+    app.include_router(events.router)
     app.include_router(models.router)
 
     @app.get("/healthz", tags=["health"])
@@ -52,6 +72,11 @@ def create_app(store: RunStore, endings: Endings, result_ttl: int) -> FastAPI:
             raise Refusal(503, "no_workers", "No worker is ready. Runs are accepted, and wait for one.")
         return Readiness(workers=workers)
 
+    @app.get("/metrics", tags=["health"], response_class=PlainTextResponse, responses=documented(503))
+    def prometheus() -> Response:
+        """Queue depth, workers, run times and failures, for Prometheus."""
+        return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
+
     @app.get("/", include_in_schema=False)
     async def home() -> RedirectResponse:
         return RedirectResponse("docs")
@@ -59,4 +84,7 @@ def create_app(store: RunStore, endings: Endings, result_ttl: int) -> FastAPI:
     # FastAPI collects schemas for application/json replies only.
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")
     app.openapi()["components"]["schemas"] |= {**problem.pop("$defs"), "Problem": problem}
+    if settings.api_keys:
+        app.openapi()["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
+        app.openapi()["security"] = [{"key": []}]
     return app

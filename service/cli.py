@@ -1,7 +1,6 @@
 """The `lagwave` command."""
 
 import argparse
-import logging
 import signal
 import sys
 from collections.abc import Sequence
@@ -10,14 +9,19 @@ from types import FrameType
 from pydantic import ValidationError
 
 import lagwave
-from service.settings import Settings, StartupError
+from service.settings import SECRETS, Settings, StartupError
+from workers.logs import start_logging
+from workers.pool import Drain
 
 COMMANDS = {
     "serve": (
         "run the API and its workers",
-        ("host", "port", "workers", "data_dir", "redis_url", "result_ttl"),
+        tuple(name for name in Settings.model_fields if name not in SECRETS),
     ),
-    "worker": ("run workers only, on any machine that reaches Redis", ("redis_url", "workers")),
+    "worker": (
+        "run workers only, on any machine that reaches Redis",
+        ("redis_url", "workers", "job_memory", "log_level"),
+    ),
 }
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -25,12 +29,12 @@ STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 def main(arguments: Sequence[str] | None = None) -> int:
     flags = {name: value for name, value in vars(_parser().parse_args(arguments)).items() if value is not None}
     command = flags.pop("command")
-    logging.basicConfig(format="%(asctime)s %(name)s: %(message)s")
     for number in STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it
             signal.signal(number, _stop)
     try:
         settings = _settings(flags)
+        start_logging(settings.log_level)
         from service import launch  # after the checks above, which need none of its slow imports
 
         (launch.serve if command == "serve" else launch.work)(settings)
@@ -46,7 +50,7 @@ def _stop(number: int, frame: FrameType | None) -> None:
     """Unwinds once. A second signal must not cut short the stopping of child processes."""
     for other in STOP_SIGNALS:
         signal.signal(other, lambda number, frame: None)
-    raise KeyboardInterrupt
+    raise Drain if number == signal.SIGTERM else KeyboardInterrupt
 
 
 def _flag(name: str) -> str:
@@ -58,10 +62,13 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"lagwave {lagwave.__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (purpose, settings) in COMMANDS.items():
-        epilog = "Each flag is also an environment variable: --redis-url is LAGWAVE_REDIS_URL."
+        epilog = "Each flag is also an environment variable: --redis-url is LAGWAVE_REDIS_URL. "
+        epilog += "LAGWAVE_API_KEYS and LAGWAVE_WEBHOOK_SECRET have no flag." if name == "serve" else ""
         command = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False)
         for setting in settings:
-            command.add_argument(_flag(setting), help=Settings.model_fields[setting].description)
+            field = Settings.model_fields[setting]
+            action = "store_true" if field.annotation is bool else "store"
+            command.add_argument(_flag(setting), action=action, default=None, help=field.description)
     return parser
 
 

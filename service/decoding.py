@@ -27,6 +27,7 @@ def decode_json(body: bytes) -> Any:
         hint = "Send a JSON object. With curl -d @file, check that the file exists."
         raise invalid("invalid_json", (), f"The body is empty. {hint}")
     check_limit(text.count("[") + text.count("{"), limits.JSON_CONTAINERS, "lists and objects", ())
+    check_limit(text.count(","), limits.JSON_VALUES, "values", ())
     repeats = False
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -3,22 +3,25 @@
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
+from typing import Any
 
 import orjson
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
+from workers.records import StoredRun, as_datetime
 from workers.results import ResultReader
-from workers.store import RunStore, StoredRun, as_datetime
+from workers.store import RunStore
 
 JSON = "application/json"
 INLINE_VALUES = 200_000
 SEND_BYTES = 2**20
 
 
-def run_document(run: StoredRun, result: bytes | None = None) -> bytes:
+def run_summary(run: StoredRun) -> dict[str, Any]:
+    """All but the request and the result, which can be large."""
     path = f"/v1/runs/{run.id}"
-    document = {
+    return {
         "id": run.id,
         "status": run.status,
         "progress": {"done": run.done, "total": run.total},
@@ -26,12 +29,15 @@ def run_document(run: StoredRun, result: bytes | None = None) -> bytes:
         "started_at": as_datetime(run.started),
         "finished_at": as_datetime(run.finished),
         "expires_at": as_datetime(run.expires),
-        "request": orjson.Fragment(run.request),
         "version": run.version,
         "error": run.error and orjson.Fragment(run.error),
-        "result": result and orjson.Fragment(result),
-        "links": {"self": path, "result": f"{path}/result", "cancel": f"{path}/cancel"},
+        "links": {"self": path, **{name: f"{path}/{name}" for name in ("result", "cancel", "events")}},
     }
+
+
+def run_document(run: StoredRun, result: bytes | None = None) -> bytes:
+    parts = {"webhook": run.webhook, "request": run.request, "result": result}
+    document = run_summary(run) | {name: part and orjson.Fragment(part) for name, part in parts.items()}
     return orjson.dumps(document, option=orjson.OPT_UTC_Z)
 
 

@@ -13,21 +13,26 @@ from starlette.requests import ClientDisconnect
 from lagwave.mistakes import InvalidInput
 from schemas.base import invalid_input
 from schemas.run import InputError, Problem
+from workers.records import NewerFormat
 from workers.results import ResultGone
-from workers.store import NewerFormat
 
 MEDIA_TYPE = "application/problem+json"
+STORAGE_FULL = (507, "storage_full", "Redis is full. Delete runs, or wait for some to expire.")
 
 
 class Refusal(Exception):
-    def __init__(self, status: int, code: str, detail: str, errors: list[InputError] | None = None) -> None:
+    def __init__(
+        self, status: int, code: str, detail: str, errors: list[InputError] | None = None, retry_after: int = 2
+    ) -> None:
         super().__init__(detail)
         self.problem = Problem(title=HTTPStatus(status).phrase, status=status, code=code, detail=detail, errors=errors)
+        self._headers = {"Retry-After": str(retry_after)} if status in (429, 503) else {}
+        if status == 401:
+            self._headers["WWW-Authenticate"] = "Bearer"
 
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
-        if self.problem.status == 503:
-            headers = {"Retry-After": "2"}
-        return Response(self.problem.model_dump_json(exclude_none=True), self.problem.status, headers, MEDIA_TYPE)
+        body = self.problem.model_dump_json(exclude_none=True)
+        return Response(body, self.problem.status, {**self._headers, **(headers or {})}, MEDIA_TYPE)
 
 
 def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
@@ -76,7 +81,7 @@ def _refusal(request: Request, error: Exception) -> Refusal:
         case NewerFormat():
             return Refusal(409, "newer_format", str(error))
         case OutOfMemoryError():
-            return Refusal(507, "storage_full", "Redis is full. Delete runs, or wait for some to expire.")
+            return Refusal(*STORAGE_FULL)
         case RedisError():
             return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")
     return Refusal(500, "internal_error", "This is a fault in lagwave. The service's log has the cause.")

@@ -1,39 +1,36 @@
 """The routes under /v1/runs."""
 
 import re
-from dataclasses import dataclass
+from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated
 
 import orjson
-from fastapi import APIRouter, Body, Header, Query, Request, Response
+from fastapi import APIRouter, Body, Header, Query, Response
 from pydantic import Field
+from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
-from lagwave.mistakes import quoted
 from schemas import base
 from schemas.analyses import Result
 from schemas.run import Run, RunList, RunStatus
 from schemas.scenario import Scenario
 from service import documents
+from service.backend import Caller, Calling
 from service.bodies import JsonRoute
 from service.examples import SCENARIOS
 from service.problems import Refusal, documented
-from service.waiting import Endings
-from workers.store import RunStore, StoredRun
+from service.submission import submit
+from workers.records import StoredRun
+from workers.store import ACTIVE
 
 LONGEST_WAIT = 60.0
 PREFER_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?(\d+(?:\.\d+)?)', re.IGNORECASE)
-RUN_ID = re.compile("[0-9a-f]{1,64}")
 
-router = APIRouter(prefix="/v1/runs", tags=["runs"], route_class=JsonRoute, responses=documented(422, 503))
+router = APIRouter(prefix="/v1/runs", tags=["runs"], route_class=JsonRoute, responses=documented(422, 429, 503))
 Prefer = Annotated[str | None, Header(description="`wait=S` does what the query parameter does")]
-
-
-@dataclass(frozen=True)
-class Backend:
-    store: RunStore
-    endings: Endings
-    result_ttl: int
+IdempotencyKey = Annotated[
+    str | None, Header(min_length=1, max_length=255, description="The same key and body give the same run again")
+]
 
 
 class Waiting(base.Request):
@@ -66,102 +63,80 @@ class Paging(base.Request):
     status_code=202,
     response_model=Run,
     response_description="The run is stored and has not ended yet",
-    responses={200: {"model": Run, "description": "The run ended within `wait`"}, **documented(413, 507)},
+    responses={200: {"model": Run, "description": "The run ended within `wait`"}, **documented(409, 413, 507)},
 )
 async def create_run(
-    request: Request,
+    caller: Calling,
     scenario: Annotated[Scenario, Body(openapi_examples=SCENARIOS)],
     waiting: Annotated[Waiting, Query()],
     prefer: Prefer = None,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Validates a scenario and queues it. Set `wait` to get the result in the same reply."""
-    backend, id, seconds = _backend(request), RunStore.new_id(), waiting.seconds(prefer)
-
-    def submit() -> None:
-        filled, analysis = scenario.resolve()
-        backend.store.create(id, orjson.dumps(filled), analysis.points, backend.result_ttl)
-
-    with backend.endings.watching(id) as ended:
-        await run_in_threadpool(submit)
-        await backend.endings.wait(id, ended, seconds)
-    run, document = await run_in_threadpool(_read, backend.store, id)
+    seconds = waiting.seconds(prefer)
+    with _place_to_wait(caller, seconds):
+        run = await run_in_threadpool(submit, caller, scenario, idempotency_key)
+        await caller.backend.endings.wait(run.id, seconds)
+    try:
+        run, document = await run_in_threadpool(_read, caller, run.id)
+    except RedisError:  # the run is stored all the same, and its id must reach the client
+        document = documents.run_document(run)
     status = 200 if seconds and run.ended else 202
-    return Response(document, status, {"Location": f"/v1/runs/{id}"}, documents.JSON)
+    return Response(document, status, {"Location": f"/v1/runs/{run.id}"}, documents.JSON)
 
 
 @router.get("", response_model=RunList)
-def list_runs(request: Request, listing: Annotated[Listing, Query()]) -> Response:
+def list_runs(caller: Calling, listing: Annotated[Listing, Query()]) -> Response:
     """Newest first, without their results."""
-    store = _backend(request).store
-    found = store.newest(listing.status, listing.cursor, listing.limit + 1)
+    store = caller.backend.store
+    found = store.newest(caller.owner, listing.status, listing.cursor, listing.limit + 1)
     page = found[: listing.limit]
     cursor = str(page[-1][1]) if len(found) > len(page) else None
     return documents.json_response(documents.run_list(store, [id for id, _ in page], cursor))
 
 
-@router.get("/{id}", response_model=Run, responses=documented(404))
-async def get_run(request: Request, id: str, waiting: Annotated[Waiting, Query()], prefer: Prefer = None) -> Response:
-    backend, seconds = _backend(request), waiting.seconds(prefer)
-    with backend.endings.watching(_checked(id)) as ended:
-        if seconds and await run_in_threadpool(backend.store.is_active, id):
-            await backend.endings.wait(id, ended, seconds)
-    _, document = await run_in_threadpool(_read, backend.store, id)
+@router.get("/{id}", response_model=Run, responses=documented(404, 409))
+async def get_run(caller: Calling, id: str, waiting: Annotated[Waiting, Query()], prefer: Prefer = None) -> Response:
+    if (seconds := waiting.seconds(prefer)) and (await run_in_threadpool(caller.standing, id)).status in ACTIVE:
+        with _place_to_wait(caller, seconds):
+            await caller.backend.endings.wait(id, seconds)
+    _, document = await run_in_threadpool(_read, caller, id)
     return Response(document, media_type=documents.JSON)
 
 
 @router.get("/{id}/result", response_model=Result, responses=documented(404, 409))
-def get_result(request: Request, id: str, paging: Annotated[Paging, Query()]) -> Response:
+def get_result(caller: Calling, id: str, paging: Annotated[Paging, Query()]) -> Response:
     """The result alone, of any size. `offset` and `limit` page through a sweep's points."""
-    store = _backend(request).store
-    run = _find(store, id)
+    run = caller.find(id)
     if run.status != "succeeded":
         cause = f" {orjson.loads(run.error)['detail']}" if run.error else ""
         raise Refusal(409, "no_result", f"The run's status is {run.status}, so it has no result.{cause}")
     stop = None if paging.limit is None else paging.offset + paging.limit
-    reader = documents.result_reader(store, run, paging.offset, stop)
-    if (paging.offset or stop is not None) and "points" not in reader.outline:
+    reader = documents.result_reader(caller.backend.store, run, paging.offset, stop)
+    if (paging.offset or stop is not None) and reader.outline["kind"] != "sweep":
         raise Refusal(409, "not_paged", "offset and limit page through the points of a sweep. Leave them out.")
     return documents.json_response(reader.pieces())
 
 
-@router.post("/{id}/cancel", response_model=Run, responses=documented(404))
-def cancel_run(request: Request, id: str) -> Response:
+@router.post("/{id}/cancel", response_model=Run, responses=documented(404, 409))
+def cancel_run(caller: Calling, id: str) -> Response:
     """Stops the work. A run that has ended stays as it is."""
-    store = _backend(request).store
-    store.cancel(_checked(id))
-    return Response(_read(store, id)[1], media_type=documents.JSON)
+    caller.standing(id)
+    caller.backend.store.cancel(id)
+    return Response(_read(caller, id)[1], media_type=documents.JSON)
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404))
-def delete_run(request: Request, id: str) -> None:
+def delete_run(caller: Calling, id: str) -> None:
     """Stops the work, and removes the run and its result."""
-    if not _backend(request).store.delete(_checked(id)):
-        raise _not_found(id)
+    caller.standing(id)
+    caller.backend.store.delete(id, caller.owner)
 
 
-def _backend(request: Request) -> Backend:
-    backend: Backend = request.app.state.backend
-    return backend
+def _place_to_wait(caller: Caller, seconds: float) -> AbstractContextManager[None]:
+    return caller.backend.quotas.waiting(caller.owner) if seconds else nullcontext()
 
 
-def _checked(id: str) -> str:
-    """An id becomes part of a Redis key, so nothing else may pass for one."""
-    if not RUN_ID.fullmatch(id):
-        raise _not_found(id)
-    return id
-
-
-def _find(store: RunStore, id: str) -> StoredRun:
-    run = store.get(_checked(id))
-    if run is None:
-        raise _not_found(id)
-    return run
-
-
-def _read(store: RunStore, id: str) -> tuple[StoredRun, bytes]:
-    run = _find(store, id)
-    return run, documents.run_with_result(store, run)
-
-
-def _not_found(id: str) -> Refusal:
-    return Refusal(404, "run_not_found", f"There is no run {quoted(id)}. It may have expired or been deleted.")
+def _read(caller: Caller, id: str) -> tuple[StoredRun, bytes]:
+    run = caller.find(id)
+    return run, documents.run_with_result(caller.backend.store, run)

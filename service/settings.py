@@ -1,17 +1,33 @@
 """Settings, from flags or from LAGWAVE_<NAME> in the environment."""
 
+import base64
 import os
 from pathlib import Path
+from typing import Annotated, Any, Literal
 
 from platformdirs import user_data_path
-from pydantic import Field
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import BeforeValidator, Field, SecretStr
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 DAY = 24 * 3600
+SECRETS = ("api_keys", "webhook_secret")  # they have no flag, since every user can read a command line
+LIMITS_WITH_KEYS = {"max_requests_per_second": 200, "max_active_runs": 1000, "max_waits": 200}
+NO_LIMIT = 1e15
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _half_the_memory() -> int:
+    return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") >> 21
+
+
+def _split(value: Any) -> Any:
+    return [part.strip() for part in value.split(",") if part.strip()] if isinstance(value, str) else value
+
+
+Names = Annotated[list[str], NoDecode, BeforeValidator(_split)]
 
 
 class Settings(BaseSettings):
@@ -25,12 +41,49 @@ class Settings(BaseSettings):
         description="where the embedded server keeps runs (default: lagwave in your user data folder)",
     )
     redis_url: str | None = Field(default=None, description="the Redis server to use, as redis://host:6379/0")
-    result_ttl: int = Field(
-        default=7 * DAY,
-        ge=1,
-        le=3650 * DAY,
-        description="seconds for which an ended run is kept (default: 7 days)",
+    log_level: Literal["debug", "info", "warning", "error"] = Field(
+        default="info", description="debug, info, warning or error (default: info)"
     )
+
+    result_ttl: int = Field(
+        default=7 * DAY, ge=1, le=3650 * DAY, description="seconds for which an ended run is kept (default: 7 days)"
+    )
+    run_seconds: float = Field(default=3600, gt=0, le=1e9, description="workers' time for one run (default: 3600)")
+    job_memory: int = Field(default=4096, ge=1, le=2**30, description="MiB that one job may take (default: 4096)")
+    store_memory: int = Field(
+        default_factory=_half_the_memory, ge=8, description="MiB for the embedded server (default: half the memory)"
+    )
+
+    api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_split)] = []
+    no_auth: bool = Field(default=False, description="serve on an address that is not loopback with no keys")
+    allowed_hosts: Names = Field(default=[], description="names that clients reach the service by, beside loopback")
+    cors_origins: Names = Field(default=[], description="origins whose pages may use the API, as https://app.example")
+    max_requests_per_second: float | None = Field(
+        default=None, gt=0, le=NO_LIMIT, description="for each key (default: 200)"
+    )
+    max_active_runs: int | None = Field(
+        default=None, ge=1, description="queued or running, for each key (default: 1000)"
+    )
+    max_waits: int | None = Field(default=None, ge=1, description="open waits and streams for each key (default: 200)")
+
+    webhook_hosts: Names = Field(default=[], description="hosts that webhooks may go to, each with an optional :port")
+    webhook_secret: SecretStr | None = None
+
+    def limit(self, name: str) -> float:
+        """Without keys, only a limit that was set holds."""
+        given: float | None = getattr(self, name)
+        return given or (LIMITS_WITH_KEYS[name] if self.api_keys else NO_LIMIT)
+
+    def signing_key(self) -> bytes:
+        text = self.webhook_secret.get_secret_value() if self.webhook_secret else ""
+        try:
+            key = base64.b64decode(text.removeprefix("whsec_"), validate=True)
+        except ValueError:
+            key = b""
+        if self.webhook_hosts and not key:
+            recipe = "whsec_$(openssl rand -base64 32)"
+            raise StartupError(f"webhooks need LAGWAVE_WEBHOOK_SECRET, in base64. Make one with: {recipe}")
+        return key
 
 
 class StartupError(Exception):

@@ -20,13 +20,13 @@ class Endings:
     def __init__(self, store: RunStore) -> None:
         self._store = store
         self._waiters: defaultdict[str, set[asyncio.Event]] = defaultdict(set)
-        self._closed = False
+        self.closed = False
 
     def open(self) -> None:
         threading.Thread(target=self._listen, args=(asyncio.get_running_loop(),), daemon=True).start()
 
     def close(self) -> None:
-        self._closed = True
+        self.closed = True
         for run in list(self._waiters):
             self._wake(run)
 
@@ -42,24 +42,36 @@ class Endings:
             if not self._waiters[run]:
                 del self._waiters[run]
 
-    async def wait(self, run: str, ended: asyncio.Event, seconds: float) -> None:
+    async def wait(self, run: str, seconds: float) -> None:
+        """Until the run ends or the time is up. While Redis is away, the run counts as going on."""
         deadline = time.monotonic() + seconds
-        while not self._closed and (left := deadline - time.monotonic()) > 0:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(min(left, LOOK_SECONDS)):
-                    await ended.wait()
-            if ended.is_set() or not await run_in_threadpool(self._store.is_active, run):
-                return
+        with self.watching(run) as ended:
+            while not self.closed and (left := deadline - time.monotonic()) > 0:
+                with suppress(RedisError):
+                    if not await run_in_threadpool(self._store.is_active, run):
+                        return
+                if await self.pause(ended, min(left, LOOK_SECONDS)):
+                    return
+
+    @staticmethod
+    async def pause(ended: asyncio.Event, seconds: float) -> bool:
+        """Whether the run ended in that time."""
+        try:
+            await asyncio.wait_for(ended.wait(), seconds)
+        except TimeoutError:
+            return False
+        ended.clear()
+        return True
 
     def _wake(self, run: str) -> None:
         for ended in self._waiters.get(run, ()):
             ended.set()
 
     def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
-        while not self._closed:
+        while not self.closed:
             try:
                 for run in self._store.endings():
-                    if self._closed:
+                    if self.closed:
                         return
                     if run and run in self._waiters:
                         loop.call_soon_threadsafe(self._wake, run)

@@ -1,8 +1,10 @@
 """Runs the real `lagwave` command, and talks to it over HTTP."""
 
+import json
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -26,6 +28,11 @@ def wait_for(condition, seconds=DEADLINE):
 
 def environment(**extra):
     return {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")} | extra
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return str(listener.getsockname()[1])
 
 
 def is_alive(process):
@@ -60,6 +67,10 @@ class Process:
     def output(self):
         return Path(self._log.name).read_text()
 
+    def events(self, name):
+        lines = (json.loads(line) for line in self.output.split("\n")[:-1] if line.startswith("{"))
+        return [line for line in lines if line["event"] == name]
+
     def family(self):
         me = psutil.Process(self.popen.pid)
         return [me, *me.children(recursive=True)]
@@ -86,9 +97,12 @@ class Service(Process):
         self.url = self.match[1]
         self.client = httpx.Client(base_url=self.url, timeout=DEADLINE, trust_env=False)
 
+    def embedded_server(self):
+        return next((child for child in self.family()[1:] if is_alive(child) and "valkey" in child.name()), None)
+
     def redis_url(self):
         """Of the embedded server."""
-        return self.workers()[0].environ()["LAGWAVE_REDIS_URL"]
+        return "unix://" + next(found.laddr for found in self.embedded_server().net_connections("unix") if found.laddr)
 
     def submit(self, scenario):
         reply = self.client.post("/v1/runs", json=scenario)
@@ -114,5 +128,5 @@ class Service(Process):
         return self.client.get(run["links"]["result"]).raise_for_status().json()
 
 
-def start_workers(url, count=1):
-    return Process([LAGWAVE, "worker", "--redis-url", url, "--workers", count], "is working for")
+def start_workers(url, *flags, count=1):
+    return Process([LAGWAVE, "worker", "--redis-url", url, "--workers", count, *flags], "is working for")

@@ -1,6 +1,5 @@
 """Installation and docker-compose.yml, as far as they can be tried without a Docker engine."""
 
-import socket
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -9,7 +8,7 @@ from pathlib import Path
 import pytest
 import yaml
 
-from tests.harness import Process, Service, environment, wait_for
+from tests.harness import Process, Service, environment, free_port, wait_for
 from tests.scenarios import delay_sweep
 
 pytestmark = pytest.mark.deployment
@@ -21,11 +20,6 @@ def run(*command, **options):
     return subprocess.run(list(map(str, command)), check=True, stdout=subprocess.PIPE, text=True, **options).stdout
 
 
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return str(listener.getsockname()[1])
-
-
 def assert_does_the_main_job(service):
     assert service.result({"model": "sdtr"})["series"]["D"][-1] == pytest.approx(18.869065043046284)
     assert max(service.result(delay_sweep(20_000))["metrics"]["peak(D)"]) == pytest.approx(184.5495165)
@@ -34,7 +28,9 @@ def assert_does_the_main_job(service):
 @pytest.fixture(scope="module")
 def compose():
     """The file as docker-compose reads it, which it refuses if it is not valid."""
-    return yaml.safe_load(run("docker-compose", "config", cwd=ROOT))["services"]
+    return yaml.safe_load(run("docker-compose", "config", cwd=ROOT, env=environment(LAGWAVE_API_KEYS="secret")))[
+        "services"
+    ]
 
 
 def test_redis_is_private_and_persistent_and_the_image_is_not_root(compose):
@@ -51,6 +47,7 @@ def test_compose_commands_and_health_checks_as_local_processes(compose, tmp_path
         "LAGWAVE_REDIS_URL": compose["api"]["environment"]["LAGWAVE_REDIS_URL"].replace(
             "redis:6379", f"127.0.0.1:{port}"
         ),
+        "LAGWAVE_API_KEYS": compose["api"]["environment"]["LAGWAVE_API_KEYS"],
         "LAGWAVE_PORT": free_port(),
         "PATH": f"{Path(sys.executable).parent}:{environment()['PATH']}",
     }
@@ -71,6 +68,8 @@ def test_compose_commands_and_health_checks_as_local_processes(compose, tmp_path
             stack.enter_context(Process(compose["worker"]["command"], "is working for", cwd=tmp_path, **variables))
         assert healthy("worker")
         assert api.client.get("/readyz").json()["workers"] == 2
+        assert api.client.get("/v1/runs").status_code == 401
+        api.client.headers["Authorization"] = "Bearer secret"
         assert_does_the_main_job(api)
         assert list(tmp_path.glob("appendonlydir/*.aof"))
 

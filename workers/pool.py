@@ -2,23 +2,40 @@
 
 import logging
 import os
+import signal
 import subprocess
 import sys
 import threading
+import time
+from contextlib import suppress
 from types import TracebackType
 
-log = logging.getLogger("lagwave.pool")
+from redis.exceptions import RedisError
+
+from workers.connection import connect
+from workers.logs import log
+from workers.store import RunStore
 
 # -P keeps a folder called "workers" or "schemas" in the current directory from being imported.
 COMMAND = [sys.executable, "-P", "-c", "from workers.process import main; main()"]
 RESTART_SECONDS = 1.0
-STOP_SECONDS = 5.0
+STOP_SECONDS = 4.0
+# With the API's own stop, this fits the 10 seconds that Docker allows.
+DRAIN_SECONDS = 5.0
+DRAIN = b"d"
+
+
+class Drain(KeyboardInterrupt):
+    """A request to stop that lets the tasks in hand finish."""
 
 
 class Pool:
-    def __init__(self, redis_url: str, size: int) -> None:
+    def __init__(self, redis_url: str, size: int, job_memory: int, log_level: str) -> None:
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
         # The URL may hold a password, which a command line would show to every user.
-        self._environment = {**os.environ, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+        self._environment = {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+        self._arguments = [str(job_memory), log_level]
+        self._store = RunStore(connect(redis_url, timeout=5))
         self._lock = threading.Lock()
         self._stopping = threading.Event()
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
@@ -33,11 +50,12 @@ class Pool:
         with self._lock:
             self._stopping.set()
         for process in self._processes.values():
-            if process.stdin:
-                process.stdin.close()
+            with suppress(BrokenPipeError), process.stdin or open(os.devnull, "wb") as orders:
+                orders.write(DRAIN if kind is Drain else b"")
+        deadline = time.monotonic() + DRAIN_SECONDS + STOP_SECONDS
         for process in self._processes.values():
             try:
-                process.wait(STOP_SECONDS)
+                process.wait(deadline - time.monotonic())
             except subprocess.TimeoutExpired:
                 process.kill()
                 process.wait()
@@ -52,16 +70,36 @@ class Pool:
                     return
                 # In a session of its own, Ctrl-C reaches the pool alone, which stops things in order.
                 process = self._processes[place] = subprocess.Popen(
-                    [*COMMAND, str(place)],
+                    [*COMMAND, str(place), *self._arguments],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self._environment,
                     start_new_session=True,
                 )
-            for line in process.stdout or ():
-                if line == b"ready\n":
-                    self._warm[place].set()
-            status = process.wait()
-            if self._stopping.wait(RESTART_SECONDS):
-                return
-            log.warning("Worker %d ended with status %d. Starting another.", process.pid, status)
+            started = time.monotonic()
+            self._follow(process, place)
+            self._stopping.wait(started + RESTART_SECONDS - time.monotonic())
+
+    def _follow(self, process: "subprocess.Popen[bytes]", place: int) -> None:
+        """Until it ends. A worker prints "ready" and its name once, and then what it is "holding"."""
+        name, held = "", []
+        for line in process.stdout or ():
+            word, *rest = line.decode(errors="replace").split() or [""]
+            if word == "ready":
+                name = rest[0]
+                self._warm[place].set()
+            elif word == "holding":
+                held = rest
+        status = process.wait()
+        if self._stopping.is_set():
+            return
+        cause = (
+            f"was ended by signal {-status} ({signal.strsignal(-status)})"
+            if status < 0
+            else f"left with status {status}"
+        )
+        log("worker ended", logging.WARNING, pid=process.pid, cause=cause, run_id=held[0] if held else None)
+        with suppress(RedisError):  # then the lease runs out by itself
+            self._store.announce_worker(name, 0)
+            if held:
+                self._store.abandon(held[0], held[1], cause)

@@ -1,7 +1,7 @@
 """The three kinds of task that make up a run: its start, its chunks, and combining them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import orjson
@@ -11,24 +11,24 @@ from lagwave.analysis.plan import Analysis, Document
 from lagwave.solvers.failure import Interrupted, SolveFailed
 from lagwave.solvers.problem import Integrator
 from schemas.scenario import Scenario
+from workers.logs import log
 from workers.results import pack_chunk, pack_result, read_column
 from workers.store import Blocks, RunStore
-
-log = logging.getLogger("lagwave.worker")
 
 INTERNAL_ERROR = {
     "code": "internal_error",
     "detail": "This is a fault in lagwave. The worker's log has the cause.",
 }
-STORAGE_FULL = {
-    "code": "storage_full",
-    "detail": "Redis has no room for the result. Delete runs, or ask for less.",
+MEMORY_LIMIT = {
+    "code": "memory_limit",
+    "detail": "A part of the run needs more memory than one job may take. Ask for fewer times, series or intervals.",
 }
 
 
 class Tasks:
-    def __init__(self, store: RunStore) -> None:
-        self._store = store
+    def __init__(self, store: RunStore, worked: Callable[[], float]) -> None:
+        """`worked` gives the seconds that have not been charged to the run in hand yet."""
+        self._store, self._worked = store, worked
         # A long run comes back for chunk after chunk.
         self._analysis = lru_cache(maxsize=8)(self._load_analysis)
         self._edges = lru_cache(maxsize=8)(store.edges)
@@ -45,15 +45,21 @@ class Tasks:
         except Interrupted:
             self._store.release(run, task)
         except SolveFailed as error:
-            self._store.fail(run, vars(error.failure))
+            self._fail(run, vars(error.failure))
         except OutOfMemoryError:
-            self._store.fail(run, STORAGE_FULL)
+            self._store.fail_for_room(run)
+        except MemoryError:
+            self._fail(run, MEMORY_LIMIT)
         except (ConnectionError, TimeoutError):
             raise  # the lease runs out, and the task is done again
         except Exception:
             if self._store.is_active(run):  # else it was removed under our hands
-                log.exception("Run %s failed in task %s", run, task)
-                self._store.fail(run, INTERNAL_ERROR)
+                log("task broke", logging.ERROR, trace=True, run_id=run, task=task)
+                self._fail(run, INTERNAL_ERROR)
+
+    def _fail(self, run: str, error: Document) -> None:
+        self._store.fail(run, error)
+        log("run failed", run_id=run, code=error["code"])
 
     def _load_analysis(self, run: str) -> Analysis:
         return Scenario.model_validate(orjson.loads(self._store.request(run) or b"null")).resolve().analysis
@@ -71,7 +77,8 @@ class Tasks:
     def _chunk(self, run: str, index: int, integrator: Integrator) -> None:
         start, stop = self._edges(run)[index : index + 2]
         chunk = self._analysis(run).solve_chunk(integrator, start, stop)
-        self._store.add_chunk(run, index, stop - start, chunk.summary, pack_chunk(index, chunk))
+        self._store.add_chunk(run, index, stop - start, self._worked(), chunk.summary, pack_chunk(index, chunk))
+        log("chunk solved", logging.DEBUG, run_id=run, chunk=index)
 
     def _combine(self, run: str, integrator: Integrator) -> None:
         edges = self._edges(run)
@@ -81,3 +88,4 @@ class Tasks:
     def _succeed(self, run: str, result: Document, edges: Sequence[int], blocks: Blocks) -> None:
         packed = pack_result(result, edges[-1])
         self._store.succeed(run, packed.outline, packed.size, edges, {**blocks, **packed.blocks})
+        log("run solved", run_id=run, kind=result["kind"], points=edges[-1])

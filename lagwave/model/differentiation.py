@@ -36,7 +36,7 @@ def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node
     entries = []
     for row, root in enumerate(roots):
         order = ordered([root], stop=lambda node: node not in moving or is_variable(node))
-        graph.spend(len(order) // 4)
+        graph.spend(len(order))
         effects = {root: graph.number(1)} if root in moving else {}
         for node in reversed(order):
             if (effect := effects.get(node)) is None:

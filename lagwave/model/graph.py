@@ -21,8 +21,10 @@ FOLDED: Mapping[str, Callable[..., float]] = {
 LARGEST_MULTIPLIED_POWER = 64
 
 
-@dataclass(frozen=True, eq=False, slots=True, repr=False)
+@dataclass(eq=False, slots=True, repr=False)
 class Node:
+    """Never changed once it is made. Freezing the class would double the time to build a large model."""
+
     op: str
     args: tuple["Node", ...]
     value: float  # of a number

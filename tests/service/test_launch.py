@@ -69,6 +69,8 @@ def test_bad_settings(tmp_path):
     (tmp_path / "file").touch()
     assert "LAGWAVE_WORKERS cannot be 'many'" in refused("serve", LAGWAVE_WORKERS="many")
     assert "--port cannot be '70000'" in refused("serve", "--port", 70000)
+    assert "LAGWAVE_API_KEYS" in refused("serve", "--host", "0.0.0.0", LAGWAVE_API_KEYS=" , ")
+    assert "LAGWAVE_WEBHOOK_SECRET" in refused("serve", "--webhook-hosts", "127.0.0.1")
     assert "needs --redis-url" in refused("worker")
     assert "must look like redis://" in refused("worker", "--redis-url", "nonsense")
     assert "cannot use the data folder" in refused("serve", "--port", 0, "--data-dir", tmp_path / "file")
@@ -76,8 +78,7 @@ def test_bad_settings(tmp_path):
 
 def test_an_api_node_and_workers_join_one_redis(tmp_path):
     with Service("--data-dir", tmp_path, "--workers", 0) as host:
-        (server,) = host.family()[1:]
-        url = "unix://" + next(found.laddr for found in server.net_connections("unix") if found.laddr)
+        url = host.redis_url()
         with Service("--redis-url", url, "--workers", 0) as api:
             id = api.submit({"model": "sdtr"})
             assert (api.client.get("/readyz").json()["code"], api.get(id)["status"]) == ("no_workers", "queued")
