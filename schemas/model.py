@@ -54,7 +54,7 @@ class ValidModel(Reply):
             states=list(system.states.declared),
             definitions=list(system.series.declared[len(system.states) :]),
             parameters=list(system.parameters.declared),
-            lags=[lag.source.text[slice(*lag.span)] for lag in system.written_lags if not lag.node.equals(0)],
+            lags=[lag.term for lag in system.written_lags if not lag.node.equals(0)],
         )
 
 

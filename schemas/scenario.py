@@ -5,12 +5,15 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Discriminator, Field, Tag
 
+from lagwave import limits
 from lagwave.analysis.plan import Analysis
 from lagwave.mistakes import Mistakes, invalid, unknown
 from lagwave.model.catalogue import Entry, catalogue
+from lagwave.model.evaluation import evaluate
 from lagwave.model.model import Input, Model, build_model
 from schemas.analyses import AnalysisRequest
 from schemas.base import Request
+from schemas.interventions import Intervention
 from schemas.model import ByState, InlineModel, Parameters
 from schemas.setting import Setting, Time, check_range
 from schemas.simulate import SimulateRequest
@@ -30,6 +33,9 @@ class Scenario(Request):
     preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
     parameters: Parameters = Field(default={}, description="Replaces values of the model's")
     initial: ByState = Field(default={}, description="Replaces initial values of the model's")
+    interventions: list[Intervention] = Field(
+        default=[], max_length=limits.INTERVENTIONS, description="Changes on the way"
+    )
     time: Time = Time()
     solver: SolverOptions = SolverOptions()
     analysis: AnalysisRequest = SimulateRequest()
@@ -59,16 +65,17 @@ class Scenario(Request):
         return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), analysis)
 
     def build_model(self) -> Model:
+        changes = [change.text(("interventions", index)) for index, change in enumerate(self.interventions)]
         if isinstance(self.model, InlineModel):
             if self.preset is not None:
                 raise invalid("invalid_value", ("preset",), "only catalogue models have presets.")
-            return build_model(self.model.text(), self.parameters, self.initial)
+            return build_model(self.model.text(), self.parameters, self.initial, changes)
         entry = find_entry(self.model)
         preset = entry.default_preset if self.preset is None else self.preset
         if preset not in entry.presets:
             raise unknown("preset", preset, entry.presets, ("preset",))
         text = replace(entry.model, parameters=entry.presets[preset].parameters)
-        model = build_model(text, self.parameters, self.initial)
+        model = build_model(text, self.parameters, self.initial, changes)
         self._check_ranges(entry, model)
         return model
 
@@ -86,6 +93,13 @@ class Scenario(Request):
                 path = ("initial", name)
                 state = model.system.states.index(name, path)
                 check_range(entry, model, Input(True, state), model.values({}).initial[state], path)
+        for changes in (model.system.schedule.sets, model.system.schedule.scales):
+            for target, _, _, amount, place in changes:
+                with mistakes.gathered():
+                    factor = 1.0 if changes is model.system.schedule.sets else model.parameters[target]
+                    check_range(
+                        entry, model, Input(False, target), factor * evaluate([amount], model.parameters)[0], place
+                    )
         mistakes.raise_any()
 
 

@@ -102,9 +102,13 @@ class Setting:
     def check_steady(self, path: Path) -> None:
         """That the model can have equilibria, and is small enough for them to be found."""
         system = self.model.system
+        if system.schedule or system.varying_lags:
+            feature = "interventions" if system.schedule else f"a lag that varies, as in {system.varying_lags[0].term}"
+            message = f"equilibria and R0 cannot honour {feature}. Any analysis that solves can, as simulate does."
+            raise invalid("invalid_value", path, message)
         rates = [*enumerate(system.rates), *system.new_infections.items()]
         if forced := sorted({system.states.declared[state] for state, rate in rates if rate.uses_time}):
-            message = f"the equation of {listed(forced)} depends on t itself, so there is no equilibrium and no R0."
+            message = f"the equation of {listed(forced)} depends on t, so there is no equilibrium or R0. Use simulate."
             raise invalid("invalid_value", path, message)
         check_limit(len(system.states), limits.STEADY_STATES, "states for equilibria or R0", path)
         try:

@@ -11,7 +11,7 @@ from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.system import System
-from lagwave.solvers.methods import FITTING, GENERALIZED_EULER, RUNGE_KUTTA, WAVELETS, Solver
+from lagwave.solvers.methods import GENERALIZED_EULER, RUNGE_KUTTA, WAVELETS, Solver, able_methods, obstacle
 from schemas.base import Count, Number, Numbers, Reply, Request
 
 CAPUTO_RTOL = 1e-6
@@ -20,7 +20,7 @@ OWN_FIELDS = {"k": WAVELETS, "M": WAVELETS, "breakpoints": WAVELETS, "h": (GENER
 
 class SolverOptions(Request):
     method: Literal[
-        "auto", "runge-kutta", "product-integration", "taylor-wavelet", "euler-wavelet", "generalized-euler"
+        "auto", "runge-kutta", "radau", "product-integration", "taylor-wavelet", "euler-wavelet", "generalized-euler"
     ] = "auto"
     rtol: Annotated[Number, Field(ge=1e-15, le=0.1)] | None = Field(
         default=None,
@@ -51,10 +51,11 @@ class SolverOptions(Request):
 
     def filled(self, system: System, end: float, path: Path) -> Self:
         """Checks that the options fit each other and the model."""
-        method, fitting = self.solver().method_for(system), FITTING[system.derivative]
-        if method not in fitting:
-            message = f"{method} does not solve {system.derivative} derivatives. These do: {listed(fitting)}."
-            raise invalid("invalid_value", (*path, "method"), message)
+        method = self.solver().method_for(system)
+        if feature := obstacle(method, system):
+            able = listed(able_methods(system))
+            remedy = f"These can: {able}." if able else "Only ordinary and mutaz-saadaoui derivatives can have them."
+            raise invalid("invalid_value", (*path, "method"), f"{method} cannot honour {feature}. {remedy}")
         for name, owners in OWN_FIELDS.items():
             if getattr(self, name) is not None and method not in owners:
                 message = f"{name} belongs to the method {' or '.join(owners)}, and not to {self.method}."
@@ -117,6 +118,10 @@ def check_kept_pieces(solver: Solver, system: System, end: float, path: Path) ->
 class SolverReport(Reply):
     method: str
     steps: int = Field(description="Or intervals")
+
+
+class SweepReport(SolverReport):
+    points: dict[str, int] = Field(description="How many points each method solved. `method` is the one with the most")
 
 
 class SimulationReport(SolverReport):

@@ -13,7 +13,7 @@ from lagwave.mistakes import Mistakes, check_limit
 from lagwave.model.evaluation import Floats
 from schemas.base import Count, Flag, Numbers, Reply, Request
 from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning, Setting
-from schemas.solver import SolverReport
+from schemas.solver import SweepReport
 
 VARY = ("analysis", "vary")
 
@@ -107,7 +107,7 @@ class SweepResult(Reply):
     metrics: dict[str, list[float | None]]
     failures: list[PointFailure]
     accuracy: SweepAccuracy
-    solver: SolverReport
+    solver: SweepReport
     warnings: list[ResultWarning]
     extrema: dict[str, list[Extremum]] | None = Field(default=None, description="With one axis, for each metric")
     t: list[float] | None = None

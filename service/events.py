@@ -3,7 +3,6 @@
 import time
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
-
 from typing import Any
 
 import orjson

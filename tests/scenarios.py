@@ -54,3 +54,9 @@ ENDLESS = {
 
 def wavelet(k=None, M=None, method="taylor-wavelet", **rest):
     return {"method": method, "k": k, "M": M, **rest}
+
+
+ROBERTSON = {
+    "equations": {"y1": "-0.04*y1 + 1e4*y2*y3", "y2": "0.04*y1 - 1e4*y2*y3 - 3e7*y2^2", "y3": "3e7*y2^2"},
+    "initial": {"y1": 1, "y2": 0, "y3": 0},
+}

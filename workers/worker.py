@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from types import FrameType
 
 from redis.exceptions import RedisError
-from rq import SimpleWorker
+from rq import Queue, SimpleWorker
 from rq.exceptions import StopRequested
 from rq.serializers import JSONSerializer
 from rq.worker import WorkerStatus
@@ -32,6 +32,7 @@ WATCH_SECONDS = 0.2
 ANNOUNCE_SECONDS = 2
 PATIENCE_SECONDS = 120
 LAST_WORDS_SECONDS = 3
+LONGEST_STREAK = 8
 DEAF_SECONDS = 15  # after which a worker that does not heed an interrupt is given up
 
 
@@ -125,6 +126,12 @@ class Worker:
 
 class _RqWorker(SimpleWorker):
     stopping: threading.Event
+    _streak = 0
+
+    def reorder_queues(self, reference_queue: Queue) -> None:
+        """New runs go first, but a stream of them must not hold long runs up for ever."""
+        self._streak = self._streak + 1 if reference_queue == self.queues[0] else 0
+        self._ordered_queues = self.queues[:: -1 if self._streak >= LONGEST_STREAK else 1]
 
     def request_stop(self, signum: int, frame: FrameType | None) -> None:
         """Also where the signal comes from outside, and where it comes twice."""

@@ -29,9 +29,10 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
         # Output times cost little, but a pilot that kept them all could be larger than a chunk.
         thinned = replace(problem, solver=solver, times=problem.times[:: 1 + len(problem.times) // 1000])
         before = integrator.busy_seconds
-        attempts = integrator.solve(thinned, pilot).attempts
+        outcome = integrator.solve(thinned, pilot)
+        attempts = outcome.attempts
         seconds = (integrator.busy_seconds - before) / len(attempts)
-        if problem.method == RUNGE_KUTTA:
+        if problem.method == RUNGE_KUTTA and not outcome.implicit.any():
             # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
             seconds *= attempts.sum() / max(LANES * attempts.max(), attempts.sum(), 1)
         fitting = max(CHUNK_SECONDS / max(seconds, 1e-9), points / MOST_CHUNKS)

@@ -82,6 +82,6 @@ def _slope(values: Floats, noise: Floats, places: Floats) -> Slope:
 def _first_failure(problem: Problem, outcome: Outcome, varying: Varying, places: Floats) -> str:
     for point in np.flatnonzero(outcome.status):
         cause = int(outcome.status[point]), float(outcome.failure_time[point]), int(outcome.failure_series[point])
-        detail = describe_failure(*cause, problem.model.system.series.declared).detail
+        detail = describe_failure(*cause, problem.model.system.culprits).detail
         return f"The solve at {varying.name} = {places[point]:.6g} failed. {detail}"
     return ""

@@ -7,7 +7,7 @@ from lagwave.analysis.plan import Document, SingleChunk
 from lagwave.analysis.verification import Verified, verify, whole_solution
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
-from lagwave.solvers.methods import WAVELETS, Solver
+from lagwave.solvers.methods import RADAU, WAVELETS, Solver
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.tolerance import step_tolerance
 
@@ -40,7 +40,10 @@ class Simulation(SingleChunk):
 
 def solver_report(found: Verified) -> Document:
     solver = found.problem.solver
-    report: Document = {"method": found.problem.method, "steps": int(found.best.steps[0])}
+    report: Document = {
+        "method": RADAU if found.best.implicit[0] else found.problem.method,
+        "steps": int(found.best.steps[0]),
+    }
     if not solver.is_fixed:
         report["step_tolerance"] = step_tolerance(solver, found.level)
     if solver.level is not None:

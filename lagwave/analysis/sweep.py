@@ -15,7 +15,7 @@ from lagwave.analysis.spot_check import check_size, compare, findings
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
-from lagwave.solvers.methods import Solver
+from lagwave.solvers.methods import RADAU, Solver
 from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem
 
 
@@ -55,6 +55,7 @@ class Sweep:
         columns |= {f"output{index}": values for index, values in enumerate(outputs)}
         summary = {
             "steps": int(outcome.steps.sum()),
+            "implicit": int(outcome.implicit.sum()),
             "failed": int((~solved).sum()),
             "undefined": [index for index, flags in enumerate(exists) if (solved & ~flags).any()],
             "negative": self._negative_states(varied, outcome, start),
@@ -70,12 +71,9 @@ class Sweep:
             "points": self.points,
             "parameters": {axis.name: Column(f"axis{index}") for index, axis in enumerate(self.grid.axes)},
             "metrics": {metric.text: Column(f"output{index}") for index, metric in enumerate(self.metrics)},
-            "failures": FailureList(self.problem.model.system.series.declared, sum(s["failed"] for s in summaries)),
+            "failures": FailureList(self.problem.model.system.culprits, sum(s["failed"] for s in summaries)),
             "accuracy": estimate,
-            "solver": {
-                "method": self.problem.method if self.problem.integrates else "next-generation",
-                "steps": sum(summary["steps"] for summary in summaries),
-            },
+            "solver": self._solver_report(summaries),
             "warnings": [*accuracy.method_warnings(self.problem.solver), *warnings, *self._warnings(summaries)],
         }
         if self._wants_extrema:
@@ -90,6 +88,13 @@ class Sweep:
             result["t"] = self.times
             result["series"] = {name: Column(f"output{index}", len(self.times)) for index, name in kept}
         return result
+
+    def _solver_report(self, summaries: Sequence[Document]) -> Document:
+        implicit, steps = (sum(summary[key] for summary in summaries) for key in ("implicit", "steps"))
+        counts = {self.problem.method if self.problem.integrates else "next-generation": self.points - implicit}
+        counts |= {RADAU: implicit}
+        points = {method: count for method, count in counts.items() if count}
+        return {"method": max(points, key=points.__getitem__), "steps": steps, "points": points}
 
     def _outputs(self, outcome: Outcome) -> list[Floats]:
         """The values of each metric, then the trajectories of each kept series."""

@@ -12,7 +12,7 @@ from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.failure import SolveFailed, Status, describe_failure
-from lagwave.solvers.methods import Solver
+from lagwave.solvers.methods import RADAU, Solver
 from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
 from lagwave.solvers.tolerance import is_tightest, step_tolerance
 
@@ -32,6 +32,8 @@ def verify(problem: Problem, integrator: Integrator) -> "Verified":
     raise_failure(problem, found.best)
     if accuracy.has_reference(problem.solver):
         return _beside_reference(found, integrator)
+    if found.best.implicit[0]:  # no need to find that out again
+        problem = replace(problem, solver=replace(problem.solver, method=RADAU))
     for level in count(1):
         tighter = _solve(problem, integrator, level)
         # A blow-up that only the first check meets means that the first solve stepped over it.
@@ -48,7 +50,7 @@ def raise_failure(problem: Problem, outcome: Outcome) -> None:
     """If the first point failed."""
     if status := int(outcome.status[0]):
         time, series = float(outcome.failure_time[0]), int(outcome.failure_series[0])
-        failure = describe_failure(status, time, series, problem.model.system.series.declared)
+        failure = describe_failure(status, time, series, problem.model.system.culprits)
         if (grid := problem.solver.grid(problem.end)) is not None:
             index = min(int(np.searchsorted(grid, time, side="right")), len(grid) - 1)
             place = f"Interval {index} of {len(grid) - 1}, [{grid[index - 1]:.10g}, {grid[index]:.10g}]"

@@ -50,7 +50,9 @@ def coarse_grid_advice(problem: Problem, point: Varied) -> str:
 def _kinks_inside(problem: Problem, point: Varied) -> list[float]:
     """Those in the derivatives that the polynomials have."""
     system, grid = problem.model.system, problem.solver.grid(problem.end)
-    lag_nodes = list({node.args[0] for node in ordered(system.slopes) if node.op == "delayed"})
+    lag_nodes = list(
+        {node.args[0] for node in ordered(system.slopes) if node.op == "delayed" and node.args[0].constant}
+    )
     values = [float(np.ravel(v)[0]) for v in evaluate([*lag_nodes, *system.landmarks], *problem.model.values(point))]
     lags, latest = [lag for lag in values[: len(lag_nodes)] if lag > 0], np.array(values)
     kinks = np.empty(0)

@@ -22,7 +22,7 @@ def with_softened_time(graph: Graph, rates: Sequence[Node], order: Node) -> list
     apply, time, one = graph.apply, graph.node("time"), graph.number(1)
     base = apply("add", one, apply("div", graph.number(SOFTENING), time))
     softened = apply("mul", time, apply("pow", base, apply("div", apply("sub", order, one), order)))
-    return graph.rewrite(rates, lambda node: softened if node.op == "time" else None)
+    return graph.rewrite(rates, lambda node, _: softened if node.op == "time" else None)
 
 
 def clock_rate(graph: Graph, order: Node) -> Node:

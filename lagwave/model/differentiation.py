@@ -30,12 +30,12 @@ def jacobian(system: System) -> list[Entry]:
 def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node], bool]) -> list[Entry]:
     """Those that are not 0 everywhere. `step` counts as flat, and a kink has the slope of its right side."""
     moving: set[Node] = set()
-    for node in ordered(roots, stop=is_variable):
+    for node in ordered(roots):
         if is_variable(node) or (node.op != "step" and not moving.isdisjoint(node.args)):
             moving.add(node)
     entries = []
     for row, root in enumerate(roots):
-        order = ordered([root], stop=lambda node: node not in moving or is_variable(node))
+        order = ordered([root], stop=lambda node: node not in moving)
         graph.spend(len(order))
         effects = {root: graph.number(1)} if root in moving else {}
         for node in reversed(order):
@@ -43,7 +43,6 @@ def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node
                 continue
             if is_variable(node):
                 entries.append(Entry(row, node, effect))
-                continue
             for position, arg in enumerate(node.args):
                 if arg in moving and not (node.op == "if_negative" and position == 0):
                     share = _passed_on(graph, node, position, effect)
@@ -69,6 +68,8 @@ def _passed_on(graph: Graph, node: Node, position: int, effect: Node) -> Node:
         case "div":
             share = apply("div", effect, args[1])
             return apply("neg", apply("mul", share, node)) if position else share
+        case "delayed":  # by a lag that depends on a state
+            return apply("neg", apply("mul", effect, graph.node("delayed_slope", node)))
         case "abs":
             return apply("if_negative", args[0], apply("neg", effect), effect)
         case "if_negative":

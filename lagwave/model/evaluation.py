@@ -84,3 +84,13 @@ class Tape:
 def evaluate(roots: Sequence[Node], parameters: Sequence[Value], initial: Sequence[Value] = ()) -> list[Value]:
     """The value of each constant root."""
     return Tape(roots)(parameters, initial)
+
+
+def table(columns: Sequence[Value], points: int) -> Floats:
+    """[point, column], where a column may be one number for all points."""
+    rows = np.empty((len(columns), points))
+    rows[:] = np.reshape([0.0 if isinstance(column, np.ndarray) else column for column in columns], (-1, 1))
+    for index, column in enumerate(columns):
+        if isinstance(column, np.ndarray):
+            rows[index] = column
+    return rows.T

@@ -5,10 +5,11 @@ Sharing keeps definitions that double at each level small, and no walk here recu
 
 import math
 import operator
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-# Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument, and
+# Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument,
+# `delayed_slope` is the slope of the `delayed` that it has as its argument, and
 # `if_negative` picks its second argument where the first is negative, and else its third.
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "min", "max", "gamma", "step")
 FOLDED: Mapping[str, Callable[..., float]] = {
@@ -99,8 +100,8 @@ class Graph:
                 power = self.apply("mul", power, base)
         return power if exponent.value >= 0 else self.apply("div", self.number(1), power)
 
-    def rewrite(self, roots: Iterable[Node], replace: Callable[[Node], Node | None]) -> list[Node]:
-        """The roots with each varying node replaced, where `replace` gives a replacement."""
+    def rewrite(self, roots: Iterable[Node], replace: Callable[[Node, Sequence[Node]], Node | None]) -> list[Node]:
+        """The roots with each varying node replaced, where `replace` gives one for it and its new arguments."""
         roots = list(roots)
         order = ordered(roots, stop=lambda node: node.constant)
         self.spend(len(order))
@@ -109,8 +110,8 @@ class Graph:
             if node.constant:
                 done[node] = node
             else:
-                args = (done[arg] for arg in node.args)
-                done[node] = replace(node) or self.node(node.op, *args, index=node.index)
+                args = [done[arg] for arg in node.args]
+                done[node] = replace(node, args) or self.node(node.op, *args, index=node.index)
         return [done[root] for root in roots]
 
 

@@ -1,16 +1,19 @@
 """A model ready to solve: a system, with a value for each parameter and initial state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.mistakes import Mistakes, Path, Source, invalid, listed
+from lagwave import limits
+from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed
 from lagwave.model.derivative import ORDINARY, Kind
-from lagwave.model.evaluation import Floats, Value, evaluate
+from lagwave.model.evaluation import Floats, Tape, Value, evaluate
 from lagwave.model.graph import Node, ordered
-from lagwave.model.names import Names
+from lagwave.model.interventions import InterventionText
+from lagwave.model.names import Names, canonical
+from lagwave.model.parser import parse
 from lagwave.model.system import System, SystemText, build_system
 
 Expressions = Mapping[str, float | str]
@@ -81,7 +84,7 @@ class Model:
                 parameters[position] = column
         expressions = self.system.initial
         roots = [node for node, _ in expressions.values()]
-        computed = dict(zip(expressions, evaluate(roots, parameters), strict=True))
+        computed = dict(zip(expressions, evaluate(roots, parameters) if roots else (), strict=True))
         initial = [
             varied.get(Input(True, state), computed[state] if isinstance(written, str) else written)
             for state, written in enumerate(self.initial)
@@ -97,15 +100,18 @@ class Model:
         mistakes = Mistakes()
         for lag in self.system.written_lags:
             with mistakes.gathered():
-                lags = self._taken(lag.node, axes)
+                lags = self._taken(lag.node, axes) if lag.node.constant else self._at_the_start(lag.node, axes)
                 if len(bad := lags[~(np.isfinite(lags) & (lags >= 0))]):
-                    message = f"the lag is {bad[0]:g}. It must be 0 or more: no equation can read the future."
+                    message = f"the lag is {bad[0]:g} at t = 0. It must be 0 or more: no equation can read the future."
                     raise lag.source.invalid("invalid_lag", lag.span, message)
         with mistakes.gathered():
             orders = self._taken(self.system.order, axes)
             if len(bad := orders[~((orders > 0) & (orders <= 1))]):
                 message = f"the order is {bad[0]:g}. It must be more than 0 and at most 1."
                 raise invalid("out_of_range", self.system.order_source.path, message)
+        if self.system.schedule:
+            with mistakes.gathered():
+                self._check_schedule(axes)
         for state, (node, source) in self.system.initial.items():
             if Input(True, state) not in axes and not self._used(node, axes):
                 with mistakes.gathered():
@@ -113,6 +119,22 @@ class Model:
                     if not np.isfinite(value):
                         raise invalid("invalid_value", source.path, f"this is {value}, not a finite number.")
         mistakes.raise_any()
+
+    def _check_schedule(self, axes: Varied) -> None:
+        """What is wrong at only some values of the axes is left to fail those points."""
+        random = np.random.default_rng(0)
+        spread = {key: np.append(random.choice(values, 200), values[[0, -1]]) for key, values in axes.items()}
+        for path, message, faulty in self.system.schedule.faults(self.values(spread).parameters):
+            if faulty.all():
+                raise invalid("invalid_value", path, message)
+
+    def _at_the_start(self, lag: Node, axes: Varied) -> Floats:
+        """A varying lag, if it can be known here and is negative by more than rounding."""
+        if axes or any(node.op == "delayed" for node in ordered([lag])) or self.system.schedule.pulses:
+            return np.empty(0)
+        parameters, initial = self.values({})
+        value = np.atleast_1d(Tape([lag])(parameters, states=initial)[0])
+        return value[value < -1e-12]
 
     def _taken(self, root: Node, axes: Varied) -> Floats:
         """The values of a constant along the one axis that it depends on; none if there are several."""
@@ -130,10 +152,12 @@ def build_model(
     text: ModelText,
     parameters: Mapping[str, float] | None = None,
     initial: Expressions | None = None,
+    interventions: Sequence[InterventionText] = (),
     path: Path = ("model",),
 ) -> Model:
     """Checks the model at `path` of a request, and applies the request's own values on top."""
     states = Names("state", text.equations)
+    text = _with_own_parameters(text, parameters or {}, interventions)
     mistakes = Mistakes()
     starts: dict[int, tuple[Path, float | str]] = {}
     for place, given in (((*path, "initial"), text.initial), (("initial",), initial or {})):
@@ -147,7 +171,7 @@ def build_model(
         for index, value in zip(indices, changed.values(), strict=True):
             values[index] = value
     with mistakes.gathered():
-        system = build_system(_system_text(text, list(starts.values()), path))
+        system = build_system(_system_text(text, list(starts.values()), interventions, path))
     mistakes.raise_any()
 
     if missing := [name for index, name in enumerate(states.declared) if index not in starts]:
@@ -155,7 +179,22 @@ def build_model(
     return Model(system, tuple(values), tuple(starts[index][1] for index in range(len(states))), text.nonnegative)
 
 
-def _system_text(text: ModelText, starts: Sequence[tuple[Path, float | str]], path: Path) -> SystemText:
+def _with_own_parameters(
+    text: ModelText, parameters: Mapping[str, float], interventions: Sequence[InterventionText]
+) -> ModelText:
+    """Interventions may bring parameters of their own. Any other new name is a mistake, and is left to be found."""
+    sources = [source for intervention in interventions for source in intervention.sources]
+    check_limit(sum(len(source.text) for source in sources), limits.MODEL_LENGTH, "characters", ("interventions",))
+    known, read = Names("name", [*text.parameters, *text.equations, *text.definitions]), set()
+    for source in sources:
+        read |= {canonical(term.name) for term in parse(source) if term.op == "name"}
+    new = {name: value for name, value in parameters.items() if known.find(name) is None and canonical(name) in read}
+    return replace(text, parameters={**text.parameters, **new}) if new else text
+
+
+def _system_text(
+    text: ModelText, starts: Sequence[tuple[Path, float | str]], interventions: Sequence[InterventionText], path: Path
+) -> SystemText:
     def sources(section: str, expressions: Expressions) -> tuple[Source, ...]:
         return tuple(Source((*path, section, name), str(written)) for name, written in expressions.items())
 
@@ -176,5 +215,6 @@ def _system_text(text: ModelText, starts: Sequence[tuple[Path, float | str]], pa
         history=sources("history", text.history),
         new_infections=sources("new_infections", text.new_infections),
         derivative=kind,
+        interventions=tuple(interventions),
         order=Source((*path, "derivative", "order"), str(1 if order is None else order)),
     )

@@ -18,6 +18,10 @@ class WrittenLag(NamedTuple):
     source: Source
     span: Span
 
+    @property
+    def term(self) -> str:
+        return self.source.text[slice(*self.span)]
+
 
 class Scope:
     def __init__(self, graph: Graph, parameters: Names, series: Names, state_count: int) -> None:
@@ -26,6 +30,7 @@ class Scope:
         self._series = series
         self.shifter = Shifter(graph)
         self.lags: dict[Node, WrittenLag] = {}
+        self.in_force: dict[int, Node] = {}  # the parameters that interventions change
         # Definitions join the states here as they are built.
         self.values = {index: graph.node("state", index=index) for index in range(state_count)}
 
@@ -36,6 +41,8 @@ class Scope:
             args = stack[len(stack) - term.arity :]
             del stack[len(stack) - term.arity :]
             node = self._node(source, term, args)
+            if states and node.op == "parameter":
+                node = self.in_force.get(node.index, node)
             if (node.uses_state and not states) or (node.uses_time and not time):
                 allowed = "t and parameters" if time else "parameters"
                 message = f"{quoted(term.name)} cannot be used here: this may depend on {allowed} only."
@@ -70,15 +77,16 @@ class Scope:
     def _call(self, source: Source, term: Term, args: list[Node]) -> Node:
         name = canonical(term.name)
         index = self._series.find(name)
-        lag = lag_of(self._graph, args[0]) if index is not None and len(args) == 1 else None
-        if index is not None and lag is not None:
+        # Without a t in it, S(1 - S/K) is far more likely a missing '*' than a time.
+        lag = lag_of(self._graph, args[0]) if index is not None and len(args) == 1 and args[0].uses_time else None
+        if index is not None and lag is not None and (lag.constant or name not in FUNCTIONS):
             self.lags.setdefault(lag, WrittenLag(lag, source, term.span))
             return self.shifter.shift(self.values[index], lag)
         if name in FUNCTIONS:
             return self._function(source, term, args)
         if index is not None:
             message = (
-                f"{term.name}(…) is its value at a time, which must be t minus a constant lag, "
+                f"{term.name}(…) is its value at a time, which must be t minus a lag, "
                 f"as in {term.name}(t - tau). Write '*' to multiply."
             )
             raise source.invalid("invalid_lag", term.span, message)

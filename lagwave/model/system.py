@@ -1,6 +1,6 @@
 """The structure of a model: its equations as one graph, apart from the numbers that a run gives them."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
@@ -9,10 +9,11 @@ from lagwave import limits
 from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
 from lagwave.model.derivative import MUTAZ_SAADAOUI, Kind, clock_rate, with_softened_time
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
+from lagwave.model.interventions import InterventionText, Schedule
 from lagwave.model.names import Names, canonical, check_name
 from lagwave.model.parser import Term, parse
 from lagwave.model.scope import Scope, WrittenLag
-from lagwave.model.timing import landmarks
+from lagwave.model.timing import Features
 
 
 @dataclass(frozen=True)
@@ -28,10 +29,12 @@ class SystemText:
     new_infections: tuple[Source, ...]
     derivative: Kind
     order: Source
+    interventions: tuple[InterventionText, ...]
 
     @property
     def sources(self) -> tuple[Source, ...]:
-        return self.equations + self.definitions + self.initial + self.history + self.new_infections
+        changes = tuple(source for intervention in self.interventions for source in intervention.sources)
+        return self.equations + self.definitions + self.initial + self.history + self.new_infections + changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +53,18 @@ class System:
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
     lags: tuple[Node, ...]
     written_lags: tuple[WrittenLag, ...]
+    varying_lags: tuple[WrittenLag, ...]  # those of them that vary, with the histories built in
+    schedule: Schedule
     landmarks: tuple[Node, ...]
-    forced: bool  # whether the equations or a history depend on t itself
+    frequencies: tuple[Node, ...]
+    triggers: tuple[Node, ...]
+    forced: bool  # whether t itself drives the equations or a history
     switches: bool  # whether a slope jumps with a state
+
+    @property
+    def culprits(self) -> tuple[str, ...]:
+        """What a failure can be blamed on: a series, or the term of a lag that varies."""
+        return (*self.series.declared, *(lag.term for lag in self.varying_lags))
 
 
 @lru_cache(maxsize=32)
@@ -106,22 +118,27 @@ class _Builder:
 
     def system(self) -> System:
         text = self.text
+        schedule = Schedule(self.graph, text.interventions, self.parameters, self.states, self._constant)
+        self.scope.in_force = schedule.in_force(self.graph)
         definitions = self._definitions()
         slopes = [self._build(source) for source in text.equations]
         initial = self._by_state(text.initial, time=False, states=False)
         history = self._by_state(text.history, states=False)
         infections = self._by_state(text.new_infections)
-        order = self._build(text.order, time=False, states=False)
+        order = self._constant(text.order)
         self.mistakes.raise_any()
 
-        forced = any(node.uses_time for node in slopes + [node for node, _ in history.values()])
-        lags = dict.fromkeys(node.args[0] for node in ordered(slopes + definitions) if node.op == "delayed")
-        check_limit(len(lags), limits.LAGS, "different lags", text.path)
-        roots = self._with_history(slopes + definitions, history)
+        self._check_changed_parameters(schedule, slopes + definitions, order)
+        varying = [lag for lag in self.scope.lags.values() if not lag.node.constant]
+        every = self._with_history([*slopes, *definitions, *(lag.node for lag in varying)], history)
+        roots, guarded_lags = every[: len(self.series)], every[len(self.series) :]
+        features = Features(self.graph, roots[: len(slopes)])
         by_time = roots[: len(slopes)]
         if text.derivative == MUTAZ_SAADAOUI:
             rate, softened = clock_rate(self.graph, order), with_softened_time(self.graph, slopes, order)
             by_time = [self.graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
+        lags = dict.fromkeys(node.args[0] for node in ordered(every + by_time) if node.op == "delayed")
+        check_limit(len(lags), limits.LAGS, "different lags", text.path)
         return System(
             parameters=self.parameters,
             states=self.states,
@@ -137,10 +154,27 @@ class _Builder:
             initial=initial,
             lags=tuple(lags),
             written_lags=tuple(self.scope.lags.values()),
-            landmarks=tuple(landmarks(self.graph, roots)),
-            forced=forced,
+            varying_lags=tuple(lag._replace(node=node) for lag, node in zip(varying, guarded_lags, strict=True)),
+            schedule=schedule,
+            landmarks=tuple(Features(self.graph, roots).landmarks()),
+            frequencies=tuple(features.frequencies()),
+            triggers=tuple(features.triggers()),
+            forced=features.is_forced(),
             switches=any(node.op == "step" and node.uses_state for node in ordered(slopes)),
         )
+
+    def _check_changed_parameters(self, schedule: Schedule, roots: list[Node], order: Node) -> None:
+        read = set(ordered(roots)) if schedule else set()
+        for change in (*schedule.sets, *schedule.scales):
+            if self.graph.node("parameter", index=change.target) in ordered([order]):
+                raise invalid("invalid_value", change.path, "the order of the derivative cannot change during a run.")
+            if self.scope.in_force[change.target] not in read:
+                raise invalid(
+                    "invalid_value", change.path, "no equation or definition reads this, so nothing would change."
+                )
+
+    def _constant(self, source: Source) -> Node:
+        return self._build(source, time=False, states=False)
 
     def _parse(self, source: Source) -> list[Term]:
         with self.mistakes.gathered():
@@ -186,13 +220,15 @@ class _Builder:
         """Lets each delayed state read its history before t = 0, so that no solver has to."""
         graph = self.graph
 
-        def guarded(node: Node) -> Node | None:
+        def guarded(node: Node, args: Sequence[Node]) -> Node | None:
             if node.op != "delayed":
                 return None
-            (lag,) = node.args
+            (lag,) = args
             before = history[node.index][0] if node.index in history else graph.node("initial", index=node.index)
             then = graph.apply("sub", graph.node("time"), lag)
-            return graph.node("if_negative", then, self.scope.shifter.shift(before, lag), node)
+            return graph.node(
+                "if_negative", then, self.scope.shifter.shift(before, lag), graph.node("delayed", lag, index=node.index)
+            )
 
         graph.spend(-len(ordered(roots)))  # this pass copies the model once and cannot multiply it
         return graph.rewrite(roots, guarded)

@@ -1,10 +1,12 @@
 """How expressions depend on time: lags, shifts, and the moments that a solver must not step over."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
 from lagwave.model.graph import Graph, Node, ordered
+
+FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
 
 
 class Line(NamedTuple):
@@ -14,12 +16,16 @@ class Line(NamedTuple):
     offset: Node
 
 
-def lag_of(graph: Graph, time: Node) -> Node | None:
-    """The constant c if `time` is t - c."""
+def lag_of(graph: Graph, time: Node) -> Node:
+    """t - `time`, which is a constant wherever `time` is t less one."""
     order = ordered([time], stop=lambda node: node.constant or node.uses_state)
     graph.spend(len(order))
     line = _lines(graph, order).get(time)
-    return graph.apply("neg", line.offset) if line and line.slope.equals(1) else None
+    if line and line.slope.equals(1):
+        return graph.apply("neg", line.offset)
+    if time.op == "sub" and time.args[0].op == "time":
+        return time.args[1]
+    return graph.apply("sub", graph.node("time"), time)
 
 
 class Shifter:
@@ -35,11 +41,11 @@ class Shifter:
         """The value of `root` at t - lag."""
         graph = self._graph
 
-        def earlier(node: Node) -> Node | None:
+        def earlier(node: Node, args: Sequence[Node]) -> Node | None:
             if node.op == "time":
                 return graph.apply("sub", node, lag)
             if node.op in ("state", "delayed"):
-                return graph.node("delayed", self._total(lag, *node.args), index=node.index)
+                return graph.node("delayed", self._total(lag, *args), index=node.index)
             return None
 
         if lag.equals(0):
@@ -58,27 +64,61 @@ class Shifter:
         return total
 
 
-def landmarks(graph: Graph, roots: Iterable[Node]) -> list[Node]:
-    """The times at which a linear function of t inside a nonlinear one passes through 0.
+class Features:
+    """What is abrupt in some expressions, as far as that can be seen before solving."""
 
-    That is where step(t - 5) switches, min(t, 7) bends, and exp(-(t - 50)^2) has its pulse.
-    """
-    order = ordered(roots, stop=lambda node: node.constant)
-    lines = _lines(graph, order)
-    crossing: list[Line] = []
-    for node in order:
-        if node in lines or node.op in ("if_negative", "add", "sub"):
-            continue
-        if node.op not in ("min", "max"):
-            crossing += [lines[arg] for arg in node.args if arg in lines]
-        elif all(arg in lines for arg in node.args):
-            crossing.append(_combined(graph, "sub", *(lines[arg] for arg in node.args)))
-    times = (
-        graph.apply("div", graph.apply("neg", line.offset), line.slope)
-        for line in crossing
-        if not (line.slope.equals(0) or line.offset.equals(0))
-    )
-    return list(dict.fromkeys(times))
+    def __init__(self, graph: Graph, roots: Iterable[Node]) -> None:
+        self._graph = graph
+        self._order = ordered(roots, stop=lambda node: node.constant)
+        self._lines = _lines(graph, self._order)
+        self._bends = [node for node in self._order if node not in self._lines]
+
+    def landmarks(self) -> list[Node]:
+        """The times at which a linear function of t inside a nonlinear one passes through 0.
+
+        That is where step(t - 5) switches, min(t, 7) bends, and exp(-(t - 50)^2) has its pulse.
+        """
+        graph, lines = self._graph, self._lines
+        crossing: list[Line] = []
+        for node in self._bends:
+            if node.op not in ("min", "max", "if_negative", "add", "sub", "delayed"):
+                crossing += [lines[arg] for arg in node.args if arg in lines]
+            elif node.op in ("min", "max") and all(arg in lines for arg in node.args):
+                crossing.append(_combined(graph, "sub", *(lines[arg] for arg in node.args)))
+        times = (
+            graph.apply("div", graph.apply("neg", line.offset), line.slope)
+            for line in crossing
+            if not (line.slope.equals(0) or line.offset.equals(0))
+        )
+        return list(dict.fromkeys(times))
+
+    def frequencies(self) -> list[Node]:
+        """Of the sines and cosines of a linear function of t."""
+        waves = (node.args[0] for node in self._bends if node.op in ("sin", "cos"))
+        return list(dict.fromkeys(self._lines[angle].slope for angle in waves if angle in self._lines))
+
+    def triggers(self) -> list[Node]:
+        """Expressions that change their sign where a switch flips or a pulse begins, unless that is a landmark."""
+        apply, number, found = self._graph.apply, self._graph.number, []
+        for node in self._bends:
+            if all(arg in self._lines for arg in node.args):
+                continue
+            first = node.args[0]
+            if node.op in ("min", "max"):
+                found.append(apply("sub", *node.args))
+            elif node.op in ("step", "abs") or (node.op == "tanh" and not node.uses_state):
+                found.append(first)
+            elif node.op == "exp" and not node.uses_state:
+                found += [first, apply("add", first, number(FAINT))]
+            elif node.op == "pow" and not node.uses_state and node.args[1].constant:
+                faint = apply("exp", apply("div", number(-2 * FAINT), node.args[1]))
+                found.append(apply("sub", apply("mul", first, first), faint))
+        return list(dict.fromkeys(found))
+
+    def is_forced(self) -> bool:
+        """Whether t does more than flip switches at landmarks and pick between history and solution."""
+        drives = (node for node in self._bends if node.op not in ("step", "if_negative"))
+        return any(arg.uses_time and arg in self._lines for node in drives for arg in node.args)
 
 
 def _lines(graph: Graph, order: list[Node]) -> dict[Node, Line]:

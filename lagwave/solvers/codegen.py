@@ -22,7 +22,7 @@ BLOCK_LENGTH = 400
 
 
 def is_input(node: Node) -> bool:
-    return node.constant or node.op == "delayed"
+    return node.constant or node.op in ("delayed", "delayed_slope")
 
 
 def module_text(
@@ -104,7 +104,7 @@ class _Writer:
             return splat(node.value)
         if node.constant:
             address = self._address("constants", self._constants[node])
-        elif node.op == "delayed":
+        elif node in self._taps:
             address = self._address("delayed", self._taps[node] * self._stride)
         else:
             address = self._address("y", node.index) if node.op == "state" else "%t"

@@ -1,32 +1,31 @@
-"""Runs a compiled kernel on a batch of points."""
+"""Runs a compiled kernel on a batch of points, and again on those that turn out to need something else."""
 
 import time
-from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from typing import Any, Protocol
 
 import numpy as np
 
-from lagwave.model.derivative import MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Floats, Value, evaluate
-from lagwave.model.model import Varied
+from lagwave import limits
+from lagwave.model.graph import GraphTooLarge
+from lagwave.model.model import Values, Varied
+from lagwave.solvers.batches import SEED, new_batch, new_settings, refuse_invalid_points
 from lagwave.solvers.collocation.method import Collocation
+from lagwave.solvers.collocation.scheme import RADAU_NODES
 from lagwave.solvers.explicit import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
 from lagwave.solvers.kernels.records import Batch, Settings
-from lagwave.solvers.methods import RUNGE_KUTTA
+from lagwave.solvers.methods import AUTO, RADAU, RUNGE_KUTTA
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
 from lagwave.solvers.steady.reproduction import reproduction
-from lagwave.solvers.tolerance import step_tolerance
 from lagwave.solvers.workspace import new_outcome
 
 SLOT_GROWTH = 16
 HISTORY_BYTES = 2**28
-# Where t itself drives the equations, a quiet stretch says nothing about what comes next.
-FORCED_STEPS = 100
-SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
-TIE = 30  # in step tolerances
-CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
+# An implicit solve of a small model costs about as much as so many explicit steps. It grows with the states.
+STIFF_STEPS = 3000
 
 
 class Method(Protocol):
@@ -68,14 +67,45 @@ class Engine:
         if not problem.integrates:
             outcome.largest[:] = outcome.dips[:] = 0.0
             return outcome
-        return self._integrate(problem, varied, level, outcome)
+        values, states = problem.model.values(varied), len(problem.model.system.states)
+        may_change = problem.solver.method == AUTO and states * RADAU_NODES <= limits.NEWTON_UNKNOWNS
+        stiff_steps = min(STIFF_STEPS * max(states / 10, 1), problem.solver.max_steps / 2) if may_change else np.inf
+        outcome = self._integrate(problem, values, level, outcome, Status.SOLVED, stiff_steps)
+        if (outcome.status == Status.STIFF).any():
+            with suppress(GraphTooLarge):
+                implicit = replace(problem, solver=replace(problem.solver, method=RADAU))
+                self._integrate(implicit, values, level, outcome, Status.STIFF, np.inf)
+        if (outcome.status == Status.STIFF).any():
+            self._integrate(problem, values, level, outcome, Status.STIFF, np.inf)
+        _blank_failed_points(outcome)
+        return outcome
 
-    def _integrate(self, problem: Problem, varied: Varied, level: int, outcome: Outcome) -> Outcome:
+    def _integrate(
+        self, problem: Problem, values: Values, level: int, outcome: Outcome, status: Status, stiff_steps: float
+    ) -> Outcome:
+        """Solves the points that have the status so far."""
         method: Method = RungeKutta(problem) if problem.method == RUNGE_KUTTA else Collocation(problem)
-        batch = _batch(problem, method.program, varied)
-        _refuse_invalid_points(batch, outcome)
-        settings = _settings(problem, batch, level)
-        todo = np.flatnonzero(outcome.status == Status.SOLVED)
+        batch = new_batch(problem, method.program, values, len(outcome.status))
+        refuse_invalid_points(problem, values, batch, outcome)
+        settings, todo = new_settings(problem, batch, level, stiff_steps), np.flatnonzero(outcome.status == status)
+        outcome.implicit[todo] = problem.method == RADAU
+        outcome = self._run(method, batch, todo, settings, outcome)
+
+        # A state that starts at 0 has no size to be accurate beside. One that stayed below the guess has now shown it.
+        sizes = outcome.largest[:, : batch.initial.shape[1]]
+        todo = todo[(outcome.status[todo] == Status.SOLVED)]
+        small = (sizes[todo] > settings.floor / settings.tolerance) & (sizes[todo] < batch.seeds[todo, None])
+        if small.any() and not problem.solver.is_fixed:
+            seeds = batch.seeds.copy()
+            seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], np.inf).min(axis=1)
+            todo = todo[small.any(axis=1)]
+            outcome = self._run(method, batch._replace(seeds=seeds), todo, settings, outcome)
+            broken = todo[(outcome.status[todo] != Status.SOLVED) & (outcome.status[todo] != Status.STIFF)]
+            outcome = self._run(method, batch, broken, settings, outcome)
+        return outcome
+
+    def _run(self, method: Method, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome) -> Outcome:
+        """Points whose ring of past steps overflows are solved again with a longer one."""
         most_slots = 1 << (HISTORY_BYTES // method.slot_bytes).bit_length() - 1
         slots = min(method.first_slots, most_slots)
         while len(todo):
@@ -84,65 +114,11 @@ class Engine:
             method.kernel(work, batch, todo, settings, outcome, self._interrupted)
             self.busy_seconds += time.perf_counter() - started
             self.checkpoint()
-            todo = np.flatnonzero(outcome.status == Status.HISTORY_FULL)
+            todo = todo[outcome.status[todo] == Status.HISTORY_FULL]
             if slots == most_slots or not len(todo):
-                outcome = method.finish(work, outcome)
-                break
+                return method.finish(work, outcome)
             slots = min(slots * SLOT_GROWTH, most_slots)
-        _blank_failed_points(outcome)
         return outcome
-
-
-def _batch(problem: Problem, program: Program, varied: Varied) -> Batch:
-    system = problem.model.system
-    points = max(map(len, varied.values()), default=1)
-    values = problem.model.values(varied)
-    order, *columns = evaluate([system.order, *program.constants, *system.lags, *system.landmarks], *values)
-    constants, sources = columns[: len(program.constants)], columns[len(program.constants) :]
-    times = _table(sources, points)
-    return Batch(
-        initial=_table(values.initial, points),
-        constants=_table(constants, points),
-        lags=_table(sources[: len(system.lags)], points),
-        sources=np.sort(np.where(times > 0, times, np.inf)),
-        orders=np.full(points, order),
-    )
-
-
-def _table(columns: Sequence[Value], points: int) -> Floats:
-    table = np.empty((points, len(columns)))
-    table[:] = [0.0 if isinstance(column, np.ndarray) else column for column in columns]
-    for index, column in enumerate(columns):
-        if isinstance(column, np.ndarray):
-            table[:, index] = column
-    return table
-
-
-def _settings(problem: Problem, batch: Batch, level: int) -> Settings:
-    solver = problem.solver
-    tolerance = step_tolerance(solver, level)
-    return Settings(
-        end=float(problem.end),
-        tolerance=tolerance,
-        floor=max((solver.atol or 0.0) * tolerance / solver.rtol, SMALLEST_ERROR),
-        tie=TIE * step_tolerance(solver, 0),
-        largest_step=problem.end / (FORCED_STEPS if problem.model.system.forced else 1),
-        splits=1.0 + level,
-        max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),
-        clock_order=float(batch.orders[0]) if problem.model.system.derivative == MUTAZ_SAADAOUI else 1.0,
-    )
-
-
-def _refuse_invalid_points(batch: Batch, outcome: Outcome) -> None:
-    finite = np.isfinite(batch.initial)
-    if not finite.all():
-        points = ~finite.all(axis=1)
-        outcome.status[points] = Status.INVALID_INITIAL
-        outcome.failure_series[points] = finite[points].argmin(axis=1)
-    valid = (batch.lags >= 0) & (batch.lags < np.inf)
-    if not valid.all():
-        outcome.status[~valid.all(axis=1)] = Status.INVALID_LAG
-    outcome.status[~((batch.orders > 0) & (batch.orders <= 1))] = Status.INVALID_ORDER
 
 
 def _blank_failed_points(outcome: Outcome) -> None:

@@ -37,7 +37,12 @@ class RungeKutta:
             points=integers(LANES),
             clock=lane_array(CLOCK_ROWS),
             equations=Equations(
-                equations.address("slopes"), equations.address("bounded_slopes"), program.slope_taps, constants
+                equations.address("slopes"),
+                equations.address("bounded_slopes"),
+                equations.address("watched"),
+                program.slope_taps,
+                constants,
+                lane_array(2 * len(system.triggers), STRIDE),
             ),
             definitions=Definitions(
                 function=program.definitions.address("definitions") if problem.needs_definitions else 0,

@@ -18,6 +18,9 @@ class Status(IntEnum):
     CHATTER = 7
     NEWTON_FAILED = 8
     INVALID_ORDER = 9
+    FUTURE_TIME = 10
+    INVALID_INTERVENTION = 11
+    STIFF = 12  # never leaves the engine
 
 
 MESSAGES = {
@@ -34,18 +37,27 @@ MESSAGES = {
         "pulls from both sides. Smooth the switch, with tanh for example, or end the run before that time."
     ),
     Status.STEP_BUDGET: (
-        "The step budget ran out at t = {time:.10g}, with {variable} setting the step. The model may be stiff, "
-        "or flip back and forth at a switch. Raise solver.max_steps, shorten the run, or smooth the switch."
+        "The step budget ran out at t = {time:.10g}, with {variable} setting the step. Raise solver.max_steps, "
+        "or shorten the run. If the model is stiff, use the method auto or radau; if it flips back and forth at a "
+        "switch, smooth that."
     ),
     Status.HISTORY_FULL: (
         "At t = {time:.10g}, with {variable} setting the step, one lag spans more steps than fit in memory. "
-        "The model may be stiff. Loosen solver.rtol, or shorten the lag."
+        "Loosen solver.rtol, or shorten the lag. If the model is stiff, use the method auto or radau."
     ),
     Status.NEWTON_FAILED: (
         "Newton's method found no polynomial for {variable} on the interval that starts at t = {time:.10g}. "
         "Make the intervals shorter: raise solver.k, or leave out k and breakpoints to have them chosen."
     ),
     Status.INVALID_LAG: "A lag is negative or not finite for these parameters. Vary them over a narrower range.",
+    Status.FUTURE_TIME: (
+        "The lag in {variable} turns negative at t = {time:.10g}, so the term would read the future. "
+        "Bound the lag with max(lag, 0), or end the run before that time."
+    ),
+    Status.INVALID_INTERVENTION: (
+        "For these parameters two periods that set one parameter overlap, a period ends before it begins, a pulse "
+        "comes before t = 0, or a number in an intervention is not finite. Vary them over a narrower range."
+    ),
     Status.INVALID_ORDER: "The order is outside (0, 1] for these parameters. Vary them over a narrower range.",
     Status.INVALID_INITIAL: (
         "The initial value of {variable} is not a finite number for these parameters. Vary them over a narrower range."
@@ -64,7 +76,7 @@ class Failure:
 def describe_failure(status: int, time: float, series: int, names: Sequence[str]) -> Failure:
     variable = names[series] if series >= 0 else None
     detail = MESSAGES[Status(status)].format(variable=variable, time=time)
-    return Failure(Status(status).name.lower(), detail, time, variable)
+    return Failure(Status(status).name.lower(), detail, time, variable and variable.partition("(")[0].strip())
 
 
 class SolveFailed(Exception):

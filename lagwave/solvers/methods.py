@@ -12,18 +12,32 @@ from lagwave.model.system import System
 
 AUTO = "auto"
 RUNGE_KUTTA = "runge-kutta"
+RADAU = "radau"
 PRODUCT_INTEGRATION = "product-integration"
 TAYLOR_WAVELET = "taylor-wavelet"
 EULER_WAVELET = "euler-wavelet"
 GENERALIZED_EULER = "generalized-euler"
 WAVELETS = (TAYLOR_WAVELET, EULER_WAVELET)
 
-# The methods that fit each derivative. The first is the default.
+# The methods that fit each derivative. The first that can honour a model is the default.
 FITTING: Mapping[Kind, tuple[str, ...]] = {
-    ORDINARY: (RUNGE_KUTTA, *WAVELETS),
-    MUTAZ_SAADAOUI: (RUNGE_KUTTA, *WAVELETS),
+    ORDINARY: (RUNGE_KUTTA, RADAU, *WAVELETS),
+    MUTAZ_SAADAOUI: (RUNGE_KUTTA, RADAU, *WAVELETS),
     CAPUTO: (PRODUCT_INTEGRATION, GENERALIZED_EULER),
 }
+
+
+def obstacle(method: str, system: System) -> str | None:
+    """What the system has that the method cannot honour."""
+    if method not in FITTING[system.derivative]:
+        return f"{system.derivative} derivatives"
+    if system.varying_lags and method == RUNGE_KUTTA:
+        return f"a lag that varies, as in {system.varying_lags[0].term}"
+    return "pulses" if system.schedule.pulses and method not in (RUNGE_KUTTA, RADAU) else None
+
+
+def able_methods(system: System) -> list[str]:
+    return [method for method in FITTING[system.derivative] if not obstacle(method, system)]
 
 
 @dataclass(frozen=True)
@@ -52,7 +66,7 @@ class Solver:
         return None if self.breakpoints is None else np.array(self.breakpoints)
 
     def method_for(self, system: System) -> str:
-        return FITTING[system.derivative][0] if self.method == AUTO else self.method
+        return (able_methods(system) or FITTING[system.derivative])[0] if self.method == AUTO else self.method
 
     def tightened(self, rtol: float) -> "Solver":
         """At least as tight as `rtol`."""

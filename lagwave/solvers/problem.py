@@ -51,13 +51,14 @@ class Problem:
 
 
 class Outcome(NamedTuple):
-    """The first axis counts the points of a batch. Only the first five fields hold for a failed point."""
+    """The first axis counts the points of a batch. Only the first six fields hold for a failed point."""
 
     status: Ints
     failure_time: Floats
     failure_series: Ints
     steps: Ints
     attempts: Ints
+    implicit: Ints  # 1 where radau solved it
     largest: Floats  # [point, series]: the largest magnitude seen
     dips: Floats  # [point, state, 2]: the lowest value below 0, or else 0, and its time
     samples: Floats  # [point, time, sampled]

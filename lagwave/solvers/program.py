@@ -17,43 +17,57 @@ LONGEST_OPTIMISED = 1_000_000
 
 
 class Program:
-    def __init__(self, system: System, stride: int, extras: Sequence[Node] = ()) -> None:
-        """`stride` counts the vectors from one delayed value or result to the next."""
-        self._system = system
-        self._stride = stride
-        self._slopes = list(system.slopes)
-        self._bounded_slopes = [*self._slopes, *rounding_bounds(system.slopes), *extras]
-        self._bounded_definitions = [*system.definitions, *rounding_bounds(system.definitions)]
-        inputs = ordered(self._bounded_slopes + self._bounded_definitions, stop=is_input)
+    def __init__(self, system: System, stride: int, extras: Sequence[Node] = (), watched: Sequence[Node] = ()) -> None:
+        """`stride` counts the vectors from one delayed value or result to the next.
+
+        Of `equations`, the function `bounded_slopes` gives the slopes, a rounding bound for each, and the
+        extras; `watched` gives the triggers, the other watched values, and a bound for each trigger. The
+        function `definitions` gives those and their bounds. Where lags vary, both have `lags` too.
+        """
+        self._system, self._stride = system, stride
+        lags = {"lags": system.lags} if system.varying_lags else {}
+        self._equations: dict[str, Sequence[Node]] = {
+            "slopes": system.slopes,
+            "bounded_slopes": [*system.slopes, *rounding_bounds(system.slopes), *extras],
+            **lags,
+        }
+        if system.triggers or watched:
+            self._equations["watched"] = [*system.triggers, *watched, *rounding_bounds(system.triggers)]
+        self._definitions = {"definitions": [*system.definitions, *rounding_bounds(system.definitions)], **lags}
+        by_module = [
+            ordered((root for roots in functions.values() for root in roots), stop=is_input)
+            for functions in (self._equations, self._definitions)
+        ]
+        inputs = list(dict.fromkeys(by_module[0] + by_module[1]))
         # What depends on parameters alone is worked out once for each solve.
         self.constants = [node for node in inputs if node.constant and node.op != "number"]
         self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
-        self._slope_slots, self.slope_taps = self._taps(self._slopes)
-        self._definition_slots, self.definition_taps = self._taps(system.definitions)
-        self.most_taps = max(len(self._slope_slots), len(self._definition_slots), 1)
+        (self._slope_slots, self.slope_taps), (self._definition_slots, self.definition_taps) = map(
+            self._taps, by_module
+        )
+        self.most_taps = max(len(self.slope_taps.states), len(self.definition_taps.states), 1)
 
     @cached_property
     def equations(self) -> "MachineCode":
-        """`slopes`, and `bounded_slopes`, whose results go on with a rounding bound for each slope, and the extras."""
-        return self._compile({"slopes": self._slopes, "bounded_slopes": self._bounded_slopes}, self._slope_slots)
+        return self._compile(self._equations, self._slope_slots)
 
     @cached_property
     def definitions(self) -> "MachineCode":
-        """`definitions`, whose results go on with a rounding bound for each."""
-        return self._compile({"definitions": self._bounded_definitions}, self._definition_slots)
+        return self._compile(self._definitions, self._definition_slots)
 
     def _compile(self, functions: Mapping[str, Sequence[Node]], taps: Mapping[Node, int]) -> "MachineCode":
         slots = {node: slot for slot, node in enumerate(self.constants)}
         return _machine_code(module_text(functions, slots, taps, self._stride))
 
-    def _taps(self, roots: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
+    def _taps(self, inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
+        """The slopes of the delayed states come after all their values."""
         lags = {lag: index for index, lag in enumerate(self._system.lags)}
-        taps = [node for node in ordered(roots, stop=is_input) if node.op == "delayed"]
-        taps.sort(key=lambda tap: lags[tap.args[0]])
+        taps = sorted((node for node in inputs if node.op == "delayed"), key=lambda tap: lags[tap.args[0]])
         states = np.array([tap.index for tap in taps], dtype=np.int64)
         first = np.searchsorted([lags[tap.args[0]] for tap in taps], np.arange(len(lags) + 1))
-        table = Taps(first, states, np.searchsorted(self.recorded, states))
-        return {tap: slot for slot, tap in enumerate(taps)}, table
+        slots = {tap: slot for slot, tap in enumerate(taps)}
+        slots |= {node: len(taps) + slots[node.args[0]] for node in inputs if node.op == "delayed_slope"}
+        return slots, Taps(first, states, np.searchsorted(self.recorded, states))
 
 
 class MachineCode:
@@ -73,9 +87,12 @@ class MachineCode:
         module.verify()
         self._engine = llvm.create_mcjit_compiler(module, machine)
         self._engine.finalize_object()
+        names = (function.name for function in module.functions if not function.is_declaration)
+        self._addresses = {name: int(self._engine.get_function_address(name)) for name in names}
 
     def address(self, function: str) -> int:
-        return int(self._engine.get_function_address(function))
+        """0 for a function that is not there."""
+        return self._addresses.get(function, 0)
 
 
 _machine_code = lru_cache(maxsize=32)(MachineCode)

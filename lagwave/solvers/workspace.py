@@ -19,7 +19,7 @@ def integers(*shape: int) -> Ints:
 
 def new_stops(problem: Problem, lanes: int) -> Stops:
     system = problem.model.system
-    count = len(system.landmarks) + len(system.lags) + ECHOES
+    count = len(system.landmarks) + len(system.lags) + len(system.schedule.pulses) + ECHOES
     return Stops(np.empty((lanes, count)), integers(LANES), integers(count), integers(len(system.lags)))
 
 
@@ -53,6 +53,7 @@ def new_outcome(problem: Problem, points: int) -> Outcome:
         failure_series=np.full(points, -1),
         steps=integers(points),
         attempts=integers(points),
+        implicit=integers(points),
         largest=np.empty((points, len(system.series))),
         dips=np.empty((points, len(system.states), 2)),
         samples=np.empty((points, len(problem.times), len(problem.sampled))),

@@ -70,6 +70,8 @@ def test_bad_json_names_the_cause(service, body, pointer, words):
         ({"time": {"at": [1], "points": 2}}, "/time/points", "not both"),
         ({"time": {"end": 0}}, "/time/end", "greater than 0"),
         ({"solver": {"method": "rungekutta"}}, "/solver/method", "'runge-kutta'"),
+        ({"interventions": [{"at": 1, "set": {"mu": 1}}]}, "/interventions/0", "either"),
+        ({"interventions": [{"from": 1}]}, "/interventions/0", "either"),
         ({"solver": {"rtol": 0}}, "/solver/rtol", "1e-15"),
         ({"analysis": {"kind": "sweeep"}}, "/analysis/kind", "'sweep'"),
         ({"analysis": {"vary": {"tau": [1]}}}, "/analysis/kind", "required"),

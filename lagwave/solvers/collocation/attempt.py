@@ -8,22 +8,22 @@ from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, 
 from lagwave.solvers.collocation.pieces import call, place_states, place_times, write_piece
 from lagwave.solvers.collocation.records import Interval, Workspace
 from lagwave.solvers.collocation.residuals import estimate_error, measure_defects
-from lagwave.solvers.kernels.compiling import inline
+from lagwave.solvers.kernels.compiling import inline, spliced
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.kernels.records import Settings
-from lagwave.solvers.kernels.runge_kutta import GREATEST_NOISE, SEED
+from lagwave.solvers.kernels.runge_kutta import GREATEST_NOISE
 from lagwave.solvers.problem import Ints
 
 # On a given interval, Newton's method that fails is led there from weaker equations in up to so many tries.
 MOST_TRIES = 120
 
 
-@inline
+@spliced
 def attempt(
-    work: Workspace, interval: Interval, initial: Floats, reference: float, settings: Settings, interrupted: Ints
+    work: Workspace, interval: Interval, initial: Floats, seed: float, settings: Settings, interrupted: Ints
 ) -> tuple[int, int]:
     """Returns a verdict, and the state that was furthest off."""
-    iteration, seed = work.iteration, SEED * reference
+    iteration = work.iteration
     for state in range(len(iteration.y)):
         is_new = work.observer.largest[state, 0] < seed
         iteration.floors[state] = max(seed if is_new else 0.0, settings.floor / settings.tolerance)
@@ -36,7 +36,7 @@ def attempt(
     return _collocate(work, interval, interrupted)
 
 
-@inline
+@spliced
 def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[int, int]:
     """The solution for a share of the slopes is the anchor for a larger share, up to the whole."""
     scheme, equations, iteration, moments, pieces = work[:5]
@@ -61,8 +61,8 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     """A straight line, with the slope at its start."""
     scheme, equations, iteration, moments, pieces = work[:5]
     write_piece(pieces, interval, iteration.y, iteration.anchor, scheme.to_chebyshev)
-    place_times(moments, pieces, equations.taps, interval, spread(0.0))
     place_states(moments, pieces, spread(0.0))
+    place_times(moments, pieces, equations.reading, interval, spread(0.0))
     call(equations.slopes, moments, equations.results)
     for state in range(len(iteration.y)):
         iteration.slopes[state, 0] = equations.results[state, 0]
@@ -73,7 +73,7 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     return CONVERGED, 0
 
 
-@inline
+@spliced
 def error_of(work: Workspace, interval: Interval, reference: float, settings: Settings) -> tuple[float, int]:
     """In tolerances, with the state that has it."""
     scheme, equations, iteration, moments, pieces = work[:5]

@@ -13,6 +13,8 @@ from lagwave.solvers.layout import EPSILON
 
 GREATEST_FACTOR = 6.0
 GREATEST_TREND = 2.5
+MOST_MISSES = 4
+DOUBTED = 0.7  # the break may be no more than an artefact of too long an interval
 NARROWEST_GAPS = 64  # the least width with a memory, in roundings of t
 
 # Entries of the pace.
@@ -21,17 +23,22 @@ LONGEST_LAG = 1
 LAST_WIDTH = 2  # of the attempt before, if it was accepted; 0 at the start and -1 after a rejection
 LAST_ERROR = 3
 CRAWLS = 4  # attempts in a row near the rounding of t
-PACE_ENTRIES = 5
+LONGEST_STEP = 5
+AIM = 6  # a break that a rejected attempt has shown, or inf
+LANDED = 7  # the last of those that an interval ended on
+MISSES = 8  # rejected attempts in a row that had a break in them
+PACE_ENTRIES = 9
 
 
 @inline
-def begin_pace(pace: Floats, lags: Floats, power: float, settings: Settings) -> None:
+def begin_pace(pace: Floats, lags: Floats, longest_step: float, power: float, settings: Settings) -> None:
     """The first interval's error goes with this power of its width."""
     pace[PROPOSED] = 0.05 * settings.end * settings.tolerance ** (1 / power)
     pace[LONGEST_LAG] = EPSILON * settings.end
     for lag in lags:
         pace[LONGEST_LAG] = max(pace[LONGEST_LAG], min(lag, settings.end))
-    pace[LAST_WIDTH] = pace[CRAWLS] = 0.0
+    pace[LAST_WIDTH] = pace[CRAWLS] = pace[LANDED] = pace[MISSES] = 0.0
+    pace[LONGEST_STEP], pace[AIM] = longest_step, np.inf
 
 
 @inline
@@ -47,13 +54,30 @@ def least_width(rules: Rules, t: float) -> float:
 def choose_interval(pace: Floats, rules: Rules, t: float, since: float, stop: float, settings: Settings) -> Interval:
     t_new = stop
     if rules.adaptive:
-        limit = max(min(stop - since, settings.largest_step) / settings.splits, 64 * EPSILON * stop)
+        limit = max(min(stop - since, pace[LONGEST_STEP]) / settings.splits, 64 * EPSILON * stop)
         h = max(min(pace[PROPOSED], limit), least_width(rules, t))
         if STRETCH * h < stop - t:
             t_new = t + min(h, (stop - t) / 2)
+        t_new = min(t_new, pace[AIM])
     h = t_new - t
     nudge = min(2 * rounding_gap(t_new, pace[LONGEST_LAG]), h / 2)
-    return Interval(t, h, t_new, nudge if t == since and t > 0 else 0.0, h - nudge if t_new == stop else h)
+    first = nudge if t > 0 and t in (since, pace[LANDED]) else 0.0
+    return Interval(t, h, t_new, first, h - nudge if t_new in (stop, pace[AIM]) else h)
+
+
+@inline
+def aim_at_break(pace: Floats, interval: Interval, theta: float, tolerance: float) -> bool:
+    """After a rejection, makes the next interval end at that θ. False if error control must deal with it."""
+    t, gap = interval.t, theta * interval.h
+    pace[MISSES] += 1
+    near = max(tolerance * pace[PROPOSED], 8 * rounding_gap(t, pace[LONGEST_LAG]))
+    # Past a jump, the rejected polynomial is a poor guide. And a break that is very near is better stepped over.
+    width = 2 * near if gap < near else gap if pace[MISSES] == 1 else 0.9 * gap
+    aims = theta < 1 and pace[MISSES] <= MOST_MISSES and t + width < interval.t_new
+    pace[AIM] = t + width if aims else np.inf
+    pace[PROPOSED] *= DOUBTED if aims else 1.0
+    pace[CRAWLS] += aims and gap < near
+    return aims
 
 
 @inline
@@ -61,7 +85,12 @@ def propose_interval(pace: Floats, interval: Interval, error: float, power: floa
     """For an error that goes with that power of the width. False once the intervals can shrink no further."""
     h, error = interval.h, max(error, 1e-10)
     factor = SAFETY / error ** (1 / power)
-    if error > 1:
+    aimed, pace[AIM] = interval.t_new == pace[AIM], np.inf
+    if error <= 1:
+        pace[MISSES] = 0.0
+    if aimed and error <= 1:
+        pace[LANDED], pace[LAST_WIDTH] = interval.t_new, 0.0
+    elif error > 1:
         pace[PROPOSED], pace[LAST_WIDTH] = h * max(factor, LEAST_FACTOR if power > 1 else 0.01), -1.0
     else:
         if pace[LAST_WIDTH] > 0:  # Gustafsson's prediction: the solution's time scale goes on changing as it did
@@ -71,7 +100,7 @@ def propose_interval(pace: Floats, interval: Interval, error: float, power: floa
         # An interval that a stop cut short says little about how long the next may be.
         pace[PROPOSED] = max(h * factor, pace[PROPOSED] if 4 * h < pace[PROPOSED] else 0.0)
         pace[LAST_WIDTH], pace[LAST_ERROR] = h, error
-    pace[CRAWLS] = pace[CRAWLS] + 1 if is_crawling(interval) else 0.0
+    pace[CRAWLS] = pace[CRAWLS] + 1 if is_crawling(interval) else pace[CRAWLS] if aimed else 0.0
     return 2 * EPSILON * interval.t + 1e-290 <= pace[PROPOSED] < np.inf and not has_crawled(pace)
 
 

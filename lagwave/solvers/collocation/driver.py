@@ -6,21 +6,24 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
 from lagwave.solvers.collocation.attempt import attempt, error_of
 from lagwave.solvers.collocation.memory import remember
-from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE
+from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, is_crawling
 from lagwave.solvers.collocation.pieces import straighten_piece
 from lagwave.solvers.collocation.reading import observe_piece, sample_piece
 from lagwave.solvers.collocation.records import CURRENT, LOST, Interval, Workspace
 from lagwave.solvers.collocation.residuals import measure_defects, note_residuals
+from lagwave.solvers.collocation.watching import begin_watching, first_crossing, grazes, note_break, note_crossings
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import store
-from lagwave.solvers.kernels.compiling import inline, kernel
-from lagwave.solvers.kernels.controller import reference_size
+from lagwave.solvers.kernels.compiling import inline, kernel, spliced
 from lagwave.solvers.kernels.diagnosis import is_exploding
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.kernels.observer import begin_observing, report
+from lagwave.solvers.kernels.pulses import add_pulses
 from lagwave.solvers.kernels.records import Batch, Settings
 from lagwave.solvers.kernels.stops import plan_stops
 from lagwave.solvers.problem import Ints, Outcome
+
+GRAZING_ERROR = 70.0  # about halves the interval
 
 
 @kernel
@@ -30,7 +33,7 @@ def collocate_batch(
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
     for point in todo:
         _begin_point(work, batch, point, settings, outcome)
-        status, state, t = _march(work, batch.initial[point], settings, outcome, point, interrupted)
+        status, state, t = _march(work, batch, settings, outcome, point, interrupted)
         outcome.status[point] = status
         outcome.steps[point] = work.pieces.counters[CURRENT]
         if status == Status.SOLVED.value:
@@ -43,22 +46,23 @@ def collocate_batch(
 def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, outcome: Outcome) -> None:
     pieces, lags = work.pieces, batch.lags[point]
     for state, value in enumerate(batch.initial[point]):
-        work.iteration.y[state] = work.moments.y[state, 0] = value
+        work.iteration.y[state] = value
         for term in range(len(work.memory.rates)):
             work.memory.sums[state, term] = 0.0
     for constant, value in enumerate(batch.constants[point]):
         store(work.moments.constants, constant, spread(value))
     for lag, value in enumerate(lags):
-        pieces.lags[lag], pieces.cursors[lag] = value, 0
+        store(pieces.lags, lag, spread(value))
+        pieces.cursors[lag] = 0
     for series in work.reader.followed:
         work.reader.undefined[series, 0] = 0.0
     for state in range(outcome.residuals.shape[1]):
         outcome.residuals[point, state] = 0.0
     pieces.counters[CURRENT] = pieces.counters[LOST] = work.sampler.upcoming[0] = outcome.attempts[point] = 0
-    control.begin_pace(work.pace, lags, _error_power(work, True), settings)
+    control.begin_pace(work.pace, lags, batch.longest_steps[point], _error_power(work, True), settings)
     if work.rules.adaptive:
         plan_stops(work.stops, 0, batch.sources[point], lags, work.pace[control.LONGEST_LAG], settings.end)
-    begin_observing(work.observer, 0, work.moments.y)
+    begin_watching(work.watches)
 
 
 @inline
@@ -66,43 +70,81 @@ def _error_power(work: Workspace, at_a_stop: bool) -> float:
     return work.scheme.order if at_a_stop and len(work.memory.rates) else len(work.scheme.integration) + 1.0
 
 
-@inline
+@spliced
 def _march(
-    work: Workspace, initial: Floats, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
+    work: Workspace, batch: Batch, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
 ) -> tuple[int, int, float]:
-    """Returns the status, and for a failure the state to blame and the time."""
-    counters, stops, reference = work.pieces.counters, work.stops.times[0], reference_size(initial)
+    """Returns the status, and for a failure the culprit and the time."""
+    counters, stops = work.pieces.counters, work.stops.times[0]
+    initial, reference = batch.initial[point], batch.references[point]
     t, stop, state = 0.0, 1, 0
+    pulses = _add_pulses(work, batch.pulses[point], 0, t)
+    begin_observing(work.observer, 0, work.moments.y)
     while outcome.attempts[point] < settings.max_attempts and not interrupted[0]:
         if t == settings.end:
             return Status.SOLVED.value, state, t
         interval = control.choose_interval(work.pace, work.rules, t, stops[stop - 1], stops[stop], settings)
-        verdict, state = attempt(work, interval, initial, reference, settings, interrupted)
-        error, rough = 0.0 if verdict == CONVERGED else np.inf, False
+        verdict, state = attempt(work, interval, initial, batch.seeds[point], settings, interrupted)
+        accepted, rough, possible = verdict == CONVERGED, False, verdict == CONVERGED
         if work.rules.adaptive:
             outcome.attempts[point] += 1
-            if verdict == CONVERGED:
-                error, state = error_of(work, interval, reference, settings)
-            narrowest = interval.h <= 1.1 * control.least_width(work.rules, t)
-            rough = narrowest and verdict == CONVERGED and error > 1
-            error = 0.01 if rough else error
-            power = _error_power(work, error > 1 and t == stops[stop - 1])
-            if not control.propose_interval(work.pace, interval, error, power) or (narrowest and error > 1):
-                return _diagnose(work, initial, reference, t, verdict, state)
-        elif work.rules.euler_gain and verdict != CONVERGED:
+            accepted, rough, possible, state = _judge(
+                work, interval, verdict, state, t == stops[stop - 1], reference, settings
+            )
+        if not possible:
             return _diagnose(work, initial, reference, t, verdict, state)
-        elif verdict != CONVERGED:
-            return Status.NEWTON_FAILED.value, state, t
-        if error <= 1:
+        if accepted:
+            if work.watches.function:
+                lag, when = note_crossings(work, interval, settings)
+                if lag >= 0:
+                    return Status.FUTURE_TIME.value, len(work.observer.largest) + lag, when
             outcome.attempts[point] += _accept(work, interval, rough, settings, outcome, point, interrupted)
             t = interval.t_new
-            stop += t == stops[stop]
+        if t == stops[stop]:
+            stop, pulses = stop + 1, _add_pulses(work, batch.pulses[point], pulses, t)
+            note_break(work.watches, t, 0.0)
         if counters[LOST] or (work.rules.keep_all and counters[CURRENT] >= len(work.pieces.ring)):
             return Status.HISTORY_FULL.value, state, t
     return Status.STEP_BUDGET.value, state, t
 
 
+@spliced
+def _judge(
+    work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
+) -> tuple[bool, bool, bool, int]:
+    """Whether it is accepted, whether only for being the narrowest, whether another can follow, and the culprit."""
+    error, narrowest = np.inf, interval.h <= 1.1 * control.least_width(work.rules, interval.t)
+    if verdict == CONVERGED:
+        error, state = error_of(work, interval, reference, settings)
+        if (
+            work.watches.triggers
+            and error <= 1
+            and not is_crawling(interval)
+            and grazes(work, interval, settings.tolerance)
+        ):
+            error = GRAZING_ERROR
+        elif work.watches.function and error > 1 and not len(work.memory.rates):
+            theta = first_crossing(work, interval, settings)
+            if control.aim_at_break(work.pace, interval, theta, settings.tolerance):
+                return False, False, not control.has_crawled(work.pace), state
+    rough = narrowest and verdict == CONVERGED and error > 1
+    error = 0.01 if rough else error
+    possible = control.propose_interval(work.pace, interval, error, _error_power(work, error > 1 and at_a_stop))
+    return error <= 1, rough, possible and not (narrowest and error > 1), state
+
+
 @inline
+def _add_pulses(work: Workspace, pulses: Floats, done: int, t: float) -> int:
+    y = work.iteration.y
+    for state in range(len(y)):
+        work.moments.y[state, 0] = y[state]
+    done = add_pulses(pulses, done, t, work.pace[control.LONGEST_LAG], work.moments.y, 0)
+    for state in range(len(y)):
+        y[state] = work.moments.y[state, 0]
+    return done
+
+
+@spliced
 def _accept(
     work: Workspace,
     interval: Interval,
@@ -136,6 +178,8 @@ def _diagnose(
     work: Workspace, initial: Floats, reference: float, t: float, verdict: int, blamed: int
 ) -> tuple[int, int, float]:
     """Why no interval can follow."""
+    if not (work.rules.adaptive or work.rules.euler_gain):
+        return Status.NEWTON_FAILED.value, blamed, t
     for state, y in enumerate(work.iteration.y):
         size = max(work.observer.largest[state, 0], reference)
         if is_exploding(y, initial[state], work.iteration.slopes[state, 0], size, t**work.scheme.order):

@@ -8,6 +8,7 @@ import numpy as np
 from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.evaluation import Floats
+from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.system import System
 from lagwave.solvers.collocation.control import PACE_ENTRIES
 from lagwave.solvers.collocation.driver import collocate_batch
@@ -21,14 +22,16 @@ from lagwave.solvers.collocation.records import (
     Moments,
     Pieces,
     Reader,
+    Reading,
     Rules,
+    Watches,
     Workspace,
 )
 from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
 from lagwave.solvers.kernels.arrays import lane_array
 from lagwave.solvers.kernels.records import Batch, Settings
 from lagwave.solvers.layout import EPSILON, LANES, STRIDE
-from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, WAVELETS
+from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
 from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_observer, new_sampler, new_stops
@@ -38,6 +41,8 @@ WAVELET_NEWTON_TOLERANCE = 1e-15
 NEWTON_SHARE = 0.01  # of the tolerance of a step, as is the next
 MEMORY_SHARE = 0.01
 MEMORY_ROUNDING = 200 * EPSILON  # as the error estimate magnifies it
+TERMS = {GENERALIZED_EULER: 2, PRODUCT_INTEGRATION: RADAU_NODES + 1, RADAU: RADAU_NODES + 1}
+MOST_BREAKS = 10_000
 NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0, lane_array(0))
 
 
@@ -46,7 +51,26 @@ def _linearised(system: System) -> tuple[Program, Ints]:
     lags = {lag: index for index, lag in enumerate(system.lags)}
     entries = sorted(jacobian(system), key=lambda entry: lags[entry.variable.args[0]] if entry.variable.args else -1)
     table = [(row, variable.index, lags[variable.args[0]] if variable.args else -1) for row, variable, _ in entries]
-    return Program(system, 1, [entry.value for entry in entries]), np.array(table, dtype=np.int64).reshape(-1, 3)
+    program = Program(system, 1, [entry.value for entry in entries], _watched(system))
+    return program, np.array(table, dtype=np.int64).reshape(-1, 3)
+
+
+def _watched(system: System) -> list[Node]:
+    """Beside the triggers. Without those and with constant lags, every break is known beforehand."""
+    if not (system.triggers or system.varying_lags):
+        return []
+    graph = Graph()
+    times = [graph.node("sub", graph.node("time"), lag) for lag in system.lags]
+    return [*times, *(lag.node for lag in system.varying_lags)]
+
+
+@lru_cache(maxsize=32)
+def _rounds(system: System) -> int:
+    """How deeply lags that vary are nested."""
+    depths: dict[Node, int] = {}
+    for node in ordered(system.lags if system.varying_lags else ()):
+        depths[node] = max((depths[arg] for arg in node.args), default=0) + (node.op == "delayed")
+    return 1 + max(depths.values(), default=0) if system.varying_lags else 0
 
 
 class Collocation:
@@ -54,9 +78,7 @@ class Collocation:
         self._problem = problem
         self.program, self._entries = _linearised(problem.model.system)
         self._states = len(problem.model.system.states)
-        self._terms = {GENERALIZED_EULER: 2, PRODUCT_INTEGRATION: RADAU_NODES + 1}.get(
-            problem.method, problem.solver.terms
-        )
+        self._terms = TERMS.get(problem.method, problem.solver.terms)
         self._breakpoints = problem.solver.grid(problem.end)
         self._keep_all = problem.detailed and problem.method in WAVELETS
         self.slot_bytes = 8 * (1 + self._states) * self._terms
@@ -68,6 +90,7 @@ class Collocation:
         self, work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
     ) -> None:
         if self._problem.model.system.derivative != CAPUTO:
+            work = self._for_order(work, 1.0, settings) if self._problem.method == RADAU else work
             collocate_batch(work, batch, todo, settings, outcome, interrupted)
             return
         orders = batch.orders[todo]
@@ -103,20 +126,21 @@ class Collocation:
             equations=Equations(
                 equations.address("slopes"),
                 equations.address("bounded_slopes"),
-                program.slope_taps,
+                Reading(program.slope_taps, equations.address("lags"), _rounds(problem.model.system)),
                 self._entries,
                 lane_array(2 * states + len(self._entries)),
             ),
             iteration=self._iteration(),
             moments=Moments(
-                lane_array(1),
+                lane_array(2),
                 lane_array(states),
-                lane_array(program.most_taps),
+                lane_array(2 * program.most_taps),
                 lane_array(max(len(program.constants), 1)),
                 lane_array(lags),
             ),
-            pieces=Pieces(np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags), np.empty(lags)),
+            pieces=Pieces(np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags), lane_array(lags)),
             memory=NO_MEMORY,
+            watches=self._watches(),
             reader=self._reader(),
             stops=stops if self._breakpoints is None else stops._replace(times=self._breakpoints.reshape(1, -1)),
             observer=new_observer(problem),
@@ -161,11 +185,29 @@ class Collocation:
             factors=Factors(_padded(unknowns, unknowns), integers(unknowns, 2), integers(unknowns), np.empty(unknowns)),
         )
 
+    def _watches(self) -> Watches:
+        system, function = self._problem.model.system, self.program.equations.address("watched")
+        triggers, delays = len(system.triggers), len(system.lags) if function else 0
+        count = triggers + delays + len(system.varying_lags)
+        breaks = np.empty((MOST_BREAKS if delays else 0, 2))
+        return Watches(
+            function,
+            triggers,
+            delays,
+            lane_array(count + triggers),
+            np.empty(count),
+            np.empty(count),
+            breaks,
+            integers(1),
+        )
+
     def _reader(self) -> Reader:
         problem, states, series = self._problem, self._states, len(self._problem.model.system.series)
+        names = ("definitions", "lags")
+        function, lags = map(self.program.definitions.address, names) if problem.needs_definitions else (0, 0)
         return Reader(
-            function=self.program.definitions.address("definitions") if problem.needs_definitions else 0,
-            taps=self.program.definition_taps,
+            function=function,
+            reading=Reading(self.program.definition_taps, lags, _rounds(problem.model.system)),
             results=lane_array(2 * (series - states)),
             values=lane_array(2 * series, STRIDE),
             followed=np.array(sorted({*range(states), *problem.reduced}), dtype=np.int64),

@@ -86,9 +86,9 @@ def _evaluate(
     linearise: bool,
 ) -> None:
     blocks = len(scheme.nodes)
-    place_times(moments, pieces, equations.taps, interval, load(scheme.nodes, block))
     for state in range(len(iteration.y)):
         store(moments.y, state, iteration.y[state] + load(address(iteration.rises, 0), state * blocks + block))
+    place_times(moments, pieces, equations.reading, interval, load(scheme.nodes, block))
     call(equations.linearised if linearise else equations.slopes, moments, equations.results)
     for state in range(len(iteration.y)):
         store(address(iteration.slopes, 0), state * blocks + block, load(equations.results, state))

@@ -1,11 +1,10 @@
 """The continuous solution, and the arguments of the equations at any time within it."""
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.records import CURRENT, LOST, START, WIDTH, Interval, Moments, Pieces
-from lagwave.solvers.kernels.arrays import Address, address, call_model, store
+from lagwave.solvers.collocation.records import CURRENT, LOST, START, WIDTH, Interval, Moments, Pieces, Reading
+from lagwave.solvers.kernels.arrays import Address, address, call_model, load, store
 from lagwave.solvers.kernels.compiling import inline, routine
 from lagwave.solvers.kernels.lanes import Lanes, larger, smaller
-from lagwave.solvers.kernels.records import Taps
 from lagwave.solvers.layout import LANES
 
 
@@ -54,30 +53,48 @@ def place_states(moments: Moments, pieces: Pieces, theta: Lanes) -> None:
 
 
 @inline
-def place_times(moments: Moments, pieces: Pieces, taps: Taps, interval: Interval, theta: Lanes) -> None:
+def place_times(moments: Moments, pieces: Pieces, reading: Reading, interval: Interval, theta: Lanes) -> None:
+    """After the states, on which a lag may depend."""
     store(moments.times, 0, smaller(larger(theta * interval.h, interval.first), interval.last))
-    place_offsets(moments, pieces, taps, interval.t)
+    place_offsets(moments, pieces, reading, interval.t)
 
 
 @routine
-def place_offsets(moments: Moments, pieces: Pieces, taps: Taps, t: float) -> None:
+def place_offsets(moments: Moments, pieces: Pieces, reading: Reading, t: float) -> None:
     """Turns the offsets from t that `moments.times` holds into times, and reads the taps there."""
-    for lane in range(LANES):
-        offset = moments.times[0, lane]
-        moments.times[0, lane] = t + offset
+    store(moments.times, 1, load(moments.times, 0))
+    store(moments.times, 0, t + load(moments.times, 0))
+    taps = reading.taps
+    for _ in range(max(reading.rounds, 1)):
+        if reading.rounds:
+            call(reading.lags, moments, pieces.lags)
         for lag in range(len(pieces.lags)):
-            if taps.first[lag] < taps.first[lag + 1]:
-                index, theta = _locate(pieces, lag, t, offset)
+            for lane in range(LANES if taps.first[lag] < taps.first[lag + 1] else 0):
+                index, theta = _locate(pieces, lag, t, moments.times[1, lane], max(pieces.lags[lag, lane], 0.0))
+                theta += 0.0 * pieces.lags[lag, lane]  # a lag that is NaN must not pass unseen
                 moments.inside[lag, lane] = theta if index == pieces.counters[CURRENT] and theta > 0 else -1.0
                 found = pieces.ring[slot(pieces, index)]
                 for tap in range(taps.first[lag], taps.first[lag + 1]):
                     moments.delayed[tap, lane] = value_in(found[1 + taps.states[tap]], theta)
+                    if reading.rounds:
+                        slope = _slope_in(found[1 + taps.states[tap]], theta) / found[0, WIDTH]
+                        moments.delayed[len(taps.states) + tap, lane] = slope
 
 
 @inline
-def _locate(pieces: Pieces, lag: int, t: float, offset: float) -> tuple[int, float]:
-    """The piece and the θ of t + offset - lag. Before 0 generated code reads the history, and any will do."""
-    newest, length = pieces.counters[CURRENT], pieces.lags[lag]
+def _slope_in(terms: Floats, theta: float) -> float:
+    """By θ: Clenshaw's recurrence, and its derivative."""
+    x, nearer, further, nearer_slope, further_slope = 2 * theta - 1, 0.0, 0.0, 0.0, 0.0
+    for term in range(len(terms) - 1, 1, -1):
+        nearer_slope, further_slope = 2 * (nearer + x * nearer_slope) - further_slope, nearer_slope
+        nearer, further = terms[term] + 2 * x * nearer - further, nearer
+    return terms[1] + x * nearer - further + 2 * theta * (nearer + x * nearer_slope - further_slope)
+
+
+@inline
+def _locate(pieces: Pieces, lag: int, t: float, offset: float, length: float) -> tuple[int, float]:
+    """The piece and the θ of t + offset - length. Before 0 generated code reads the history, and any will do."""
+    newest = pieces.counters[CURRENT]
     oldest = max(newest - len(pieces.ring) + 1, 0)
     index = min(max(pieces.cursors[lag], oldest), newest)
     while index < newest and _elapsed(pieces, index + 1, t, length) + offset >= 0:

@@ -39,7 +39,7 @@ def sample_piece(
             moments.times[0, lane] = sampler.times[first + min(lane, count - 1)] - interval.t
         place_states(moments, pieces, load(moments.times, 0) / interval.h)
         if sampler.series[-1] >= states:
-            place_offsets(moments, pieces, reader.taps, interval.t)
+            place_offsets(moments, pieces, reader.reading, interval.t)
             for lane in range(count):
                 moments.times[0, lane] = sampler.times[first + lane]
             call(reader.function, moments, reader.results)
@@ -89,7 +89,7 @@ def _tabulate(reader: Reader, moments: Moments, pieces: Pieces, interval: Interv
     theta = larger(start + width * load(LOBATTO, 0), FIRST_OFFSET)
     place_states(moments, pieces, theta)
     if reader.followed[-1] >= states:
-        place_times(moments, pieces, reader.taps, interval, theta)
+        place_times(moments, pieces, reader.reading, interval, theta)
         call(reader.function, moments, reader.results)
     for series in reader.followed:
         for node in range(TERMS):

@@ -22,7 +22,7 @@ class Pieces(NamedTuple):
     ring: Floats  # [slot, 1 + state, term]: the start and the width, then y and the terms of q
     counters: Ints  # [2]: CURRENT and LOST
     cursors: Ints  # [lag]: the piece that each lag read last
-    lags: Floats  # [lag]
+    lags: Floats  # [lag, lane]
 
 
 CURRENT = 0  # how many pieces are finished
@@ -33,17 +33,25 @@ START, WIDTH = 0, 1
 class Moments(NamedTuple):
     """The arguments of a generated function, at one time in each lane."""
 
-    times: Floats  # [1, lane]
+    times: Floats  # [2, lane]: the second row holds the offsets from the interval's start
     y: Floats  # [state, lane]
-    delayed: Floats  # [tap, lane]
+    delayed: Floats  # [2 * tap, lane]: the values, and where lags vary then their slopes
     constants: Floats  # [constant, lane]
     inside: Floats  # [lag, lane]: θ of the delayed time if that is in the interval in hand, and else -1
+
+
+class Reading(NamedTuple):
+    """How the functions of one module read the past."""
+
+    taps: Taps
+    lags: int  # the address of the function that gives the lags
+    rounds: int  # of calling it: 0 if no lag varies, and 2 or more if one reads a delayed state itself
 
 
 class Equations(NamedTuple):
     slopes: int  # addresses of generated functions
     linearised: int  # gives the slopes, their rounding bounds, and the Jacobian's entries
-    taps: Taps
+    reading: Reading
     entries: Ints  # [entry, 3]: the slope, the state that it reads, and the lag or -1
     results: Floats  # [result, lane]
 
@@ -77,7 +85,7 @@ class Reader(NamedTuple):
     """What is needed to read series off the pieces."""
 
     function: int  # the address of the definitions, or 0 if none is wanted
-    taps: Taps
+    reading: Reading
     results: Floats  # [2 * definition, lane]: the second half holds rounding bounds
     values: Floats  # [2 * series, node, lane]: as `fit_series` wants them, in lane 0
     followed: Ints  # every state, and the definitions with an extreme or an integral
@@ -94,6 +102,19 @@ class Memory(NamedTuple):
     to_spare_lane: Floats  # [node]
     exponential: int  # the address of exp
     scratch: Floats  # [2 + degree, lane]
+
+
+class Watches(NamedTuple):
+    """Values whose changes mark a break: first the triggers, then delayed times, and then lags that vary."""
+
+    function: int  # 0 if there are none
+    triggers: int
+    delays: int
+    values: Floats  # [watch + trigger, lane]: the last ones are the triggers' rounding bounds
+    before: Floats  # [watch]: at the end of the last interval
+    kept: Floats  # [watch]: room for a copy of that
+    breaks: Floats  # [break, 2]: its time, and how many lags have carried it
+    noted: Ints  # [1]: how many breaks there are
 
 
 class Rules(NamedTuple):
@@ -113,6 +134,7 @@ class Workspace(NamedTuple):
     moments: Moments
     pieces: Pieces
     memory: Memory
+    watches: Watches
     reader: Reader
     stops: Stops  # the given breakpoints, unless the rules are adaptive
     observer: Observer

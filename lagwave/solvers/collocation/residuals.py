@@ -27,8 +27,8 @@ def measure_defects(
 ) -> None:
     """The polynomial's slope less that of the equations, at one block of probes."""
     theta = load(scheme.probes, block)
-    place_times(moments, pieces, equations.taps, interval, theta)
     place_states(moments, pieces, theta)
+    place_times(moments, pieces, equations.reading, interval, theta)
     call(equations.slopes, moments, equations.results)
     for state in range(len(iteration.y)):
         slope = spread(0.0)

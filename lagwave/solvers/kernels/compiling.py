@@ -24,6 +24,14 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
 
 
+def spliced(function: Function) -> Function:
+    """A part that is called once, and calls much else.
+
+    numba compiles every other part on its own, with all that is under it, so each level of them repeats the work.
+    """
+    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
+
+
 def routine(function: Function) -> Function:
     """A part of a kernel that does enough work to be worth a call, and is compiled once."""
     return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))

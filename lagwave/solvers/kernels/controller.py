@@ -12,19 +12,26 @@ from lagwave.solvers.kernels.records import (
     LAST_ERROR,
     LIMIT,
     LONGEST_LAG,
+    LONGEST_STEP,
+    NEXT_PROBE,
     NUDGE,
     PASSES,
     PROPOSED,
+    PULSES,
     REFERENCE,
+    SEED,
     SHORTEST_LAG,
     STEPS,
+    STIFFNESS,
     STOP,
     TIME,
+    Batch,
     Settings,
     Step,
     Stops,
     Taps,
 )
+from lagwave.solvers.kernels.stiffness import FIRST_PROBE
 from lagwave.solvers.kernels.stops import rounding_gap
 from lagwave.solvers.layout import EPSILON
 
@@ -39,28 +46,21 @@ MOST_CRAWLS = 5000
 
 
 @inline
-def begin_clock(clock: Floats, lane: int, initial: Floats, lags: Floats, taps: Taps, settings: Settings) -> None:
+def begin_clock(clock: Floats, lane: int, batch: Batch, point: int, taps: Taps, settings: Settings) -> None:
     shortest, longest = np.inf, 0.0
-    for index, lag in enumerate(lags):
+    for index, lag in enumerate(batch.lags[point]):
         longest = max(longest, lag)
         if lag > 0 and taps.first[index] < taps.first[index + 1]:
             shortest = min(shortest, lag)
     clock[SHORTEST_LAG, lane] = shortest
     clock[LONGEST_LAG, lane] = min(max(longest, EPSILON * settings.end), settings.end)
-    clock[REFERENCE, lane] = reference_size(initial)
+    clock[REFERENCE, lane] = batch.references[point]
+    clock[SEED, lane] = batch.seeds[point]
+    clock[LONGEST_STEP, lane] = batch.longest_steps[point]
+    clock[NEXT_PROBE, lane] = FIRST_PROBE
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
-    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS):
+    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, PULSES, STIFFNESS):
         clock[row, lane] = 0.0
-
-
-@inline
-def reference_size(initial: Floats) -> float:
-    """A size for states that have had none of their own yet."""
-    reference = np.inf
-    for value in initial:
-        if value:
-            reference = min(reference, abs(value))
-    return reference if reference < np.inf else 1.0
 
 
 @inline
@@ -70,7 +70,7 @@ def aim_at_next_stop(clock: Floats, stops: Stops, lane: int, settings: Settings)
     stop = stops.times[lane, index]
     stretch = stop - stops.times[lane, index - 1]
     clock[STOP, lane] = stop
-    clock[LIMIT, lane] = max(min(stretch, settings.largest_step) / settings.splits, 64 * EPSILON * stop)
+    clock[LIMIT, lane] = max(min(stretch, clock[LONGEST_STEP, lane]) / settings.splits, 64 * EPSILON * stop)
 
 
 @inline

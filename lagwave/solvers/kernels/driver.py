@@ -12,20 +12,24 @@ from lagwave.solvers.kernels.controller import (
     aim_at_next_stop,
     begin_clock,
     choose_step,
+    is_crawling,
     nudge_at,
     propose_step,
 )
 from lagwave.solvers.kernels.definitions import follow_definitions
 from lagwave.solvers.kernels.diagnosis import clock_rate, defect, diagnose_collapse, least_accurate
+from lagwave.solvers.kernels.grazing import grazing_lanes
 from lagwave.solvers.kernels.history import begin_history, forget, record_step
 from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.kernels.masks import each
 from lagwave.solvers.kernels.observer import begin_observing, observe, report, watch_dips
+from lagwave.solvers.kernels.pulses import add_pulses
 from lagwave.solvers.kernels.records import (
     ATTEMPTS,
     CRAWLS,
     LONGEST_LAG,
     NUDGE,
+    PULSES,
     STEPS,
     TIME,
     Batch,
@@ -42,6 +46,7 @@ from lagwave.solvers.kernels.records import (
 )
 from lagwave.solvers.kernels.runge_kutta import finish_step, judge_iteration, place_nodes, take_stages
 from lagwave.solvers.kernels.sampler import begin_sampling, sample
+from lagwave.solvers.kernels.stiffness import stiff_lanes
 from lagwave.solvers.kernels.stops import plan_stops
 from lagwave.solvers.problem import Ints, Outcome
 
@@ -82,6 +87,8 @@ def solve_batch(
         take_stages(equations, stages, nodes, history.lags, step.h, running)
         error = finish_step(stages, observer, clock, settings, step)
         again, stalled = judge_iteration(stages, nodes, clock, step.h, error, running)
+        if equations.triggers:
+            stalled |= grazing_lanes(equations, stages, nodes, settings.tolerance) & (error <= 1.0) & ~is_crawling(step)
         error = where(stalled, STALLED_ERROR, error)
         accepted = running & ~again & (error <= 1.0)
         collapsed = propose_step(clock, step, error, accepted, running & ~again & ~accepted)
@@ -111,10 +118,13 @@ def solve_batch(
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)
-        _advance(work, step, accepted & ~exhausted, solved, settings)
+        stiff = stiff_lanes(stages, clock, settings, step, accepted & ~solved)
+        _advance(work, batch, step, accepted & ~exhausted, solved, settings)
         full = forget(history, clock, accepted)
-        for lane in each(solved | collapsed | exhausted | full):
+        for lane in each(solved | collapsed | exhausted | full | stiff):
             _end_point(work, lane, batch, settings, outcome, solved, collapsed, exhausted)
+            if stiff >> lane & 1:
+                outcome.status[work.points[lane]] = Status.STIFF.value
             running &= ~(1 << lane)
 
 
@@ -127,7 +137,8 @@ def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings:
     _fill_lane(work.history.lags, lane, lags)
     for index in work.definitions.followed:
         work.definitions.undefined[index, lane] = 0.0
-    begin_clock(work.clock, lane, initial, lags, work.equations.taps, settings)
+    begin_clock(work.clock, lane, batch, point, work.equations.taps, settings)
+    _add_pulses(work, lane, batch)
     plan_stops(work.stops, lane, batch.sources[point], lags, work.clock[LONGEST_LAG, lane], settings.end)
     aim_at_next_stop(work.clock, work.stops, lane, settings)
     begin_history(work.history, lane, work.stages.y)
@@ -149,7 +160,7 @@ def _note_residuals(work: Workspace, settings: Settings, residuals: Floats) -> N
 
 
 @inline
-def _advance(work: Workspace, step: Step, lanes: Mask, solved: Mask, settings: Settings) -> None:
+def _advance(work: Workspace, batch: Batch, step: Step, lanes: Mask, solved: Mask, settings: Settings) -> None:
     clock, stages, largest = work.clock, work.stages, work.observer.largest
     for state in range(len(stages.y)):
         y = where(lanes, load(stages.y_new, state), load(stages.y, state))
@@ -161,6 +172,14 @@ def _advance(work: Workspace, step: Step, lanes: Mask, solved: Mask, settings: S
     store(clock, NUDGE, where(lanes, nudge, load(clock, NUDGE)))
     for lane in each(lanes & step.lands & ~solved):
         aim_at_next_stop(clock, work.stops, lane, settings)
+        _add_pulses(work, lane, batch)
+
+
+@inline
+def _add_pulses(work: Workspace, lane: int, batch: Batch) -> None:
+    clock, pulses = work.clock, batch.pulses[work.points[lane]]
+    done, t, longest_lag = int(clock[PULSES, lane]), clock[TIME, lane], clock[LONGEST_LAG, lane]
+    clock[PULSES, lane] = add_pulses(pulses, done, t, longest_lag, work.stages.y, lane)
 
 
 @inline

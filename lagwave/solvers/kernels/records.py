@@ -20,9 +20,9 @@ class Settings(NamedTuple):
     tolerance: float  # of one step, relative to each state's size
     floor: float  # of one step, absolute
     tie: float  # peaks this close, relative to their size, count as equal
-    largest_step: float
     splits: float  # divides each limit on the step that is not due to error, so a check takes other steps
     max_attempts: float
+    stiff_steps: float  # a stiff point with more steps than this ahead of it is given up
     clock_order: float  # of the first point's Mutaz–Saadaoui derivative, or else 1
 
 
@@ -32,13 +32,19 @@ class Batch(NamedTuple):
     lags: Floats  # [point, lag]
     sources: Floats  # [point, source]: the lags and landmarks, sorted
     orders: Floats  # [point]: of the derivative
+    pulses: Floats  # [point, pulse, 3]: time, state and amount, in order of time
+    longest_steps: Floats  # [point]
+    references: Floats  # [point]: a size for states that have had none of their own yet
+    seeds: Floats  # [point]: a state that has been no larger than this counts as 0
 
 
 class Equations(NamedTuple):
     slopes: int  # addresses of generated functions
     bounded_slopes: int
+    triggers: int  # 0 if there are none
     taps: Taps
     constants: Floats  # [constant, lane]
+    trigger_values: Floats  # [2 * trigger, place, lane]: the second half holds rounding bounds
 
 
 class Stages(NamedTuple):
@@ -123,11 +129,16 @@ LIMIT = 3  # on the step, until the next stop
 NUDGE = 4  # how far after TIME the first node lies
 SHORTEST_LAG = 5
 LONGEST_LAG = 6
-REFERENCE = 7  # a size for states that have had none of their own yet
+REFERENCE = 7
 STEPS = 8
 ATTEMPTS = 9
 PASSES = 10  # iterations on the current step
 CHANGE = 11  # that the last of them made
 LAST_ERROR = 12
 CRAWLS = 13  # attempts in a row with a step near the rounding of t
-CLOCK_ROWS = 14
+SEED = 14
+LONGEST_STEP = 15
+PULSES = 16  # that have been added
+NEXT_PROBE = 17  # the step at which to look for stiffness
+STIFFNESS = 18  # the evidence for it
+CLOCK_ROWS = 19

@@ -15,6 +15,7 @@ from lagwave.solvers.kernels.records import (
     CHANGE,
     PASSES,
     REFERENCE,
+    SEED,
     SHORTEST_LAG,
     Equations,
     History,
@@ -33,7 +34,6 @@ step_sums = matrix_of_differences(
 NODE_BLOCKS = len(NODES) // LANES
 
 DEFECT_WEIGHT = 0.3  # the interpolant's error is about this times h times its defect
-SEED = 1e-6  # share of the reference size below which a state that has been no larger counts as 0
 NOISE = 16 * EPSILON
 GREATEST_NOISE = 1e-6  # relative to the state; a pole would otherwise pass for noise
 SETTLED = 0.1  # a change this small, in units of the error allowed, ends the iteration
@@ -83,13 +83,13 @@ def _read_present(equations: Equations, nodes: Nodes, lags: Floats, node: int) -
 @inline
 def finish_step(stages: Stages, observer: Observer, clock: Floats, settings: Settings, step: Step) -> Lanes:
     """Forms the new state and the polynomials. Returns the error over the error allowed, inf for NaN."""
-    h, reference = step.h, load(clock, REFERENCE)
+    h = step.h
     error_5 = error_3 = defect = poison = spread(0.0)
     for state in range(len(stages.y)):
         y, first = load(stages.y, state), load(stages.slopes, (state, 0))
         sums = step_sums(stages.slopes, state)
         y_new = y + h * (first + sums[0])
-        weight = 1 / _allowed_error(stages, state, y_new, load(observer.largest, state), reference, settings, step)
+        weight = 1 / _allowed_error(stages, state, y_new, load(observer.largest, state), clock, settings, step)
         error_5 = larger(abs(sums[1]) * weight, error_5)
         error_3 = larger(abs(sums[2]) * weight, error_3)
         defect = larger(abs(sums[3]) * weight, defect)
@@ -109,10 +109,10 @@ def finish_step(stages: Stages, observer: Observer, clock: Floats, settings: Set
 
 @inline
 def _allowed_error(
-    stages: Stages, state: int, y_new: Lanes, largest: Lanes, reference: Lanes, settings: Settings, step: Step
+    stages: Stages, state: int, y_new: Lanes, largest: Lanes, clock: Floats, settings: Settings, step: Step
 ) -> Lanes:
     """Relative to the state's present size, however small: an outbreak can grow back from 1e-30."""
-    seed = SEED * reference
+    seed, reference = load(clock, SEED), load(clock, REFERENCE)
     size = larger(larger(abs(load(stages.y, state)), abs(y_new)), where(largest < seed, seed, 0.0))
     noise = step.h * larger(load(stages.slopes, (len(stages.y) + state, 0)), 0.0)
     at_resolution = is_crawling(step)

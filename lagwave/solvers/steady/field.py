@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lagwave import limits
 from lagwave.model.differentiation import VARIABLES, derivatives
-from lagwave.model.evaluation import Floats, Tape, Value
+from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.model import Model, Values
 from lagwave.model.rounding import rounding_bounds
@@ -46,12 +46,12 @@ class Field:
         self._lags = Tape(self.lags)
         # The first group is that of the present states, and then there is one for each lag.
         groups = {lag: group for group, lag in enumerate(self.lags, start=1)}
-        table = [(groups[v.args[0]] if v.args else 0, row, v.index) for row, v, _ in entries]
-        self._groups, self.rows, self.columns = np.array(table, dtype=np.intp).reshape(-1, 3).T
+        places = [(groups[v.args[0]] if v.args else 0, row, v.index) for row, v, _ in entries]
+        self._groups, self.rows, self.columns = np.array(places, dtype=np.intp).reshape(-1, 3).T
 
     def at(self, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE) -> Linearised:
         """At x[point, state], with `zero` in the place of 0."""
-        values = _table(self._tape(parameters, states=np.where(x == 0, zero, x).T), len(x))
+        values = table(self._tape(parameters, states=np.where(x == 0, zero, x).T), len(x))
         values[np.abs(values) < NEGLIGIBLE] = 0.0
         rates, bounds, entries = (
             values[:, : self.size],
@@ -64,7 +64,7 @@ class Field:
 
     def with_past(self, parameters: Sequence[Value], x: Floats, lag: Node, past: Floats) -> Floats:
         """The rates where the state one lag ago was `past`, and at all other times x."""
-        return _table(self._rates(parameters, states=x.T, delayed={lag: past.T}), len(past))
+        return table(self._rates(parameters, states=x.T, delayed={lag: past.T}), len(past))
 
     def jacobian(self, entries: Floats) -> Floats:
         """[point, row, state]: by the present and the delayed states together."""
@@ -82,14 +82,7 @@ class Field:
 
     def delays(self, parameters: Sequence[Value], points: int = 1) -> Floats:
         """[point, group]"""
-        return _table([0.0, *self._lags(parameters)], points)
-
-
-def _table(columns: Sequence[Value], points: int) -> Floats:
-    table = np.empty((len(columns), points))
-    for row, column in zip(table, columns, strict=True):
-        row[:] = column
-    return table.T
+        return table([0.0, *self._lags(parameters)], points)
 
 
 @lru_cache(maxsize=32)
@@ -108,7 +101,7 @@ def live_states(system: System) -> Flags:
 
 
 def initial_states(values: Values, points: int = 1) -> Floats:
-    return _table(values.initial, points).copy()
+    return table(values.initial, points).copy()
 
 
 def typical_sizes(x: Floats) -> Floats:

@@ -45,7 +45,7 @@ def test_overflow_is_a_blow_up():
 
 
 def test_stiffness_exhausts_the_step_budget():
-    failure = failure_of("-1e7*(y - cos(t))", 10, solver={"max_steps": 5000})
+    failure = failure_of("-1e7*(y - cos(t))", 10, solver={"method": "runge-kutta", "max_steps": 5000})
     assert (failure.code, failure.variable) == ("step_budget", "y")
     assert 0 < failure.time < 0.01
     assert "solver.max_steps" in failure.detail

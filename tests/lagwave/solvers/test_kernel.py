@@ -35,6 +35,8 @@ VARIED_SCENARIOS += [
     for grid in ({}, {"k": 10, "M": 11})
 ]
 VARIED_SCENARIOS += [
+    {"model": scalar("step(y - 2) - y(t - 1 - y(t - 1)^2/9)", definitions={"d": "y(t/2)"}), "at": [0, 5]},
+    {"model": scalar("-1e6*max(y - cos(t), -1)"), "at": [3], "interventions": [{"at": 1, "add": {"y": 1}}]},
     {"model": "fractional-si", "time": {"points": 4}},
     {"model": "saq", "analysis": sweep({"alpha": [0.2, 1, 0.9]}, ["final(A)", "peak(Q)"])},
     {"model": "saq", "time": {"points": 4}, "solver": {"method": "generalized-euler", "h": 3}},

@@ -1,0 +1,61 @@
+"""Walks every cell of the table in docs/features.md."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.scenarios import mistakes_in, scalar, solve, sweep
+
+PAGE = (Path(__file__).parents[1] / "docs" / "features.md").read_text(encoding="utf-8")
+HEAD, _, *ROWS = (
+    [cell.strip(" `") for cell in line.split("|")[1:-1]] for line in PAGE.splitlines() if line.startswith("|")
+)
+CELLS = [(row[0], feature, cell == "yes") for row in ROWS for feature, cell in zip(HEAD[1:], row[1:], strict=True)]
+
+# The rate of y, the interventions, and y(2), from y(0) = 1 with b = 1.
+FEATURES = {
+    "Constant lags": ("-b*y(t - 2)/4", [], 0.5),
+    "Varying lags": ("-b*y(t/2 - 1)/4", [], 0.5),
+    "Periods": ("-b*y", [{"from": 1, "scale": {"b": 2}}], np.exp(-3)),
+    "Pulses": ("-b*y", [{"at": 1, "add": {"y": 1}}], np.exp(-2) + np.exp(-1)),
+    "Forcing by t": ("-b*t*y", [], np.exp(-2)),
+    "Switches": ("-b*min(y, 0.5)", [], np.exp(-1) / 2),
+}
+
+
+# An analysis, and how to read y(2) from its result, or else what to expect there.
+ANALYSES = {
+    "simulate": ({}, lambda result: result["series"]["y"][0]),
+    "sweep": (sweep({"b": [1]}, ["y(2)"]), lambda result: result["metrics"]["y(2)"][0]),
+    "compare": ({"kind": "compare", "solvers": [{}]}, lambda result: result["solvers"][0]["series"]["y"][0]),
+    "sensitivity": ({"kind": "sensitivity", "metrics": ["y(2)"]}, lambda result: result["baseline"]["y(2)"]),
+}
+STEADY = {
+    "stability": ({"kind": "stability"}, lambda result: result["equilibria"][0]["stable"]),
+    "bifurcation": (
+        {"kind": "bifurcation", "vary": {"b": {"from": 1, "to": 2}}},
+        lambda result: all(result["branches"][0]["stable"]),
+    ),
+    "R0": (sweep({"b": [1]}, ["R0"]), lambda result: result["metrics"]["R0"][0] == 0),
+}
+
+
+@pytest.mark.parametrize(("row", "feature", "works"), CELLS)
+def test_cell(row, feature, works):
+    rate, interventions, expected = FEATURES[feature]
+    model = scalar(rate, parameters={"b": 1}, new_infections={"y": "0"})
+    analysis, read = (ANALYSES | STEADY).get(row, ANALYSES["simulate"])
+    solver = {} if row in ANALYSES | STEADY else {"method": row}
+    if row in ("product-integration", "generalized-euler"):
+        model["derivative"] = {"kind": "caputo", "order": 1}
+    if row == "generalized-euler":
+        solver["h"] = 1e-4
+    scenario = {"time": {"at": [2]}, "interventions": interventions, "solver": solver, "analysis": analysis}
+    if not works:
+        (mistake,) = mistakes_in(model, **scenario)
+        assert any(able in mistake.detail for able in ("radau", "simulate", "ordinary"))
+    elif row in STEADY:
+        assert read(solve(model, **scenario))
+    else:
+        assert read(solve(model, **scenario)) == pytest.approx(expected, rel=1e-3 if "h" in solver else 1e-6)
