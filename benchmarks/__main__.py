@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, fractional, load, refusals, serving, steady, stiff, wavelets
+from benchmarks import contenders, fractional, load, refusals, serving, sobol, steady, stiff, wavelets
 from benchmarks.solving import Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
@@ -95,6 +95,7 @@ def main() -> None:
         "fractional": fractional.report,
         "stiff": stiff.report,
         "steady": steady.report,
+        "sobol": sobol.report,
         "refusals": refusals.report,
         "load": load.report,
     }

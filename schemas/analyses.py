@@ -2,13 +2,15 @@
 
 from typing import Annotated, Any
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Tag
 
 from schemas.compare import CompareRequest, CompareResult
-from schemas.sensitivity import SensitivityRequest, SensitivityResult
+from schemas.fit import FitRequest, FitResult
+from schemas.sensitivity import GlobalSensitivityResult, SensitivityRequest, SensitivityResult
 from schemas.simulate import SimulateRequest, SimulateResult
 from schemas.steady import BifurcationRequest, BifurcationResult, StabilityRequest, StabilityResult
 from schemas.sweep import SweepRequest, SweepResult
+from schemas.uncertainty import UncertaintyRequest, UncertaintyResult
 
 
 def _tag(value: Any) -> str:
@@ -23,10 +25,19 @@ AnalysisRequest = Annotated[
     | Annotated[CompareRequest, Tag("<compare>")]
     | Annotated[SensitivityRequest, Tag("<sensitivity>")]
     | Annotated[StabilityRequest, Tag("<stability>")]
-    | Annotated[BifurcationRequest, Tag("<bifurcation>")],
+    | Annotated[BifurcationRequest, Tag("<bifurcation>")]
+    | Annotated[UncertaintyRequest, Tag("<uncertainty>")]
+    | Annotated[FitRequest, Tag("<fit>")],
     Discriminator(_tag),
 ]
-Result = Annotated[
-    SimulateResult | SweepResult | CompareResult | SensitivityResult | StabilityResult | BifurcationResult,
-    Field(discriminator="kind"),
-]
+Result = (
+    SimulateResult
+    | SweepResult
+    | CompareResult
+    | SensitivityResult
+    | GlobalSensitivityResult
+    | StabilityResult
+    | BifurcationResult
+    | UncertaintyResult
+    | FitResult
+)

@@ -95,6 +95,8 @@ def _message(error: Mapping[str, Any]) -> str:
     kind, given = error["type"], error.get("input")
     if kind == "finite_number":
         return f"this must be a finite number, not {'NaN' if given != given else 'infinity'}."
+    if kind == "string_too_long":
+        return f"this text is too long; the limit is {error['ctx']['max_length']:,} characters."
     if kind == "too_long":
         return f"too many entries; the limit is {error['ctx']['max_length']:,}."
     rule = "Input should be an object" if kind in NOT_AN_OBJECT else error["msg"].removeprefix("Value error, ")

@@ -1,6 +1,6 @@
 """The `compare` analysis on the wire."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field
 
@@ -8,15 +8,15 @@ from lagwave import limits
 from lagwave.analysis.accuracy import has_reference
 from lagwave.analysis.compare import Comparison
 from lagwave.mistakes import Mistakes, check_limit, invalid
-from schemas.base import Reply, Request
+from schemas.analysis import AnalysisBase
+from schemas.base import Reply
 from schemas.setting import BySeries, ResultWarning, RunError, Series, Setting
 from schemas.solver import SimulationReport, SolverOptions, check_kept_pieces
 
 
-class CompareRequest(Request):
+class CompareRequest(AnalysisBase):
     kind: Literal["compare"]
     solvers: list[SolverOptions] = Field(min_length=1, max_length=limits.COMPARED_SOLVERS)
-    needs_time: ClassVar[bool] = True
 
     def resolve(self, setting: Setting) -> tuple[Self, Comparison]:
         system = setting.model.system

@@ -46,12 +46,8 @@ class Scenario(Request):
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""
         entry = self._entry()
-        mistakes = Mistakes()
-        with mistakes.gathered():
-            model = self.build_model()
-        with mistakes.gathered():
-            time = self.time.filled(entry.end if entry else None if self.analysis.needs_time else 1.0)
-        mistakes.raise_any()
+        model = self.build_model()
+        time = self.analysis.span(model, self.time, entry.end if entry else None)
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
         request, analysis = self.analysis.resolve(Setting.of(model, entry, time, options.solver()))
         filled = {

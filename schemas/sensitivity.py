@@ -1,100 +1,104 @@
 """The `sensitivity` analysis on the wire."""
 
-from collections.abc import Iterable
 from typing import Annotated, Literal, Self
 
-import numpy as np
 from pydantic import Field
 
 from lagwave import limits
+from lagwave.analysis.estimators import ESTIMATORS
+from lagwave.analysis.global_sensitivity import GlobalSensitivity
 from lagwave.analysis.indices import Varying
-from lagwave.analysis.metrics import is_r0
+from lagwave.analysis.metrics import Metric, is_r0
+from lagwave.analysis.sampling import Factor
 from lagwave.analysis.sensitivity import Sensitivity
-from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid
-from schemas.base import Flag, Reply, Request
-from schemas.setting import Bound, BySeries, MetricTexts, ResultWarning, Series, Setting
+from lagwave.analysis.sweep import Sweep
+from lagwave.mistakes import InvalidInput, Mistakes, check_limit, invalid
+from schemas.analysis import AnalysisBase
+from schemas.base import Flag, Reply
+from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
+from schemas.setting import BySeries, MetricTexts, ResultWarning, Series, Setting
+from schemas.sweep import SweepAccuracy
+from schemas.uncertainty import EnsembleResult
 
-DEFAULT_SPREAD = 0.1
-Ends = Annotated[list[Bound], Field(min_length=2, max_length=2)]
+Method = Literal["secant", "local", "sobol", "morris", "prcc"]
+# The fields that a method does not take.
+FOREIGN = {"secant": ("parameters", "samples", "seed"), "local": ("ranges", "samples", "seed")}
 
 
-class SensitivityRequest(Request):
+class SensitivityRequest(AnalysisBase):
     kind: Literal["sensitivity"]
-    method: Literal["secant", "local"] | None = Field(
-        default=None, description="Default: secant with ranges, else local"
-    )
-    ranges: Annotated[dict[str, Ends], Field(min_length=1, max_length=limits.PARAMETERS)] | None = Field(
-        default=None, description="secant: [low, high]. Default: the catalogue's, or else every parameter ± 10%"
-    )
+    method: Method | None = Field(default=None, description="Default: secant with ranges, else local")
+    ranges: Ranges | None = Field(default=None, description="Default: the catalogue's, or else every parameter ± 10%")
     parameters: Annotated[list[str], Field(min_length=1, max_length=limits.PARAMETERS, fail_fast=True)] | None = Field(
         default=None, description="local: parameters, and initial values as initial.S. Default: every parameter"
     )
     metrics: MetricTexts | None = Field(
         default=None, description="Default: the catalogue's, or else the peak and the final value of each state"
     )
-    over_time: Flag = Field(default=False, description="Adds the indices of every series at the output times")
+    over_time: Flag = Field(
+        default=False, description="secant and local: adds the indices of every series at the output times"
+    )
+    samples: Samples | None = Field(
+        default=None, description="sobol, morris and prcc. For sobol it is raised to a power of 2"
+    )
+    seed: Seed | None = None
 
-    @property
     def needs_time(self) -> bool:
         return self.over_time or not self.metrics or not all(map(is_r0, self.metrics))
 
-    def resolve(self, setting: Setting) -> tuple[Self, Sensitivity]:
+    def resolve(self, setting: Setting) -> tuple[Self, Sensitivity | GlobalSensitivity]:
         method = self.method or ("secant" if self.ranges else "local")
-        unused, used = ("parameters", "ranges") if method == "secant" else ("ranges", "parameters")
-        if getattr(self, unused) is not None:
-            raise invalid("invalid_value", ("analysis", unused), f"the method {method} takes {used}, not {unused}.")
-        varying = self._secants(setting) if method == "secant" else self._derivatives(setting)
+        for name in FOREIGN.get(method, ("parameters", "over_time")):
+            if getattr(self, name) is not None and getattr(self, name) is not False:
+                hint = " Ask for metrics at several times." if name == "over_time" else ""
+                raise invalid("invalid_value", ("analysis", name), f"the method {method} does not take this.{hint}")
         texts = _default_metrics(setting) if self.metrics is None else self.metrics
         metrics = setting.metrics(texts, or_else="over_time" if not self.over_time else None)
+        filled = self.model_copy(update={"method": method, "metrics": texts})
+        if method == "local":
+            filled.parameters = self.parameters or list(setting.model.system.parameters.declared)
+            return filled, filled._one_at_a_time(setting, _derivatives(setting, filled.parameters), metrics)
+        filled.ranges, factors = resolve_ranges(self.ranges, setting, ("analysis", "ranges"))
+        if method == "secant":
+            return filled, filled._one_at_a_time(setting, list(map(_secant, factors)), metrics)
+        count = self.samples or ESTIMATORS[method].default_samples
+        filled.samples, filled.seed = 1 << (count - 1).bit_length() if method == "sobol" else count, self.seed or 0
+        sample, remedy = ESTIMATORS[method].sample(factors, filled.samples, filled.seed), "Ask for fewer samples."
+        check_limit(len(factors) * len(metrics), limits.OVER_TIME_VALUES, "indices", ("analysis",))
+        check_limit(sample.size, limits.SWEEP_POINTS, "solves", ("analysis", "samples"), remedy)
+        values = sample.size * len(metrics) + 2 * sample.count * len(factors)
+        check_limit(values, limits.SWEEP_VALUES, "values in all samples", ("analysis", "samples"), remedy)
+        sweep = Sweep(setting.model, setting.end, None, setting.solver, sample, metrics)
+        return filled, GlobalSensitivity(sweep, sample, method)
+
+    def _one_at_a_time(self, setting: Setting, varying: list[Varying], metrics: list[Metric]) -> Sensitivity:
         check_limit(len(varying) * len(metrics), limits.OVER_TIME_VALUES, "indices", ("analysis",))
         if self.over_time:
             values, remedy = len(setting.times) * len(setting.model.system.series), "Ask for fewer times."
             check_limit(values, limits.OVER_TIME_VALUES, "indices over time for each parameter", ("time",), remedy)
             check_limit(values * len(varying), limits.SWEEP_VALUES, "indices over time", ("time",), remedy)
         setting.model.check({})
-        chosen = {v.name: list(v.ends) for v in varying if v.ends} or [v.name for v in varying]
         times = setting.times if self.over_time else None
-        analysis = Sensitivity(setting.model, setting.end, times, setting.solver, varying, metrics)
-        return self.model_copy(update={"method": method, used: chosen, "metrics": texts}), analysis
-
-    def _derivatives(self, setting: Setting) -> list[Varying]:
-        names = self.parameters or setting.model.system.parameters.declared
-        return _varying(setting, ((name, ("analysis", "parameters", index), None) for index, name in enumerate(names)))
-
-    def _secants(self, setting: Setting) -> list[Varying]:
-        ranges = self.ranges or _default_ranges(setting)
-        return _varying(setting, ((name, ("analysis", "ranges", name), ends) for name, ends in ranges.items()))
+        return Sensitivity(setting.model, setting.end, times, setting.solver, varying, metrics)
 
 
-def _varying(setting: Setting, wanted: Iterable[tuple[str, Path, list[float] | None]]) -> list[Varying]:
+def _derivatives(setting: Setting, names: list[str]) -> list[Varying]:
     found, mistakes, inputs = [], Mistakes(), setting.inputs()
-    for name, path, ends in wanted:
+    for index, name in enumerate(names):
         with mistakes.gathered():
-            key = inputs.add(name, path, None if ends is None else np.array(ends))
-            if ends is not None and ends[0] >= ends[1]:
-                raise invalid(
-                    "invalid_value", path, f"a range is [low, high], but {ends[0]:g} is not below {ends[1]:g}."
-                )
-            if ends is not None:
-                setting.model.check({key: np.array(ends)})
-            found.append(Varying(name, key, None if ends is None else (ends[0], ends[1])))
+            found.append(Varying(name, inputs.add(name, ("analysis", "parameters", index), None)))
     mistakes.raise_any()
     if not found:
-        raise invalid("invalid_value", ("analysis",), "there is no parameter to vary. Name one, or an initial value.")
+        raise invalid("invalid_value", ("analysis",), "there is no parameter to vary. Name an initial value.")
     return found
 
 
-def _default_ranges(setting: Setting) -> dict[str, list[float]]:
-    entry = setting.entry
-    if entry and entry.sensitivity.ranges:
-        return {name: list(ends) for name, ends in entry.sensitivity.ranges.items()}
-    ranges = {}
-    for name, value in zip(setting.model.system.parameters.declared, setting.model.parameters, strict=True):
-        low, high = sorted(value * (1 + sign * DEFAULT_SPREAD) for sign in (-1, 1))
-        highest = entry.ranges[name].maximum if entry and name in entry.ranges else None
-        if value:
-            ranges[name] = [low, high if highest is None else min(high, highest)]
-    return ranges
+def _secant(factor: Factor) -> Varying:
+    if factor.distribution.kind != "uniform":
+        raise invalid(
+            "invalid_value", ("analysis", "ranges", factor.name), "a secant takes [low, high], and no distribution."
+        )
+    return Varying(factor.name, factor.input, (factor.distribution.low, factor.distribution.high))
 
 
 def _default_metrics(setting: Setting) -> list[str]:
@@ -136,3 +140,13 @@ class SensitivityResult(Reply):
     warnings: list[ResultWarning]
     t: list[float] | None = None
     series: dict[str, Series] | None = None
+
+
+class GlobalSensitivityResult(EnsembleResult):
+    kind: Literal["sensitivity"]
+    method: Literal["sobol", "morris", "prcc"]
+    indices: dict[str, dict[str, dict[str, float | list[float | None] | None]]] = Field(
+        description="By parameter and metric: first and total; mu, mu_star and sigma; or prcc and p_value"
+    )
+    ranking: dict[str, list[str]]
+    accuracy: SweepAccuracy

@@ -149,6 +149,8 @@ def check_range(entry: Entry | None, model: Model, key: Input, values: Value, pa
 class ResultWarning(Reply):
     code: str = Field(description="Such as accuracy_not_reached or negative_state")
     detail: str
+    parameters: list[str] | None = Field(default=None, description="The estimates that it is about")
+    samples: int | None = Field(default=None, description="How many would do")
 
 
 class Accuracy(Reply):

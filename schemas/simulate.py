@@ -1,20 +1,20 @@
 """The `simulate` analysis on the wire."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field
 
 from lagwave import limits
 from lagwave.analysis.simulate import Simulation
 from lagwave.mistakes import check_limit
-from schemas.base import Reply, Request
+from schemas.analysis import AnalysisBase
+from schemas.base import Reply
 from schemas.setting import Accuracy, BySeries, ResultWarning, Series, Setting
 from schemas.solver import SimulationReport, check_kept_pieces
 
 
-class SimulateRequest(Request):
+class SimulateRequest(AnalysisBase):
     kind: Literal["simulate"] = "simulate"
-    needs_time: ClassVar[bool] = True
 
     def resolve(self, setting: Setting) -> tuple[Self, Simulation]:
         values = len(setting.times) * len(setting.model.system.series)

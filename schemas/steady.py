@@ -1,6 +1,6 @@
 """The `stability` and `bifurcation` analyses on the wire."""
 
-from typing import ClassVar, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
@@ -8,13 +8,16 @@ from pydantic import Field, model_validator
 from lagwave import limits
 from lagwave.analysis.bifurcation import Bifurcation
 from lagwave.analysis.stability import Stability
+from schemas.analysis import AnalysisBase
 from schemas.base import Count, Reply, Request
 from schemas.setting import Bound, BySeries, ResultWarning, Series, Setting
 
 
-class StabilityRequest(Request):
+class StabilityRequest(AnalysisBase):
     kind: Literal["stability"]
-    needs_time: ClassVar[bool] = False
+
+    def needs_time(self) -> bool:
+        return False
 
     def resolve(self, setting: Setting) -> tuple[Self, Stability]:
         setting.check_steady(("analysis", "kind"))
@@ -34,10 +37,12 @@ class Span(Request):
         return self
 
 
-class BifurcationRequest(Request):
+class BifurcationRequest(AnalysisBase):
     kind: Literal["bifurcation"]
     vary: dict[str, Span] = Field(min_length=1, max_length=1, description="One parameter, or an initial value")
-    needs_time: ClassVar[bool] = False
+
+    def needs_time(self) -> bool:
+        return False
 
     def resolve(self, setting: Setting) -> tuple[Self, Bifurcation]:
         setting.check_steady(("analysis", "kind"))

@@ -7,10 +7,12 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
 from lagwave.analysis.grid import Axis, Grid, Spaced, outline
+from lagwave.analysis.grid_sweep import GridSweep
 from lagwave.analysis.metrics import default_metrics, is_r0
 from lagwave.analysis.sweep import Sweep
 from lagwave.mistakes import Mistakes, check_limit
 from lagwave.model.evaluation import Floats
+from schemas.analysis import AnalysisBase
 from schemas.base import Count, Flag, Numbers, Reply, Request
 from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning, Setting
 from schemas.solver import SweepReport
@@ -40,7 +42,7 @@ AxisRequest = Annotated[
 ]
 
 
-class SweepRequest(Request):
+class SweepRequest(AnalysisBase):
     kind: Literal["sweep"]
     vary: dict[str, AxisRequest] = Field(
         min_length=1, max_length=limits.SWEEP_AXES, description="Parameters, and initial values as initial.S"
@@ -51,16 +53,15 @@ class SweepRequest(Request):
     trajectories: Flag = False
     extrema: Flag = Field(default=True, description="With one axis, locate each metric's extrema by further solves")
 
-    @property
     def needs_time(self) -> bool:
         return self.trajectories or not self.metrics or not all(map(is_r0, self.metrics))
 
-    def resolve(self, setting: Setting) -> tuple[Self, Sweep]:
+    def resolve(self, setting: Setting) -> tuple[Self, GridSweep]:
         model, grid = setting.model, self._grid(setting)
         texts = default_metrics(model.system) if self.metrics is None else self.metrics
         metrics = setting.metrics(texts, or_else=None if self.trajectories else "trajectories")
         times = setting.times if self.trajectories else None
-        sweep = Sweep(model, setting.end, times, setting.solver, grid, metrics, self.extrema)
+        sweep = Sweep(model, setting.end, times, setting.solver, grid, metrics)
 
         sampled = len(sweep.problem.times) * len(sweep.problem.sampled)
         check_limit(sampled, limits.SIMULATION_VALUES, "values for each point", ("time",), "Ask for fewer times.")
@@ -68,7 +69,7 @@ class SweepRequest(Request):
         remedy = "Ask for fewer points, metrics or times, or for no trajectories."
         check_limit(grid.size * width, limits.SWEEP_VALUES, "values in the result", ("analysis",), remedy)
         model.check({axis.input: outline(axis.values) for axis in grid.axes})
-        return self.model_copy(update={"metrics": texts}), sweep
+        return self.model_copy(update={"metrics": texts}), GridSweep(sweep, grid, self.extrema)
 
     def _grid(self, setting: Setting) -> Grid:
         axes, mistakes, inputs = [], Mistakes(), setting.inputs()

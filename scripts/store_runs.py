@@ -24,6 +24,13 @@ SCENARIOS = [
     {"model": "sdtr", **FEW, "analysis": {"kind": "sensitivity", "parameters": ["tau"], "over_time": True}},
     {"model": "phtq", "analysis": {"kind": "stability"}},
     {"model": "phtq", "analysis": {"kind": "bifurcation", "vary": {"beta1": {"from": 0.5, "to": 1, "points": 3}}}},
+    {"model": "sdtr", "analysis": {"kind": "sensitivity", "method": "morris", "metrics": ["D(5)"], "samples": 8}},
+    {"model": "sdtr", **FEW, "analysis": {"kind": "uncertainty", "samples": 8}},
+    {
+        "model": "sdtr",
+        **FEW,
+        "analysis": {"kind": "fit", "data": {"csv": "t,D\n1,115\n2,140"}, "estimate": {"tau": [1, 5]}},
+    },
     # In several chunks, with failed points.
     {
         "model": scalar("a*y^2 + cos(9000*t)", parameters={"a": 1}),

@@ -30,6 +30,18 @@ ANALYSES = {
     "sweep": (sweep({"b": [1]}, ["y(2)"]), lambda result: result["metrics"]["y(2)"][0]),
     "compare": ({"kind": "compare", "solvers": [{}]}, lambda result: result["solvers"][0]["series"]["y"][0]),
     "sensitivity": ({"kind": "sensitivity", "metrics": ["y(2)"]}, lambda result: result["baseline"]["y(2)"]),
+    "sobol": (
+        {"kind": "sensitivity", "method": "sobol", "samples": 256, "metrics": ["y(2)"]},
+        lambda result: round(result["indices"]["b"]["y(2)"]["total"], 1),
+    ),
+    "uncertainty": (
+        {"kind": "uncertainty", "ranges": {"b": [1, 1 + 1e-9]}, "samples": 8},
+        lambda result: result["quantiles"]["y"]["0.5"][0],
+    ),
+    "fit": (
+        {"kind": "fit", "data": {"t": [2], "y": [0]}, "estimate": {"b": [0.5, 1]}, "starts": 1},
+        lambda result: result["series"]["y"][0],
+    ),
 }
 STEADY = {
     "stability": ({"kind": "stability"}, lambda result: result["equilibria"][0]["stable"]),
@@ -58,4 +70,6 @@ def test_cell(row, feature, works):
     elif row in STEADY:
         assert read(solve(model, **scenario))
     else:
-        assert read(solve(model, **scenario)) == pytest.approx(expected, rel=1e-3 if "h" in solver else 1e-6)
+        assert read(solve(model, **scenario)) == pytest.approx(
+            1 if row == "sobol" else expected, rel=1e-3 if "h" in solver else 1e-6
+        )

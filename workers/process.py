@@ -22,7 +22,7 @@ WARM_UP = {
 }
 KERNELS = ("runge-kutta", "taylor-wavelet")  # a method for each
 # The library imports these where it needs them, to keep them out of the API process.
-LATE_IMPORTS = ("scipy.optimize", "scipy.sparse.csgraph")
+LATE_IMPORTS = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.stats")
 
 
 def _follow_parent() -> None:

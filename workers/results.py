@@ -29,6 +29,7 @@ class Packed(NamedTuple):
     outline: bytes
     size: int  # about how many numbers
     blocks: dict[str, bytes]
+    uses_chunks: bool
 
 
 class ResultGone(Exception):
@@ -41,10 +42,11 @@ def pack_chunk(index: int, chunk: Chunk) -> dict[str, bytes]:
 
 def pack_result(result: Document, points: int) -> Packed:
     blocks: dict[str, bytes] = {}
-    size = 0
+    size, uses_chunks = 0, False
 
     def placeholder(value: Any) -> Document:
-        nonlocal size
+        nonlocal size, uses_chunks
+        uses_chunks |= isinstance(value, Column | FailureList | Part)
         if isinstance(value, Column):
             size += points * (value.width or 1)
             return {"$column": value.name, "width": value.width}
@@ -59,7 +61,7 @@ def pack_result(result: Document, points: int) -> Packed:
         return {"$vector": name, "width": value.shape[1]} if value.ndim == 2 else {"$vector": name}
 
     outline = orjson.dumps(result, default=placeholder, option=orjson.OPT_PASSTHROUGH_DATACLASS)
-    return Packed(outline, size, blocks)
+    return Packed(outline, size, blocks, uses_chunks)
 
 
 def read_column(fetch: Fetch, chunks: int, name: str) -> Floats:

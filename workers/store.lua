@@ -231,11 +231,12 @@ function steps.add_chunk(task, points, seconds, summary)
   return open_tasks()
 end
 
-function steps.succeed(result, size, edges)
+function steps.succeed(result, size, edges, keep_chunks)
   if not active then return end
+  if keep_chunks == '0' then redis.call('DEL', blocks) end
   if not has_room() then return fail_for_room() end
   redis.call('HSET', run, 'result', result, 'size', size, 'edges', edges, 'done', redis.call('HGET', run, 'total'))
-  write_blocks(6)
+  write_blocks(7)
   finish('succeeded')
 end
 

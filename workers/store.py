@@ -156,8 +156,10 @@ class RunStore:
         found = self._redis.hgetall(_run(id) + ":summaries")
         return [orjson.loads(found[chunk]) for chunk in sorted(found, key=int)]
 
-    def succeed(self, id: str, result: bytes, size: int, edges: Sequence[int], blocks: Blocks) -> None:
-        self._step("succeed", id, result, size, orjson.dumps(edges), *chain(*blocks.items()))
+    def succeed(
+        self, id: str, result: bytes, size: int, edges: Sequence[int], keep_chunks: bool, blocks: Blocks
+    ) -> None:
+        self._step("succeed", id, result, size, orjson.dumps(edges), int(keep_chunks), *chain(*blocks.items()))
 
     def fail(self, id: str, error: Document) -> None:
         self._step("fail", id, orjson.dumps(error))

@@ -87,5 +87,6 @@ class Tasks:
 
     def _succeed(self, run: str, result: Document, edges: Sequence[int], blocks: Blocks) -> None:
         packed = pack_result(result, edges[-1])
-        self._store.succeed(run, packed.outline, packed.size, edges, {**blocks, **packed.blocks})
+        blocks = {**blocks, **packed.blocks} if packed.uses_chunks else packed.blocks
+        self._store.succeed(run, packed.outline, packed.size, edges, packed.uses_chunks, blocks)
         log("run solved", run_id=run, kind=result["kind"], points=edges[-1])

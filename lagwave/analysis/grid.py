@@ -1,7 +1,8 @@
 """The points of a sweep. Each is worked out from its index, so a grid of any size takes no memory."""
 
 import math
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,28 +47,46 @@ def outline(values: Spaced | Floats) -> Floats:
     return values
 
 
-class Grid:
+class Points(ABC):
+    """The parameter sets of a sweep."""
+
+    size: int
+    names: Mapping[Input, str]
+
+    @abstractmethod
+    def at(self, indices: Ints) -> Varied: ...
+
+    @abstractmethod
+    def spread(self, count: int) -> Ints:
+        """About `count` indices in order, that stand for all."""
+
+    def describe(self, index: int) -> str:
+        values = self.at(np.array([index]))
+        return f"point {index} ({', '.join(f'{name} = {values[key][0]:.6g}' for key, name in self.names.items())})"
+
+    def strewn(self, count: int) -> Ints:
+        """Multiples of the golden ratio never fall into step with the length of an axis."""
+        return (np.arange(1, count + 1) * ((math.sqrt(5) - 1) / 2) % 1 * self.size).astype(np.int64)
+
+
+class Grid(Points):
     """Axes in order of name, with the last varying fastest."""
 
     def __init__(self, axes: Sequence[Axis]) -> None:
         self.axes = sorted(axes, key=lambda axis: axis.name)
         self.shape = tuple(len(axis.values) for axis in self.axes)
         self.size = math.prod(self.shape)
+        self.names = {axis.input: axis.name for axis in self.axes}
 
     def at(self, indices: Ints) -> Varied:
         positions = np.unravel_index(indices, self.shape)
         return {axis.input: axis.values[position] for axis, position in zip(self.axes, positions, strict=True)}
 
-    def describe(self, index: int) -> str:
-        values = self.at(np.array([index]))
-        return f"point {index} ({', '.join(f'{axis.name} = {values[axis.input][0]:.6g}' for axis in self.axes)})"
-
     def spread(self, count: int) -> Ints:
-        """About `count` indices in order: the corners, and others strewn evenly over the grid."""
+        """The corners, and others strewn evenly over the grid."""
         if self.size <= count:
             return np.arange(self.size)
         bits = np.arange(min(2 ** len(self.shape), count // 2))
         corners = [(bits >> axis & 1) * (length - 1) for axis, length in enumerate(self.shape)]
-        # Multiples of the golden ratio never fall into step with the length of an axis.
-        strewn = np.arange(1, count - len(bits) + 1) * ((math.sqrt(5) - 1) / 2) % 1 * self.size
-        return np.union1d(np.ravel_multi_index(corners, self.shape), np.append(strewn, self.size - 1).astype(np.int64))
+        strewn = np.append(self.strewn(count - len(bits)), self.size - 1)
+        return np.union1d(np.ravel_multi_index(corners, self.shape), strewn)

@@ -46,8 +46,7 @@ def indices_of(
     integrator: Integrator, problem: Problem, varying: Varying, read: Callable[[Outcome], Floats]
 ) -> Indices:
     """`read` gives outputs[point, output]. The indices of a second, independent set of solves show the error."""
-    key, values = varying.input, problem.model.values({})
-    base = float((values.initial if key.initial else values.parameters)[key.position])
+    key, base = varying.input, problem.model.value_of(varying.input)
     if varying.ends is None:
         problem = replace(problem, solver=problem.solver.tightened(LOCAL_RTOL))
     places = np.array([base, *varying.ends]) if varying.ends else base * differences.FACTORS

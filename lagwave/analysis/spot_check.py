@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagwave.analysis import accuracy, wavelets
-from lagwave.analysis.grid import Grid
+from lagwave.analysis.grid import Points
 from lagwave.analysis.plan import Document
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
@@ -44,7 +44,7 @@ def compare(
 
 
 def findings(
-    checks: Sequence[Document], outputs: Sequence[str], grid: Grid, problem: Problem
+    checks: Sequence[Document], outputs: Sequence[str], grid: Points, problem: Problem
 ) -> tuple[Document, list[Document]]:
     """A result's `accuracy`, and its warnings, from the checks of all chunks."""
 

@@ -1,4 +1,4 @@
-"""A model solved at every point of a grid, and reduced to metrics."""
+"""A model solved at many points, each reduced to metrics, with a sample of them checked."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -7,10 +7,9 @@ import numpy as np
 
 from lagwave.analysis import accuracy
 from lagwave.analysis.chunking import chunk_size, pilot_size
-from lagwave.analysis.extrema import find_extrema
-from lagwave.analysis.grid import Grid
+from lagwave.analysis.grid import Points
 from lagwave.analysis.metrics import R0, Metric, with_metrics
-from lagwave.analysis.plan import FAILURES, Chunk, Column, ColumnReader, Document, FailureList, failure_rows
+from lagwave.analysis.plan import FAILURES, Chunk, Document, failure_rows
 from lagwave.analysis.spot_check import check_size, compare, findings
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
@@ -26,16 +25,14 @@ class Sweep:
         end: float,
         times: Floats | None,
         solver: Solver,
-        grid: Grid,
+        grid: Points,
         metrics: Sequence[Metric],
-        extrema: bool,
     ) -> None:
         """With `times`, each point's trajectories are kept too."""
         self.grid = grid
         self.points = grid.size
         self.metrics = metrics
         self.times = times
-        self._wants_extrema = extrema and len(grid.axes) == 1
         self.kept = model.system.series.declared if times is not None else ()
         plain = Problem(model, end, solver, np.empty(0) if times is None else times, tuple(range(len(self.kept))))
         self.problem = with_metrics(plain, metrics)
@@ -51,8 +48,7 @@ class Sweep:
         outputs = self._outputs(outcome)
         solved = outcome.status == 0
         exists = [np.isfinite(values).reshape(len(solved), -1).all(axis=1) for values in outputs]
-        columns = {f"axis{index}": varied[axis.input] for index, axis in enumerate(self.grid.axes)}
-        columns |= {f"output{index}": values for index, values in enumerate(outputs)}
+        columns = {f"output{index}": values for index, values in enumerate(outputs)}
         summary = {
             "steps": int(outcome.steps.sum()),
             "implicit": int(outcome.implicit.sum()),
@@ -63,31 +59,12 @@ class Sweep:
         }
         return Chunk(summary, {**columns, FAILURES: failure_rows(outcome, start)})
 
-    def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
+    def findings(self, summaries: Sequence[Document]) -> Document:
+        """A result's `accuracy`, `solver` and `warnings`."""
         checks = [summary["check"] for summary in summaries if summary["check"]]
         estimate, warnings = findings(checks, self.outputs, self.grid, self.problem)
-        result: Document = {
-            "kind": "sweep",
-            "points": self.points,
-            "parameters": {axis.name: Column(f"axis{index}") for index, axis in enumerate(self.grid.axes)},
-            "metrics": {metric.text: Column(f"output{index}") for index, metric in enumerate(self.metrics)},
-            "failures": FailureList(self.problem.model.system.culprits, sum(s["failed"] for s in summaries)),
-            "accuracy": estimate,
-            "solver": self._solver_report(summaries),
-            "warnings": [*accuracy.method_warnings(self.problem.solver), *warnings, *self._warnings(summaries)],
-        }
-        if self._wants_extrema:
-            values = (columns(f"output{index}") for index in range(len(self.metrics)))
-            errors = [estimate["estimated_error"][metric.text] for metric in self.metrics]
-            result["extrema"], more = find_extrema(
-                integrator, self.problem, self.grid.axes[0], self.metrics, values, errors
-            )
-            result["warnings"] += more
-        if self.times is not None:
-            kept = enumerate(self.kept, start=len(self.metrics))
-            result["t"] = self.times
-            result["series"] = {name: Column(f"output{index}", len(self.times)) for index, name in kept}
-        return result
+        warnings = [*accuracy.method_warnings(self.problem.solver), *warnings, *self._warnings(summaries)]
+        return {"accuracy": estimate, "solver": self._solver_report(summaries), "warnings": warnings}
 
     def _solver_report(self, summaries: Sequence[Document]) -> Document:
         implicit, steps = (sum(summary[key] for summary in summaries) for key in ("implicit", "steps"))

@@ -91,6 +91,15 @@ class Model:
         ]
         return Values(parameters, initial)
 
+    def value_of(self, key: Input) -> float:
+        values = self.values({})
+        return float((values.initial if key.initial else values.parameters)[key.position])
+
+    def with_values(self, values: Mapping[Input, float]) -> "Model":
+        parameters = tuple(values.get(Input(False, index), value) for index, value in enumerate(self.parameters))
+        initial = tuple(values.get(Input(True, index), value) for index, value in enumerate(self.initial))
+        return replace(self, parameters=parameters, initial=initial)
+
     def check(self, axes: Varied) -> None:
         """Refuses negative lags, orders outside (0, 1], and initial values that do not exist.
 

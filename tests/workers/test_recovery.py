@@ -200,7 +200,7 @@ def test_a_worker_neither_unpickles_nor_calls_what_redis_names(own, tmp_path):
 def test_an_ended_run_never_changes(service):
     store, run = RunStore(connect(service.redis_url())), service.run({"model": "sdtr"})
     store.fail(run["id"], {"code": "late", "detail": ""})
-    store.succeed(run["id"], b"{}", 0, [0, 1], {"vector0": b""})
+    store.succeed(run["id"], b"{}", 0, [0, 1], False, {"vector0": b""})
     store.add_chunk(run["id"], 0, 1, 0, {}, {})
     assert not store.claim(run["id"], "start")
     assert service.get(run["id"]) == run

@@ -1,0 +1,1 @@
+"""Observations as people have them: JSON columns, or CSV as spreadsheets save it."""

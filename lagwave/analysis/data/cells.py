@@ -1,0 +1,138 @@
+"""Numbers and dates in the cells of a table. What one cell leaves open, the others may settle."""
+
+import math
+import re
+from collections.abc import Sequence
+from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
+
+from lagwave.mistakes import InvalidInput, invalid, quoted
+
+DATA = ("analysis", "data")
+GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
+NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
+MONTHS = (
+    "january",
+    "february",
+    "march",
+    "april",
+    "may",
+    "june",
+    "july",
+    "august",
+    "september",
+    "october",
+    "november",
+    "december",
+)
+DATE = re.compile(
+    r"(?:[a-z]+day,?\s+|(?:mon|tue|wed|thu|fri|sat|sun),?\s+)?(\w+)([-/.\s])\s*(\w+)(?:\2|[.,]?\s)\s*(\d+)"
+    r"(?:,?[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?)?"
+)
+
+
+class Cell(NamedTuple):
+    text: str
+    line: int
+
+    def __str__(self) -> str:
+        return f"{quoted(self.text)} on line {self.line}"
+
+    @property
+    def is_gap(self) -> bool:
+        return self.text.casefold() in GAPS
+
+
+def bad_cell(message: str, field: str = "csv") -> InvalidInput:
+    return invalid("invalid_value", (*DATA, field), message)
+
+
+def _plain(text: str) -> str:
+    return SPACED_THOUSANDS.sub("", text.replace("−", "-"))
+
+
+def _groups_thousands(text: str, mark: str) -> bool:
+    other = "," if mark == "." else r"\."
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:{other}\d*)?", text))
+
+
+def decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
+    unclear = None
+    for cell in cells:
+        text = _plain(cell.text)
+        for mark, other in (",.", ".,"):
+            if mark in text and re.fullmatch(r"[-+\d.,eE]+", text):
+                if not _groups_thousands(text, mark):
+                    if other not in text:
+                        return mark
+                elif other in text or text.count(mark) > 1:
+                    return other
+                elif mark == "," or delimiter == ";":  # where commas part the cells, 1.234 is a decimal
+                    unclear = unclear or cell
+    if unclear:
+        raise bad_cell(
+            f'{unclear} could be a decimal or have a separator of thousands. Set decimal to "." or ",".', "decimal"
+        )
+    return "."
+
+
+def number(cell: Cell, decimal: str) -> float:
+    """NaN for a gap."""
+    if cell.is_gap:
+        return math.nan
+    text, grouping = _plain(cell.text), "," if decimal == "." else "."
+    if _groups_thousands(text, grouping):
+        text = text.replace(grouping, "")
+    if grouping not in text and NUMBER.fullmatch(text := text.replace(decimal, ".")) and math.isfinite(float(text)):
+        return float(text)
+    hint = f' The decimal mark is taken to be "{decimal}".' if grouping in cell.text else ""
+    raise bad_cell(f"{cell} is not a number.{hint} Leave a cell empty where there is no observation.")
+
+
+def is_date(text: str) -> bool:
+    return bool(DATE.fullmatch(text.casefold())) and not any(_groups_thousands(text, mark) for mark in ".,")
+
+
+def moments(cells: Sequence[Cell], order: str | None) -> list[datetime]:
+    """`order` is dmy, mdy or ymd, and is needed only where more than one of them fits every cell."""
+    readings = {way: [_moment(cell.text, way) for cell in cells] for way in ([order] if order else ("dmy", "mdy"))}
+    if not order and all(re.match(r"\d\d?\.", cell.text) for cell in cells) and all(readings["dmy"]):
+        del readings["mdy"]  # with points, the day comes first wherever they are used
+    fitting = [[found for found in reading if found] for reading in readings.values() if all(reading)]
+    if not fitting:
+        reading = min(readings.values(), key=lambda reading: reading.count(None))
+        raise bad_cell(f"{cells[reading.index(None)]} is not a date like the others.")
+    for cell, first, second in zip(cells, fitting[0], fitting[-1], strict=True):
+        if first != second:
+            raise bad_cell(
+                f'{cell} could have the day or the month first. Set date_order to "dmy" or "mdy".', "date_order"
+            )
+    return fitting[0]
+
+
+def _moment(text: str, order: str) -> datetime | None:
+    if not (match := DATE.fullmatch(text.casefold())):
+        return None
+    first, _, second, third, hours, minutes, seconds, half, zone = match.groups()
+    parts = [re.sub(r"(?<=\d)(st|nd|rd|th)$", "", part) for part in (first, second, third)]
+    if len(first) == 4 and first.isdigit():
+        order = "ymd"
+    elif not parts[0].isdigit():
+        order = "mdy"
+    elif not parts[1].isdigit() and order != "ymd":
+        order = "dmy"
+    year, month, day = (parts[order.index(part)] for part in "ymd")
+    named = [index for index, name in enumerate(MONTHS, start=1) if len(month) > 2 and name.startswith(month)]
+    try:
+        century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
+        hour = int(hours or 0) % (12 if half else 25) + 12 * (half == "pm")
+        start = datetime(century + int(year), named[0] if named else int(month), int(day), tzinfo=UTC)
+        offset = datetime.strptime(zone, "%z").utcoffset() if zone and zone[0] in "+-" else None
+        return (
+            start
+            + timedelta(hours=hour, minutes=int(minutes or 0), seconds=float(seconds or 0))
+            - (offset or timedelta())
+        )
+    except (ValueError, OverflowError):
+        return None

@@ -1,0 +1,57 @@
+"""The `uncertainty` analysis on the wire."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field
+
+from lagwave import limits
+from lagwave.analysis.sampling import Sample
+from lagwave.analysis.sweep import Sweep
+from lagwave.analysis.uncertainty import Uncertainty
+from lagwave.mistakes import check_limit
+from schemas.analysis import AnalysisBase
+from schemas.base import Number, Reply
+from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
+from schemas.setting import BySeries, ResultWarning, Series, Setting
+from schemas.solver import SweepReport
+from schemas.sweep import SweepAccuracy
+
+
+class UncertaintyRequest(AnalysisBase):
+    kind: Literal["uncertainty"]
+    ranges: Ranges | None = Field(default=None, description="Default: as for a sensitivity analysis")
+    samples: Samples = 2048
+    seed: Seed = 0
+    quantiles: list[Annotated[Number, Field(ge=0, le=1)]] = Field(
+        default=[0.025, 0.5, 0.975], min_length=1, max_length=20
+    )
+
+    def resolve(self, setting: Setting) -> tuple[Self, Uncertainty]:
+        ranges, factors = resolve_ranges(self.ranges, setting, ("analysis", "ranges"))
+        values, remedy = len(setting.times) * len(setting.model.system.series), "Ask for fewer samples or times."
+        check_limit(
+            (values + len(factors)) * self.samples, limits.SWEEP_VALUES, "values in all samples", ("analysis",), remedy
+        )
+        check_limit(values * len(self.quantiles), limits.SIMULATION_VALUES, "values in the bands", ("time",), remedy)
+        sample = Sample(factors, self.samples, self.seed)
+        sweep = Sweep(setting.model, setting.end, setting.times, setting.solver, sample, [])
+        return self.model_copy(update={"ranges": ranges}), Uncertainty(sweep, sample, sorted(set(self.quantiles)))
+
+
+class EnsembleResult(Reply):
+    samples: int
+    solves: int
+    failed: int = Field(description="Solves. They are left out, with a warning")
+    solver: SweepReport
+    warnings: list[ResultWarning]
+
+
+class BandAccuracy(SweepAccuracy):
+    sampling_error: BySeries = Field(description="Half of the widest 95% interval of any of a series' quantiles")
+
+
+class UncertaintyResult(EnsembleResult):
+    kind: Literal["uncertainty"]
+    t: list[float]
+    quantiles: dict[str, Series] = Field(description="By series, and then by level")
+    accuracy: BandAccuracy
