@@ -1,10 +1,9 @@
 """What the requests of all analyses share."""
 
+from lagwave.analysis.times import UNUSED_SPAN
 from lagwave.model.model import Model
 from schemas.base import Request
 from schemas.setting import Time
-
-UNUSED_SPAN = 1.0
 
 
 class AnalysisBase(Request):

@@ -7,11 +7,13 @@ from pydantic import Field
 from lagwave import limits
 from lagwave.analysis.accuracy import has_reference
 from lagwave.analysis.compare import Comparison
+from lagwave.analysis.setting import Setting
+from lagwave.analysis.solver_choice import check_kept_pieces
 from lagwave.mistakes import Mistakes, check_limit, invalid
 from schemas.analysis import AnalysisBase
 from schemas.base import Reply
-from schemas.setting import BySeries, ResultWarning, RunError, Series, Setting
-from schemas.solver import SimulationReport, SolverOptions, check_kept_pieces
+from schemas.setting import BySeries, ResultWarning, RunError, Series
+from schemas.solver import SimulationReport, SolverOptions
 
 
 class CompareRequest(AnalysisBase):

@@ -12,6 +12,7 @@ from lagwave.analysis.data.observations import Observations, observations
 from lagwave.analysis.data.sheets import Sheet, read_sheet
 from lagwave.analysis.fit import Fit
 from lagwave.analysis.misfit import Misfit, Unknown
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.verification import whole_solution
 from lagwave.mistakes import check_limit, invalid
 from lagwave.model.evaluation import Floats
@@ -20,7 +21,7 @@ from lagwave.model.names import Names
 from schemas.analysis import AnalysisBase
 from schemas.base import Count, Number, Reply, Request
 from schemas.ranges import Ends, Seed, resolve_ranges
-from schemas.setting import Accuracy, BySeries, ResultWarning, Series, Setting, Time
+from schemas.setting import Accuracy, BySeries, ResultWarning, Series, Time
 
 Column = Annotated[list[Number | None], Field(min_length=1, max_length=limits.OBSERVATIONS, fail_fast=True)]
 Weight = Annotated[Number, Field(ge=0, le=1e100)]

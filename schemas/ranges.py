@@ -7,9 +7,10 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
 from lagwave.analysis.sampling import Distribution, Factor
+from lagwave.analysis.setting import Setting
 from lagwave.mistakes import Mistakes, Path, check_limit, invalid
 from schemas.base import Count, Request
-from schemas.setting import Bound, Setting
+from schemas.setting import Bound
 
 DEFAULT_SPREAD = 0.1
 NEEDED = {"uniform": "from to", "log-uniform": "from to", "triangular": "from to mode", "normal": "mean sd"}

@@ -11,12 +11,13 @@ from lagwave.analysis.indices import Varying
 from lagwave.analysis.metrics import Metric, is_r0
 from lagwave.analysis.sampling import Factor
 from lagwave.analysis.sensitivity import Sensitivity
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.sweep import Sweep
 from lagwave.mistakes import InvalidInput, Mistakes, check_limit, invalid
 from schemas.analysis import AnalysisBase
 from schemas.base import Flag, Reply
 from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
-from schemas.setting import BySeries, MetricTexts, ResultWarning, Series, Setting
+from schemas.setting import BySeries, MetricTexts, ResultWarning, Series
 from schemas.sweep import SweepAccuracy
 from schemas.uncertainty import EnsembleResult
 

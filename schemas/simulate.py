@@ -4,24 +4,19 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from lagwave import limits
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.simulate import Simulation
-from lagwave.mistakes import check_limit
 from schemas.analysis import AnalysisBase
 from schemas.base import Reply
-from schemas.setting import Accuracy, BySeries, ResultWarning, Series, Setting
-from schemas.solver import SimulationReport, check_kept_pieces
+from schemas.setting import Accuracy, BySeries, ResultWarning, Series
+from schemas.solver import SimulationReport
 
 
 class SimulateRequest(AnalysisBase):
     kind: Literal["simulate"] = "simulate"
 
     def resolve(self, setting: Setting) -> tuple[Self, Simulation]:
-        values = len(setting.times) * len(setting.model.system.series)
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
-        check_kept_pieces(setting.solver, setting.model.system, setting.end, ("solver",))
-        setting.model.check({})
-        return self, Simulation(setting.model, setting.end, setting.times, setting.solver)
+        return self, Simulation(setting)
 
 
 class Peak(Reply):

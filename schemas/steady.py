@@ -7,10 +7,11 @@ from pydantic import Field, model_validator
 
 from lagwave import limits
 from lagwave.analysis.bifurcation import Bifurcation
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.stability import Stability
 from schemas.analysis import AnalysisBase
 from schemas.base import Count, Reply, Request
-from schemas.setting import Bound, BySeries, ResultWarning, Series, Setting
+from schemas.setting import Bound, BySeries, ResultWarning, Series
 
 
 class StabilityRequest(AnalysisBase):

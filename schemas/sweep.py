@@ -6,18 +6,15 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
-from lagwave.analysis.grid import Axis, Grid, Spaced, outline
+from lagwave.analysis.grid import Spaced
 from lagwave.analysis.grid_sweep import GridSweep
 from lagwave.analysis.metrics import default_metrics, is_r0
-from lagwave.analysis.sweep import Sweep
-from lagwave.mistakes import Mistakes, check_limit
+from lagwave.analysis.setting import Setting
 from lagwave.model.evaluation import Floats
 from schemas.analysis import AnalysisBase
 from schemas.base import Count, Flag, Numbers, Reply, Request
-from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning, Setting
+from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning
 from schemas.solver import SweepReport
-
-VARY = ("analysis", "vary")
 
 
 class SpacedAxis(Request):
@@ -57,30 +54,14 @@ class SweepRequest(AnalysisBase):
         return self.trajectories or not self.metrics or not all(map(is_r0, self.metrics))
 
     def resolve(self, setting: Setting) -> tuple[Self, GridSweep]:
-        model, grid = setting.model, self._grid(setting)
-        texts = default_metrics(model.system) if self.metrics is None else self.metrics
-        metrics = setting.metrics(texts, or_else=None if self.trajectories else "trajectories")
-        times = setting.times if self.trajectories else None
-        sweep = Sweep(model, setting.end, times, setting.solver, grid, metrics)
+        texts = default_metrics(setting.model.system) if self.metrics is None else self.metrics
+        vary = {name: axis_values(given) for name, given in self.vary.items()}
+        sweep = GridSweep.of(setting, vary, texts, self.trajectories, self.extrema)
+        return self.model_copy(update={"metrics": texts}), sweep
 
-        sampled = len(sweep.problem.times) * len(sweep.problem.sampled)
-        check_limit(sampled, limits.SIMULATION_VALUES, "values for each point", ("time",), "Ask for fewer times.")
-        width = len(grid.axes) + len(metrics) + len(sweep.kept) * len(setting.times)
-        remedy = "Ask for fewer points, metrics or times, or for no trajectories."
-        check_limit(grid.size * width, limits.SWEEP_VALUES, "values in the result", ("analysis",), remedy)
-        model.check({axis.input: outline(axis.values) for axis in grid.axes})
-        return self.model_copy(update={"metrics": texts}), GridSweep(sweep, grid, self.extrema)
 
-    def _grid(self, setting: Setting) -> Grid:
-        axes, mistakes, inputs = [], Mistakes(), setting.inputs()
-        for name, given in self.vary.items():
-            with mistakes.gathered():
-                values: Spaced | Floats = given.spaced() if isinstance(given, SpacedAxis) else np.array(given)
-                axes.append(Axis(name, inputs.add(name, (*VARY, name), outline(values)), values))
-        mistakes.raise_any()
-        grid = Grid(axes)
-        check_limit(grid.size, limits.SWEEP_POINTS, "points", VARY)
-        return grid
+def axis_values(given: list[float] | SpacedAxis) -> Spaced | Floats:
+    return given.spaced() if isinstance(given, SpacedAxis) else np.array(given)
 
 
 class PointFailure(Reply):

@@ -6,13 +6,14 @@ from pydantic import Field
 
 from lagwave import limits
 from lagwave.analysis.sampling import Sample
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.sweep import Sweep
 from lagwave.analysis.uncertainty import Uncertainty
 from lagwave.mistakes import check_limit
 from schemas.analysis import AnalysisBase
 from schemas.base import Number, Reply
 from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
-from schemas.setting import BySeries, ResultWarning, Series, Setting
+from schemas.setting import BySeries, ResultWarning, Series
 from schemas.solver import SweepReport
 from schemas.sweep import SweepAccuracy
 

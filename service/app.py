@@ -9,7 +9,7 @@ from fastapi.responses import PlainTextResponse, RedirectResponse
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 
-import lagwave
+from lagwave.version import VERSION
 from schemas.run import Health, Problem, Readiness
 from service import events, models, runs
 from service.access import Gate
@@ -40,7 +40,7 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopbac
 
     app = FastAPIOffline(
         title="lagwave",
-        version=lagwave.__version__,
+        version=VERSION,
         description=DESCRIPTION,
         redoc_url=None,
         lifespan=lifespan,

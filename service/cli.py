@@ -8,7 +8,7 @@ from types import FrameType
 
 from pydantic import ValidationError
 
-import lagwave
+from lagwave.version import VERSION
 from service.settings import SECRETS, Settings, StartupError
 from workers.logs import start_logging
 from workers.pool import Drain
@@ -59,7 +59,7 @@ def _flag(name: str) -> str:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="lagwave", description="Runs compartmental models with delays.")
-    parser.add_argument("--version", action="version", version=f"lagwave {lagwave.__version__}")
+    parser.add_argument("--version", action="version", version=f"lagwave {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (purpose, settings) in COMMANDS.items():
         epilog = "Each flag is also an environment variable: --redis-url is LAGWAVE_REDIS_URL. "

@@ -7,9 +7,10 @@ from pydantic import Discriminator, Tag
 
 from lagwave.mistakes import InvalidInput
 from lagwave.model.catalogue import catalogue
+from lagwave.model.choice import find_entry
 from lagwave.model.model import build_model
 from schemas.model import Catalogue, CatalogueEntry, InlineModel, ValidModel
-from schemas.scenario import Scenario, find_entry
+from schemas.scenario import Scenario
 from service.bodies import JsonRoute
 from service.examples import MODELS
 from service.problems import Refusal, documented

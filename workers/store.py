@@ -11,8 +11,8 @@ import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
-import lagwave
 from lagwave.analysis.plan import Document
+from lagwave.version import VERSION
 from workers.queues import Queues
 from workers.records import FIELDS, FORMAT, StoredRun, read_run
 
@@ -59,7 +59,7 @@ class RunStore:
 
     def create(self, new: Submission) -> tuple[Verdict, StoredRun]:
         """Where the idempotency key has been used, the run has the earlier one's id."""
-        known = {"format": FORMAT, "version": lagwave.__version__, "owner": new.owner, "total": new.points}
+        known = {"format": FORMAT, "version": VERSION, "owner": new.owner, "total": new.points}
         fields = {name: str(value) for name, value in (known | {"ttl": new.ttl, "budget": new.budget}).items()}
         fields |= dict(zip(("once", "fingerprint"), new.once or (), strict=False))
         fields |= {"webhook": new.webhook.decode()} if new.webhook else {}

@@ -1,20 +1,47 @@
 """The `sweep` analysis: a column for each axis and metric of a grid."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from lagwave import limits
 from lagwave.analysis.extrema import find_extrema
-from lagwave.analysis.grid import Grid
+from lagwave.analysis.grid import Axis, Grid, Spaced, outline
 from lagwave.analysis.plan import Chunk, Column, ColumnReader, Document, FailureList
+from lagwave.analysis.setting import Setting
 from lagwave.analysis.sweep import Sweep
+from lagwave.mistakes import Mistakes, check_limit
+from lagwave.model.evaluation import Floats
 from lagwave.solvers.problem import Integrator
+
+VARY = ("analysis", "vary")
 
 
 class GridSweep:
     def __init__(self, sweep: Sweep, grid: Grid, extrema: bool) -> None:
         self._sweep, self._axes, self._grid, self.points = sweep, grid.axes, grid, grid.size
         self._wants_extrema = extrema and len(grid.axes) == 1
+
+    @classmethod
+    def of(
+        cls,
+        setting: Setting,
+        vary: Mapping[str, Spaced | Floats],
+        texts: Sequence[str],
+        trajectories: bool,
+        extrema: bool,
+    ) -> "GridSweep":
+        model, grid = setting.model, _grid(setting, vary)
+        metrics = setting.metrics(texts, or_else=None if trajectories else "trajectories")
+        sweep = Sweep(model, setting.end, setting.times if trajectories else None, setting.solver, grid, metrics)
+
+        sampled = len(sweep.problem.times) * len(sweep.problem.sampled)
+        check_limit(sampled, limits.SIMULATION_VALUES, "values for each point", ("time",), "Ask for fewer times.")
+        width = len(grid.axes) + len(metrics) + len(sweep.kept) * len(setting.times)
+        remedy = "Ask for fewer points, metrics or times, or for no trajectories."
+        check_limit(grid.size * width, limits.SWEEP_VALUES, "values in the result", ("analysis",), remedy)
+        model.check({axis.input: outline(axis.values) for axis in grid.axes})
+        return cls(sweep, grid, extrema)
 
     def plan(self, integrator: Integrator) -> list[int]:
         return self._sweep.plan(integrator)
@@ -49,3 +76,14 @@ class GridSweep:
             result["t"] = sweep.times
             result["series"] = {name: Column(f"output{index}", len(sweep.times)) for index, name in kept}
         return result
+
+
+def _grid(setting: Setting, vary: Mapping[str, Spaced | Floats]) -> Grid:
+    axes, mistakes, inputs = [], Mistakes(), setting.inputs()
+    for name, values in vary.items():
+        with mistakes.gathered():
+            axes.append(Axis(name, inputs.add(name, (*VARY, name), outline(values)), values))
+    mistakes.raise_any()
+    grid = Grid(axes)
+    check_limit(grid.size, limits.SWEEP_POINTS, "points", VARY)
+    return grid

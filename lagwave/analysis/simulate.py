@@ -2,19 +2,27 @@
 
 from dataclasses import replace
 
+from lagwave import limits
 from lagwave.analysis import wavelets
 from lagwave.analysis.plan import Document, SingleChunk
+from lagwave.analysis.setting import Setting
+from lagwave.analysis.solver_choice import check_kept_pieces
 from lagwave.analysis.verification import Verified, verify, whole_solution
-from lagwave.model.evaluation import Floats
-from lagwave.model.model import Model
-from lagwave.solvers.methods import RADAU, WAVELETS, Solver
+from lagwave.mistakes import check_limit
+from lagwave.solvers.methods import RADAU, WAVELETS
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.tolerance import step_tolerance
 
 
 class Simulation(SingleChunk):
-    def __init__(self, model: Model, end: float, times: Floats, solver: Solver) -> None:
-        self.problem = replace(whole_solution(model, end, times, solver), detailed=solver.method in WAVELETS)
+    def __init__(self, setting: Setting) -> None:
+        model, solver = setting.model, setting.solver
+        values = len(setting.times) * len(model.system.series)
+        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        check_kept_pieces(solver, model.system, setting.end, ("solver",))
+        model.check({})
+        problem = whole_solution(model, setting.end, setting.times, solver)
+        self.problem = replace(problem, detailed=solver.method in WAVELETS)
 
     def result(self, integrator: Integrator) -> Document:
         found = verify(self.problem, integrator)

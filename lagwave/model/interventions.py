@@ -1,13 +1,13 @@
 """Changes to a run on the way: parameters that are set or scaled over a period, and pulses added to states."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwave.mistakes import Path, Source
+from lagwave.mistakes import Path, Source, invalid
 from lagwave.model.evaluation import Value, evaluate, table
 from lagwave.model.graph import Graph, Node
 from lagwave.model.names import Names
@@ -23,6 +23,23 @@ class InterventionText:
     sets: tuple[Source, ...]
     scales: tuple[Source, ...]
     adds: tuple[Source, ...]
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any], path: Path) -> "InterventionText":
+        """From the fields that a user wrote; see docs/models.md."""
+        is_period = (given.get("set") or given.get("scale")) and not given.keys() & {"at", "add"}
+        is_pulse = given.get("add") and given.keys() == {"at", "add"}
+        if not (is_period or is_pulse):
+            raise invalid("invalid_value", path, "give either set or scale, with from and until, or else at and add.")
+
+        def time(field: str) -> Source:
+            return Source((*path, field), str(given.get(field, 0)))
+
+        def amounts(field: str) -> tuple[Source, ...]:
+            return tuple(Source((*path, field, name), str(value)) for name, value in given.get(field, {}).items())
+
+        start, stop = time("at" if is_pulse else "from"), time("until") if "until" in given else None
+        return cls(path, start, stop, amounts("set"), amounts("scale"), amounts("add"))
 
     @property
     def sources(self) -> tuple[Source, ...]:

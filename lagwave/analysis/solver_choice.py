@@ -1,0 +1,95 @@
+"""A solver as a user asks for it, checked against the model and with its defaults filled in."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+from lagwave import limits
+from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
+from lagwave.model.derivative import CAPUTO
+from lagwave.model.differentiation import jacobian
+from lagwave.model.graph import GraphTooLarge
+from lagwave.model.system import System
+from lagwave.solvers.methods import AUTO, GENERALIZED_EULER, RUNGE_KUTTA, WAVELETS, Solver, able_methods, obstacle
+
+TIGHTEST_RTOL, LOOSEST_RTOL = 1e-15, 0.1
+CAPUTO_RTOL = 1e-6
+OWN_FIELDS = {"k": WAVELETS, "M": WAVELETS, "breakpoints": WAVELETS, "h": (GENERALIZED_EULER,)}
+
+
+@dataclass(frozen=True)
+class SolverChoice:
+    method: str = AUTO
+    rtol: float | None = None
+    atol: float | None = None
+    max_steps: int = Solver.max_steps
+    k: int | None = None
+    M: int | None = None
+    breakpoints: Sequence[float] | None = None
+    h: float | None = None
+
+    def filled(self, system: System, end: float, path: Path) -> "SolverChoice":
+        """Checks that the options fit each other and the model."""
+        method = self.solver().method_for(system)
+        if feature := obstacle(method, system):
+            able = listed(able_methods(system))
+            remedy = f"These can: {able}." if able else "Only ordinary and mutaz-saadaoui derivatives can have them."
+            raise invalid("invalid_value", (*path, "method"), f"{method} cannot honour {feature}. {remedy}")
+        for name, owners in OWN_FIELDS.items():
+            if getattr(self, name) is not None and method not in owners:
+                message = f"{name} belongs to the method {' or '.join(owners)}, and not to {self.method}."
+                raise invalid("invalid_value", (*path, name), message)
+        rtol = self.rtol or (CAPUTO_RTOL if system.derivative == CAPUTO else Solver.rtol)
+        filled: dict[str, Any] = {"rtol": rtol}
+        if method in WAVELETS:
+            filled["M"] = self.M or (6 if rtol >= 1e-5 else 8 if rtol >= 1e-10 else 10)
+            filled["breakpoints"] = self._whole_breakpoints(end, path)
+        if method == GENERALIZED_EULER:
+            filled["h"] = self.h or 1.0
+            steps = int(min(end / filled["h"], 1e18))
+            check_limit(steps, limits.SIMULATION_VALUES, "steps", (*path, "h"), "Raise h.")
+        if method != RUNGE_KUTTA:
+            _check_newton(system, filled.get("M", Solver.terms) - 1, path)
+        return replace(self, **filled)
+
+    def solver(self) -> Solver:
+        breakpoints = None if self.breakpoints is None else tuple(self.breakpoints)
+        rtol, terms = self.rtol or Solver.rtol, self.M or Solver.terms
+        return Solver(rtol, self.atol, self.max_steps, self.method, terms, self.k, breakpoints, self.h)
+
+    def _whole_breakpoints(self, end: float, path: Path) -> list[float] | None:
+        if (given := self.breakpoints) is None:
+            return None
+        path = (*path, "breakpoints")
+        if self.k is not None:
+            raise invalid("invalid_value", path, "give either k or breakpoints, not both.")
+        for index, (earlier, later) in enumerate(pairwise(given), start=1):
+            if later <= earlier:
+                message = f"breakpoints must increase, but {later:g} follows {earlier:g}."
+                raise invalid("invalid_value", (*path, index), message)
+        for index in (0, len(given) - 1):
+            if not 0 <= given[index] <= end:
+                message = f"{given[index]!r} is outside the run, which goes from 0 to time.end = {end!r}."
+                raise invalid("out_of_range", (*path, index), message)
+        return [0.0, *(time for time in given if 0 < time < end), end]
+
+
+def _check_newton(system: System, nodes: int, path: Path) -> None:
+    remedy = f"That is {nodes} for each state. Only runge-kutta has no such limit."
+    check_limit(len(system.states) * nodes, limits.NEWTON_UNKNOWNS, "unknowns on each interval", path, remedy)
+    try:
+        jacobian(system)
+    except GraphTooLarge:
+        raise too_large_a_jacobian((*path, "method")) from None
+
+
+def too_large_a_jacobian(path: Path) -> InvalidInput:
+    message = f"the model's Jacobian has more than {limits.JACOBIAN_OPERATIONS:,} operations, which is the limit."
+    return invalid("too_large", path, message)
+
+
+def check_kept_pieces(solver: Solver, system: System, end: float, path: Path) -> None:
+    if solver.method in WAVELETS and (grid := solver.grid(end)) is not None:
+        values = (len(grid) - 1) * solver.terms * (len(system.states) + 1)
+        check_limit(values, limits.SIMULATION_VALUES, "values on all intervals", path, "Use fewer intervals.")

@@ -1,0 +1,1 @@
+"""Runs in the caller's own process."""
