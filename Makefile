@@ -1,11 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench papers pins clean
+.PHONY: run install test lint bench papers pins clean
 
 # Flags for `lagwave serve` go in ARGS, as in: make run ARGS="--port 8080"
 run: .venv/.run
 	@exec $(BIN)/lagwave serve $(ARGS)
+
+# For `lagwave run` and for Python, with no service.
+install: .venv/.run
 
 test: .venv/.test
 	$(BIN)/pytest $(ARGS)

@@ -23,6 +23,8 @@ class Links(Reply):
     result: str
     cancel: str
     events: str
+    csv: str
+    plot: str
 
 
 class Delivery(Reply):

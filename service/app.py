@@ -5,15 +5,16 @@ from contextlib import asynccontextmanager
 
 from fastapi import FastAPI, Response
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi.responses import PlainTextResponse, RedirectResponse
+from fastapi.responses import PlainTextResponse
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST
 
 from lagwave.version import VERSION
 from schemas.run import Health, Problem, Readiness
-from service import events, models, runs
+from service import events, models, results, runs, workbench
 from service.access import Gate
 from service.backend import Backend
+from service.exports.painters import Painters
 from service.metrics import Metrics
 from service.middleware import Admission, Recording
 from service.problems import Refusal, documented, install_handlers
@@ -25,11 +26,11 @@ from workers.store import RunStore
 
 DESCRIPTION = """Runs compartmental models with delays. To try it, open **POST /v1/runs**, pick an example,
 set `wait` to 30 and press Execute."""
-EXPOSED = ["Location", "Retry-After", "X-Request-ID"]
+EXPOSED = ["Location", "Retry-After", "X-Request-ID", "Content-Disposition", results.WARNINGS]
 
 
-def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopback: bool) -> FastAPI:
-    backend = Backend(settings, store, endings, Quotas(settings), Webhooks(store, settings))
+def create_app(settings: Settings, store: RunStore, endings: Endings, painters: Painters, on_loopback: bool) -> FastAPI:
+    backend = Backend(settings, store, endings, Quotas(settings), Webhooks(store, settings), painters)
     metrics = Metrics(store)
 
     @asynccontextmanager
@@ -37,6 +38,7 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopbac
         endings.open()
         backend.webhooks.start()
         yield
+        await painters.close()
 
     app = FastAPIOffline(
         title="lagwave",
@@ -57,8 +59,10 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopbac
         app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["*"], expose_headers=EXPOSED)
     app.add_middleware(Recording, metrics=metrics)
     app.include_router(runs.router)
+    app.include_router(results.router)
     app.include_router(events.router)
     app.include_router(models.router)
+    workbench.install(app)
 
     @app.get("/healthz", tags=["health"])
     async def alive() -> Health:
@@ -76,10 +80,6 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, on_loopbac
     def prometheus() -> Response:
         """Queue depth, workers, run times and failures, for Prometheus."""
         return Response(metrics.text(), media_type=CONTENT_TYPE_LATEST)
-
-    @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
 
     # FastAPI collects schemas for application/json replies only.
     problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}")

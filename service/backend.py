@@ -7,6 +7,7 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from lagwave.mistakes import quoted
+from service.exports.painters import Painters
 from service.problems import Refusal
 from service.quotas import Quotas
 from service.settings import Settings
@@ -25,6 +26,7 @@ class Backend:
     endings: Endings
     quotas: Quotas
     webhooks: Webhooks
+    painters: Painters
 
 
 @dataclass(frozen=True)

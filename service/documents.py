@@ -9,6 +9,7 @@ import orjson
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
+from workers.opened import OpenedRun
 from workers.records import StoredRun, as_datetime
 from workers.results import ResultReader
 from workers.store import RunStore
@@ -16,6 +17,7 @@ from workers.store import RunStore
 JSON = "application/json"
 INLINE_VALUES = 200_000
 SEND_BYTES = 2**20
+LINKS = {"result": "result", "cancel": "cancel", "events": "events", "csv": "result?format=csv", "plot": "plot.svg"}
 
 
 def run_summary(run: StoredRun) -> dict[str, Any]:
@@ -31,7 +33,7 @@ def run_summary(run: StoredRun) -> dict[str, Any]:
         "expires_at": as_datetime(run.expires),
         "version": run.version,
         "error": run.error and orjson.Fragment(run.error),
-        "links": {"self": path, **{name: f"{path}/{name}" for name in ("result", "cancel", "events")}},
+        "links": {"self": path, **{name: f"{path}/{route}" for name, route in LINKS.items()}},
     }
 
 
@@ -50,6 +52,10 @@ def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | N
     return ResultReader(run.result or b"", run.edges or b"", run.size or 0, partial(store.blocks, run.id), start, stop)
 
 
+def opened(store: RunStore, run: StoredRun) -> OpenedRun:
+    return OpenedRun.of(run.request, run.result or b"", run.edges or b"", partial(store.blocks, run.id))
+
+
 def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterator[bytes]:
     yield b'{"runs":['
     for position, run in enumerate(filter(None, map(store.get, ids))):
@@ -57,13 +63,13 @@ def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterato
     yield b'],"next":' + orjson.dumps(cursor) + b"}"
 
 
-def json_response(pieces: Iterable[bytes]) -> Response:
+def streamed(pieces: Iterable[bytes], media_type: str = JSON) -> Response:
     """A plain response if the pieces are few, and else a stream."""
     parts = _gathered(pieces)
     first = next(parts, b"")
     if len(first) < SEND_BYTES:
-        return Response(first, media_type=JSON)
-    return StreamingResponse(chain([first], parts), media_type=JSON)
+        return Response(first, media_type=media_type)
+    return StreamingResponse(chain([first], parts), media_type=media_type)
 
 
 def _gathered(pieces: Iterable[bytes]) -> Iterator[bytes]:

@@ -18,6 +18,7 @@ from redis.exceptions import RedisError, ResponseError
 from service.access import is_loopback
 from service.app import create_app
 from service.embedded import embedded_server
+from service.exports.painters import Painters
 from service.settings import Settings, StartupError
 from service.waiting import Endings
 from workers.connection import connect, without_secrets
@@ -39,12 +40,12 @@ def serve(settings: Settings) -> None:
         _announce_when_warm(
             pool,
             f"lagwave is serving at {base} with {_workers(settings)}. Ctrl-C stops it.\n"
-            f"  Docs: {base}/docs\n"
+            f"  Open: {base}/ for the workbench, or {base}/docs for the API\n"
             f"""  Try:  curl '{base}/v1/runs?wait=30'{key} -d '{{"model": "sdtr", "time": {{"at": [5, 30]}}}}'""",
         )
         store = RunStore(connect(url, timeout=REDIS_SECONDS))
         endings = Endings(store)
-        app = create_app(settings, store, endings, on_loopback)
+        app = create_app(settings, store, endings, Painters(url), on_loopback)
         config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3)
         # A large model is many small objects, and the collector would go through them again and again.
         gc.freeze()

@@ -1,6 +1,7 @@
 """Every refusal as an RFC 9457 problem document. This is the one place where errors become HTTP."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from http import HTTPStatus
 from typing import Any
 
@@ -30,6 +31,11 @@ class Refusal(Exception):
         if status == 401:
             self._headers["WWW-Authenticate"] = "Bearer"
 
+    @classmethod
+    def of(cls, document: bytes) -> "Refusal":
+        problem = Problem.model_validate_json(document)
+        return cls(problem.status, problem.code, problem.detail, problem.errors)
+
     def response(self, headers: Mapping[str, str] | None = None) -> Response:
         body = self.problem.model_dump_json(exclude_none=True)
         return Response(body, self.problem.status, {**self._headers, **(headers or {})}, MEDIA_TYPE)
@@ -55,25 +61,32 @@ def install_handlers(app: FastAPI) -> None:
         app.add_exception_handler(kind, _respond)
 
 
+@contextmanager
+def in_query() -> Iterator[None]:
+    """Mistakes found in here are in query parameters, and not in the body."""
+    try:
+        yield
+    except InvalidInput as error:
+        raise _invalid(error, in_body=False) from None
+
+
 async def _respond(request: Request, error: Exception) -> Response:
-    return _refusal(request, error).response(error.headers if isinstance(error, HTTPException) else None)
+    if isinstance(error, HTTPException):
+        detail = f"There is no route {request.method} {request.url.path}. See /docs."
+        return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), detail).response(error.headers)
+    return refusal_of(error).response()
 
 
-def _refusal(request: Request, error: Exception) -> Refusal:
+def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
     match error:
         case Refusal():
             return error
         case InvalidInput():
-            return _invalid(error)
+            return _invalid(error, in_body)
         case RequestValidationError():
             place = error.errors()[0]["loc"][0]
             there = ({**found, "loc": found["loc"][1:]} for found in error.errors() if found["loc"][0] == place)
             return _invalid(invalid_input(there), in_body=place == "body")
-        case HTTPException():
-            code = HTTPStatus(error.status_code).name.lower()
-            return Refusal(
-                error.status_code, code, f"There is no route {request.method} {request.url.path}. See /docs."
-            )
         case ClientDisconnect():
             return Refusal(400, "incomplete_body", "The connection closed before the whole body had come.")
         case ResultGone():

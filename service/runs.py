@@ -4,21 +4,19 @@ import re
 from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated
 
-import orjson
 from fastapi import APIRouter, Body, Header, Query, Response
 from pydantic import Field
 from redis.exceptions import RedisError
 from starlette.concurrency import run_in_threadpool
 
 from schemas import base
-from schemas.analyses import Result
 from schemas.run import Run, RunList, RunStatus
 from schemas.scenario import Scenario
 from service import documents
 from service.backend import Caller, Calling
 from service.bodies import JsonRoute
 from service.examples import SCENARIOS
-from service.problems import Refusal, documented
+from service.problems import documented
 from service.submission import submit
 from workers.records import StoredRun
 from workers.store import ACTIVE
@@ -51,11 +49,6 @@ class Listing(base.Request):
     status: RunStatus | None = None
     limit: int = Field(default=50, ge=1, le=1000)
     cursor: int | None = Field(default=None, ge=0, le=2**63, description="`next` from the page before")
-
-
-class Paging(base.Request):
-    offset: int = Field(default=0, ge=0, description="The first point of a sweep to return")
-    limit: int | None = Field(default=None, ge=0, description="How many points. Default: all")
 
 
 @router.post(
@@ -92,7 +85,7 @@ def list_runs(caller: Calling, listing: Annotated[Listing, Query()]) -> Response
     found = store.newest(caller.owner, listing.status, listing.cursor, listing.limit + 1)
     page = found[: listing.limit]
     cursor = str(page[-1][1]) if len(found) > len(page) else None
-    return documents.json_response(documents.run_list(store, [id for id, _ in page], cursor))
+    return documents.streamed(documents.run_list(store, [id for id, _ in page], cursor))
 
 
 @router.get("/{id}", response_model=Run, responses=documented(404, 409))
@@ -102,20 +95,6 @@ async def get_run(caller: Calling, id: str, waiting: Annotated[Waiting, Query()]
             await caller.backend.endings.wait(id, seconds)
     _, document = await run_in_threadpool(_read, caller, id)
     return Response(document, media_type=documents.JSON)
-
-
-@router.get("/{id}/result", response_model=Result, responses=documented(404, 409))
-def get_result(caller: Calling, id: str, paging: Annotated[Paging, Query()]) -> Response:
-    """The result alone, of any size. `offset` and `limit` page through a sweep's points."""
-    run = caller.find(id)
-    if run.status != "succeeded":
-        cause = f" {orjson.loads(run.error)['detail']}" if run.error else ""
-        raise Refusal(409, "no_result", f"The run's status is {run.status}, so it has no result.{cause}")
-    stop = None if paging.limit is None else paging.offset + paging.limit
-    reader = documents.result_reader(caller.backend.store, run, paging.offset, stop)
-    if (paging.offset or stop is not None) and reader.outline["kind"] != "sweep":
-        raise Refusal(409, "not_paged", "offset and limit page through the points of a sweep. Leave them out.")
-    return documents.json_response(reader.pieces())
 
 
 @router.post("/{id}/cancel", response_model=Run, responses=documented(404, 409))

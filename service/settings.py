@@ -64,7 +64,9 @@ class Settings(BaseSettings):
     max_active_runs: int | None = Field(
         default=None, ge=1, description="queued or running, for each key (default: 1000)"
     )
-    max_waits: int | None = Field(default=None, ge=1, description="open waits and streams for each key (default: 200)")
+    max_waits: int | None = Field(
+        default=None, ge=1, description="open waits, streams and plots for each key (default: 200)"
+    )
 
     webhook_hosts: Names = Field(default=[], description="hosts that webhooks may go to, each with an optional :port")
     webhook_secret: SecretStr | None = None

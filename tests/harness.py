@@ -97,6 +97,9 @@ class Service(Process):
         self.url = self.match[1]
         self.client = httpx.Client(base_url=self.url, timeout=DEADLINE, trust_env=False)
 
+    def painters(self):
+        return [child for child in self.family() if is_alive(child) and "painters" in " ".join(child.cmdline())]
+
     def embedded_server(self):
         return next((child for child in self.family()[1:] if is_alive(child) and "valkey" in child.name()), None)
 

@@ -60,3 +60,26 @@ ROBERTSON = {
     "equations": {"y1": "-0.04*y1 + 1e4*y2*y3", "y2": "0.04*y1 - 1e4*y2*y3 - 3e7*y2^2", "y3": "3e7*y2^2"},
     "initial": {"y1": 1, "y2": 0, "y3": 0},
 }
+
+
+def _sdtr(kind, **analysis):
+    return {"model": "sdtr", "time": {"points": 7}, "analysis": {"kind": kind, **analysis}}
+
+
+# A small scenario for each shape of result.
+EVERY_KIND = {
+    "simulate": _sdtr("simulate"),
+    "sweep": _sdtr("sweep", vary={"tau": spaced(0, 8, 33)}, metrics=["peak(D)", "D(30)"]),
+    "grid": _sdtr("sweep", vary={"tau": [8, 0, 4], "beta1": spaced(0.002, 0.05, 5, scale="log")}, metrics=["R0"]),
+    "family": _sdtr("sweep", vary={"beta1": [0.04, 0.02, 0.03]}, metrics=["peak(D)"], trajectories=True),
+    "compare": _sdtr("compare", solvers=[{}, wavelet(2, 3), {"max_steps": 1}]),
+    "secant": _sdtr("sensitivity", method="secant"),
+    "local": _sdtr("sensitivity", parameters=["tau", "mu"], over_time=True),
+    "sobol": _sdtr("sensitivity", method="sobol", samples=16, metrics=["D(0)", "D(5)", "D(30)"]),
+    "morris": _sdtr("sensitivity", method="morris", samples=8, metrics=["peak(D)"]),
+    "prcc": _sdtr("sensitivity", method="prcc", samples=32, metrics=[f"D({t})" for t in (9, 1, 3, 5, 7)]),
+    "uncertainty": _sdtr("uncertainty", samples=16),
+    "stability": _sdtr("stability"),
+    "bifurcation": _sdtr("bifurcation", vary={"beta1": spaced(0.005, 0.02, 8)}),
+    "fit": _sdtr("fit", data={"t": [1, 2, 3, 5], "D": [115, None, 160, 180]}, estimate={"tau": [1, 6]}, starts=2),
+}

@@ -87,3 +87,5 @@ def test_installed_outside_the_checkout(source, tmp_path):
     # An empty PATH stands for a machine with no Redis and no C compiler.
     with Service(command=command, cwd=tmp_path, PATH="") as service:
         assert_does_the_main_job(service)
+        assert service.client.get(service.run({"model": "sdtr"})["links"]["plot"]).text.endswith("</svg>\n")
+        assert "MIT" in service.client.get("/workbench/vendor/plotly-LICENSE.txt").text

@@ -51,7 +51,7 @@ def test_health(service):
 
 
 def test_docs_page_loads_everything_from_the_service(service):
-    page = service.client.get("/", follow_redirects=True).text
+    page = service.client.get("/docs").text
     addresses = re.findall(r"""(?:src=|href=|url: )["']([^"']+)""", page)
     assert len(addresses) >= 3
     assert all(address.startswith("/") and service.client.get(address).is_success for address in addresses)

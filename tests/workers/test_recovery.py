@@ -145,9 +145,13 @@ def test_a_full_redis_refuses_runs_and_keeps_results(own, share):
 
 
 def test_sigterm_lets_the_task_in_hand_finish(own, tmp_path):
-    id = own.submit({**ENDLESS, "time": {"at": [2e4]}})
+    (worker,), id = own.workers(), own.submit({**ENDLESS, "time": {"at": [3e3]}})
     wait_for(lambda: own.get(id)["status"] != "queued")
-    assert own.stop(signal.SIGTERM) == 0
+    worker.suspend()  # so that the task is still in hand, and yet short beside the time that it is given
+    own.popen.terminate()
+    time.sleep(1)
+    worker.resume()
+    assert own.popen.wait(60) == 0
     with Service("--data-dir", tmp_path, "--workers", 0) as api:
         assert api.get(id)["status"] == "succeeded"
 

@@ -1,0 +1,39 @@
+"""`lagwave models`: the catalogue."""
+
+from argparse import Namespace
+
+from lagwave.analysis.plan import Document
+from lagwave.mistakes import unknown
+from lagwave.model.catalogue import catalogue
+from schemas.model import CatalogueEntry
+from service.commands.remote import Remote
+
+
+def models(flags: Namespace) -> None:
+    found = (
+        Remote(flags.url).models() if flags.url else [CatalogueEntry.of(e).model_dump() for e in catalogue().values()]
+    )
+    entries = {entry["id"]: entry for entry in found}
+    if flags.id is None:
+        print(_aligned([(id, ", ".join(entry["model"]["equations"]), entry["title"]) for id, entry in entries.items()]))
+    elif flags.id in entries:
+        print(_described(entries[flags.id]))
+    else:
+        raise unknown("model", flags.id, entries, ())
+
+
+def _described(entry: Document) -> str:
+    model = entry["model"]
+    values = {**model["initial"], **model["parameters"]}
+    kind, order = model["derivative"]["kind"], model["derivative"].get("order")
+    equations = [f"{name}' = {text}" for name, text in model["equations"].items()]
+    equations += [f"{name} = {text}" for name, text in model["definitions"].items()]
+    equations += [f"' is the {kind} derivative of order {order}"] if order else []
+    names = _aligned([(name, str(values.get(name, "")), meaning) for name, meaning in entry["meanings"].items()])
+    presets = _aligned([(f"Preset {name}:", preset["description"]) for name, preset in entry["presets"].items()])
+    return "\n\n".join([entry["title"], "\n".join(equations), names, presets, entry["notes"], entry["citation"]])
+
+
+def _aligned(rows: list[tuple[str, ...]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)

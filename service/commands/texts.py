@@ -1,0 +1,67 @@
+"""Text from a file, in whichever encoding it was saved."""
+
+import json
+import re
+import sys
+import unicodedata
+from contextlib import suppress
+from pathlib import Path
+
+from lagwave import limits
+from service.commands import CommandError
+
+# What editors and spreadsheets write where they do not write Unicode, the commonest first.
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp950", "cp949")
+WORD = re.compile(r"\w+")
+GROUPED_DIGITS = re.compile(r"\d\u00a0\d")
+WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def read_text(path: str, encoding: str | None, expected: str = "") -> str:
+    """ "-" is standard input. `expected` is a text with words that the file is likely to have too."""
+    try:
+        with sys.stdin.buffer if path == "-" else Path(path).open("rb") as file:
+            data = file.read(limits.BODY_BYTES + 1)
+    except OSError as error:
+        raise CommandError(f"cannot read {path}: {error.strerror}.") from None
+    if len(data) > limits.BODY_BYTES:
+        raise CommandError(f"{path} is larger than {limits.BODY_BYTES >> 20} MiB, which is the limit.")
+    if data.startswith(WORKBOOKS):
+        raise CommandError(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
+    if (marked := json.detect_encoding(data)) != "utf-8":  # by a byte-order mark, or by zero bytes
+        return _decoded(path, data, marked)
+    with suppress(UnicodeDecodeError):
+        return data.decode()
+    if encoding is None:
+        encoding = _likeliest(data, expected)
+        print(
+            f"lagwave: {path} is not Unicode, so it is read as {encoding}. --encoding names another.", file=sys.stderr
+        )
+    return _decoded(path, data, encoding)
+
+
+def _decoded(path: str, data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except LookupError:
+        raise CommandError(f"there is no encoding {encoding!r}. Try one such as cp1252 or shift_jis.") from None
+    except UnicodeDecodeError as error:
+        raise CommandError(f"{path} is not valid {encoding} at byte {error.start}. Save it as UTF-8.") from None
+
+
+def _likeliest(data: bytes, expected: str) -> str:
+    """Digits and separators are the same in all code pages. Only headings, and spaces in numbers, tell them apart."""
+    wanted = _words(expected)
+
+    def evidence(encoding: str) -> int:
+        try:
+            text = data.decode(encoding)
+        except UnicodeDecodeError:
+            return -1
+        return len(wanted & _words(text)) + bool(GROUPED_DIGITS.search(text))
+
+    return max(CODE_PAGES, key=evidence)
+
+
+def _words(text: str) -> set[str]:
+    return {word for word in WORD.findall(unicodedata.normalize("NFKC", text).casefold()) if not word.isascii()}

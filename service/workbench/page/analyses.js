@@ -1,0 +1,179 @@
+// The form of each kind of analysis. `form` takes the model's subject, and values to start from.
+
+import { own, rounded } from "./dom.js";
+import { choice, commas, dependOn, group, number, ranges, solver, text, tick, wide } from "./fields.js";
+import { observations } from "./observations.js";
+import { usualRange } from "./sliders.js";
+
+export const ANALYSES = {
+  sweep: {
+    title: "Sweep",
+    purpose: "Solves at many values of one or two parameters.",
+    form: (subject, given) =>
+      group({
+        vary: axes(subject, given.vary, 2, 201),
+        metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `final(${subject.main})`]),
+        trajectories: tick("Keep the trajectories", given.trajectories),
+      }),
+  },
+  sensitivity: {
+    title: "Sensitivity",
+    purpose: "Which parameters matter, and when. Secant and local move one at a time; the others sample all together.",
+    form: sensitivity,
+  },
+  uncertainty: {
+    title: "Uncertainty",
+    purpose: "Bands that hold 95% of the trajectories when the parameters lie anywhere in their ranges.",
+    form: (subject, given) => group({ ranges: studied(subject, given.ranges), ...sampling(given) }),
+  },
+  stability: {
+    title: "Stability",
+    purpose: "Equilibria with their characteristic roots, and R0.",
+    form: () => group({}),
+  },
+  bifurcation: {
+    title: "Bifurcation",
+    purpose: "Follows the equilibria as one parameter moves, and finds Hopf points, folds and transcritical points.",
+    form: (subject, given) => group({ vary: axes(subject, given.vary, 1, 50) }),
+  },
+  fit: {
+    title: "Fit to data",
+    purpose: "Estimates parameters and initial values from observations.",
+    form: (subject, given) =>
+      group({
+        data: observations(given.data, subject.main),
+        estimate: ranges("Estimate, within bounds", bounds(subject), given.estimate ?? {}),
+        loss: choice("Loss", ["least-squares", "log", "poisson"], given.loss),
+        starts: number("Starts", given.starts, "12"),
+      }),
+  },
+  compare: {
+    title: "Compare solvers",
+    purpose: "Measures each solver against a tight reference.",
+    form: compare,
+  },
+  simulate: {
+    title: "Simulation",
+    purpose: "Keeps the trajectories above among the past runs.",
+    form: () => group({}),
+  },
+};
+
+/** What the forms need to know of a model. */
+export function subjectOf(model, entry) {
+  const starts = Object.entries(model.initial).filter(([, value]) => typeof value === "number");
+  const values = Object.fromEntries([
+    ...Object.entries(model.parameters),
+    ...starts.map(([name, value]) => [`initial.${name}`, value]),
+  ]);
+  const written = [...Object.values(model.equations), ...Object.values(model.definitions)].join(" ");
+  const lags = [...written.matchAll(/\(\s*t\s*[-−]\s*([^\s()]+)\s*\)/g)].map((match) => match[1]);
+  return {
+    values,
+    parameters: Object.keys(model.parameters),
+    lag: lags.find((name) => name in model.parameters),
+    main: Object.keys(model.new_infections)[0] ?? Object.keys(model.equations)[0] ?? "y",
+    isCaputo: model.derivative?.kind === "caputo",
+    study: entry?.sensitivity ?? { ranges: {}, metrics: [] },
+    allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "")),
+  };
+}
+
+const metrics = (texts) =>
+  wide(text("Metrics", texts.join(", "), "such as peak(I), peak_time(I), I(30), integral(I), R0", commas));
+
+const sampling = (given) => ({
+  samples: number("Samples", given.samples, "default"),
+  seed: number("Seed", given.seed, "0"),
+});
+
+const byInput = (subject, range) =>
+  Object.fromEntries(Object.entries(subject.values).map(([name, value]) => [name, range(name, value)]));
+
+const bounds = (subject) => byInput(subject, (name, value) => usualRange(value, subject.allowed(name)));
+
+function axes(subject, given = {}, count, usualPoints) {
+  const rows = Array.from({ length: count }, (_, index) => {
+    const [name, values] = Object.entries(given)[index] ?? [index ? "" : subject.lag];
+    return axis(subject, index, name, values, index ? 41 : usualPoints, count > 1);
+  });
+  const read = () => {
+    const chosen = rows.flatMap((row) => row.read());
+    if (chosen.length > new Map(chosen).size) throw new Error("Choose two different parameters.");
+    return Object.fromEntries([...Object.entries(given).slice(count), ...chosen]);
+  };
+  return { node: group({ ...rows }).node, read };
+}
+
+function axis(subject, index, chosen, given, usualPoints, hasScale) {
+  const usual = bounds(subject);
+  const name = choice(
+    index ? "And vary" : "Vary",
+    [...(index ? [["", "nothing"]] : []), ...Object.keys(usual)],
+    chosen,
+  );
+  let listed = Array.isArray(given) ? given : null;
+  const start = listed ? { from: listed[0], to: listed.at(-1), points: listed.length } : (given ?? {});
+  const fields = {
+    from: number("From", start.from),
+    to: number("To", start.to),
+    points: number("Points", start.points ?? usualPoints),
+    ...(hasScale && { scale: choice("Scale", ["linear", "log"], start.scale) }),
+  };
+  const fill = () => ([fields.from.input.value, fields.to.input.value] = own(usual, name.input.value) ?? ["", ""]);
+  if (!given || name.read() !== chosen) fill();
+  name.input.addEventListener("input", fill);
+  dependOn(
+    name,
+    Object.values(fields).map((field) => [field, Boolean]),
+  );
+  const row = group({ name, ...fields });
+  row.node.addEventListener("input", () => (listed = null));
+  return {
+    node: row.node,
+    read: () => (name.read() ? [[name.read(), listed ?? { ...row.read(), name: undefined }]] : []),
+  };
+}
+
+/** The paper's ranges where there are any, and else each parameter ± 10%. */
+function studied(subject, given) {
+  const usual = byInput(subject, (name, value) => {
+    const ends = [0.9, 1.1].map((share) =>
+      rounded(Math.min(share * value, subject.allowed(name)?.maximum ?? Infinity)),
+    );
+    return own(subject.study.ranges, name) ?? (value ? ends.sort((first, second) => first - second) : [0, 1]);
+  });
+  const published = Object.keys(subject.study.ranges);
+  const names = published.length ? published : subject.parameters.filter((name) => subject.values[name]);
+  return ranges("Ranges", usual, given ?? Object.fromEntries(names.map((name) => [name, usual[name]])));
+}
+
+function sensitivity(subject, given) {
+  const { samples, seed } = sampling(given);
+  const fields = {
+    method: choice("Method", ["secant", "local", "sobol", "morris", "prcc"], given.method),
+    samples,
+    seed,
+    over_time: tick("Over time", given.over_time),
+    metrics: metrics(given.metrics ?? subject.study.metrics),
+    parameters: wide(text("Parameters", given.parameters?.join(", "), "all", commas)),
+    ranges: studied(subject, given.ranges),
+  };
+  const isLocal = (method) => method === "local";
+  const isSampled = (method) => !isLocal(method) && method !== "secant";
+  dependOn(fields.method, [
+    [samples, isSampled],
+    [seed, isSampled],
+    [fields.over_time, (method) => !isSampled(method)],
+    [fields.parameters, isLocal],
+    [fields.ranges, (method) => !isLocal(method)],
+  ]);
+  return group(fields);
+}
+
+function compare(subject, given) {
+  const other = subject.isCaputo ? { method: "generalized-euler", h: 0.1 } : { method: "taylor-wavelet", k: 6, M: 8 };
+  const listed = given.solvers ?? [{ method: "auto" }, other];
+  const rows = [...listed, {}].map((options, index) => solver(`Solver ${index}`, options, index > 0));
+  return { node: group({ ...rows }).node, read: () => ({ solvers: rows.map((row) => row.read()).filter(Boolean) }) };
+}

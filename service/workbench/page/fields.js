@@ -1,0 +1,123 @@
+// The parts of forms. A field has a `node` to show, and `read`, which gives undefined where it is left empty.
+
+import { element, fillSelect, own } from "./dom.js";
+
+const labelled = (label, input, className = "") => element("label", { className }, label, input);
+
+export function number(label, value, placeholder = "") {
+  const input = element("input", { type: "number", step: "any", value: value ?? "", placeholder });
+  return { node: labelled(label, input), input, read: () => (input.value ? input.valueAsNumber : undefined) };
+}
+
+export function text(label, value, placeholder = "", convert = String) {
+  const input = element("input", { value: value ?? "", placeholder, spellcheck: false });
+  return {
+    node: labelled(label, input),
+    input,
+    read: () => (input.value.trim() ? convert(input.value.trim()) : undefined),
+  };
+}
+
+export const commas = (written) =>
+  written
+    .split(",")
+    .map((part) => part.trim())
+    .filter(Boolean);
+
+export function wide(field) {
+  field.node.classList.add("wide");
+  return field;
+}
+
+export function area(label, value, placeholder, convert = String) {
+  const input = element("textarea", { rows: 4, value: value ?? "", placeholder, spellcheck: false });
+  return {
+    node: labelled(label, input, "wide"),
+    input,
+    read: () => (input.value.trim() ? convert(input.value) : undefined),
+  };
+}
+
+export function choice(label, choices, value) {
+  const input = fillSelect(element("select", { "aria-label": label }), choices, value);
+  return { node: labelled(label, input), input, read: () => input.value || undefined };
+}
+
+export function tick(label, checked) {
+  const input = element("input", { type: "checkbox", checked: Boolean(checked) });
+  return { node: element("label", { className: "tick" }, input, label), input, read: () => input.checked || undefined };
+}
+
+/** Several fields that read as one object. One that is hidden is left out. */
+export function group(fields) {
+  const entries = Object.entries(fields);
+  const read = () =>
+    Object.fromEntries(entries.filter(([, field]) => !field.node.hidden).map(([key, field]) => [key, field.read()]));
+  return {
+    node: element(
+      "div",
+      { className: "fields" },
+      entries.map(([, field]) => field.node),
+    ),
+    read,
+  };
+}
+
+/** Shows each of the fields only for the values of a choice that it belongs to. */
+export function dependOn(chooser, pairs) {
+  const update = () => pairs.forEach(([field, belongs]) => (field.node.hidden = !belongs(chooser.input.value)));
+  chooser.input.addEventListener("input", update);
+  update();
+}
+
+/** A low and a high end for each name that is ticked. A distribution from an opened run stays until it is edited. */
+export function ranges(legend, usual, given) {
+  const rows = Object.entries(usual).map(([name, ends]) => {
+    let kept = own(given, name);
+    const on = tick(name, kept);
+    const shown = kept ? (Array.isArray(kept) ? kept : [kept.from, kept.to]) : ends;
+    const boxes = ["low", "high"].map((end, index) =>
+      element("input", { type: "number", step: "any", value: shown[index] ?? "", "aria-label": `${name}, ${end}` }),
+    );
+    const enable = () => boxes.forEach((box) => (box.disabled = !on.input.checked));
+    on.input.onchange = enable;
+    boxes.forEach((box) => (box.oninput = () => (kept = null)));
+    enable();
+    const read = () => (on.input.checked ? [[name, kept ?? boxes.map((box) => box.valueAsNumber)]] : []);
+    return { node: element("div", { className: "range" }, on.node, boxes), read };
+  });
+  const grid = element(
+    "div",
+    { className: "ranges" },
+    rows.map((row) => row.node),
+  );
+  const node = element("fieldset", { className: "wide" }, element("legend", {}, legend), grid);
+  return { node, read: () => Object.fromEntries(rows.flatMap((row) => row.read())) };
+}
+
+const WAVELETS = ["taylor-wavelet", "euler-wavelet"];
+const METHODS = ["auto", "runge-kutta", "radau", "product-integration", ...WAVELETS, "generalized-euler"];
+
+export function solver(label, given = {}, optional = false) {
+  const method = choice(label, optional ? [["", "none"], ...METHODS] : METHODS, given.method);
+  const fields = {
+    method,
+    rtol: number("rtol", given.rtol, "default"),
+    k: number("k", given.k, "chosen"),
+    M: number("M", given.M, "chosen"),
+    h: number("h", given.h, "1"),
+  };
+  const isWavelet = (name) => WAVELETS.includes(name);
+  const isEuler = (name) => name === "generalized-euler";
+  dependOn(method, [
+    [fields.rtol, Boolean],
+    [fields.k, isWavelet],
+    [fields.M, isWavelet],
+    [fields.h, isEuler],
+  ]);
+  const { node, read } = group(fields);
+  // An opened run may have options that have no field here.
+  const others = () =>
+    method.read() === given.method ? { ...given, ...(fields.k.read() && { breakpoints: undefined }) } : {};
+  return { node, read: () => method.read() && { ...others(), ...read() } };
+}

@@ -1,0 +1,96 @@
+// The numbers of a result that its picture does not give exactly, as small tables.
+
+import { element, rounded } from "./dom.js";
+
+const MOST_ROWS = 200;
+const { entries, keys, values } = Object;
+
+const FINDINGS = {
+  sweep: ({ extrema = {}, parameters }) => [
+    table(
+      "Extrema",
+      ["Metric", "Type", keys(parameters)[0], "Value"],
+      entries(extrema).flatMap(([metric, found]) => found.map(({ type, at, value }) => [metric, type, at, value])),
+    ),
+  ],
+  sensitivity: ({ reversals = [] }) => [
+    table(
+      "Effects that reverse over time",
+      ["Parameter", "Earlier", "Later"],
+      reversals.map(({ parameter, metrics }) => [parameter, ...metrics]),
+    ),
+  ],
+  stability: ({ equilibria }) => [
+    table(
+      "Equilibria",
+      ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root"],
+      equilibria.map(({ state, stable, roots: [root] }, index) => [
+        index,
+        ...values(state),
+        stable,
+        root && complex(root),
+      ]),
+    ),
+  ],
+  bifurcation: ({ points }, { analysis }) => [
+    table(
+      "Bifurcations",
+      ["Type", keys(analysis.vary)[0], "Direction", "Frequency ω", "Changes stability"],
+      points.map((point) => [point.type, point.at, point.direction, point.omega, point.changes_stability]),
+    ),
+  ],
+  fit: ({ estimates }) => [
+    table(
+      "Estimates",
+      ["Name", "Value", "95% from", "to", "On a bound"],
+      entries(estimates).map(([name, { value, value_interval, on_bound }]) => [
+        name,
+        value,
+        ...value_interval,
+        on_bound ?? false,
+      ]),
+    ),
+  ],
+  compare: ({ solvers }) => [
+    table(
+      "Solvers",
+      ["", "Method", "Steps", "Largest error", "Seconds"],
+      solvers.map(({ solver, max_error, seconds }, index) => [
+        index,
+        solver.method,
+        solver.steps,
+        largest(max_error),
+        seconds,
+      ]),
+    ),
+  ],
+};
+
+export const findings = (result, request) => FINDINGS[result.kind]?.(result, request).flat() ?? [];
+
+const complex = ({ re, im }) => (im ? `${rounded(re)} ± ${rounded(im)}i` : re);
+
+const largest = (errors) => errors && (values(errors).includes(null) ? null : Math.max(...values(errors)));
+
+function written(value) {
+  if (typeof value === "boolean") return value ? "yes" : "no";
+  return typeof value === "number" ? String(rounded(value)) : (value ?? "–");
+}
+
+function table(title, header, rows) {
+  if (!rows.length) return [];
+  const row = (tag, cells) =>
+    element(
+      "tr",
+      {},
+      cells.map((cell) => element(tag, {}, written(cell))),
+    );
+  const body = element(
+    "table",
+    { "aria-label": title },
+    row("th", header),
+    rows.slice(0, MOST_ROWS).map((cells) => row("td", cells)),
+  );
+  const heading = rows.length > MOST_ROWS ? `${title}: the first ${MOST_ROWS} of ${rows.length}` : title;
+  return [element("h3", {}, heading), element("div", { className: "table", tabIndex: 0 }, body)];
+}

@@ -1,0 +1,80 @@
+// The trajectories that follow the sliders. Each is a run, which is deleted when the next one shows.
+
+import { follow, isActive, post, remove } from "./api.js";
+import { find } from "./dom.js";
+import { Report } from "./report.js";
+
+const MOST_UNDER_WAY = 3;
+
+export class Live {
+  #section = find("#live");
+  #passing = new Set(); // ids of the runs that are not for keeping
+  #finished = []; // and of those that only the page still needs
+  #asked = 0;
+  #answered = 0;
+  #underWay = 0;
+  #waiting = null;
+  #refused;
+
+  /** `refused` hears of the errors in the newest scenario, and `kept` of a run that now stays. */
+  constructor(refused, kept) {
+    this.#refused = refused;
+    this.report = new Report(this.#section, (run) => {
+      this.#passing.delete(run.id);
+      kept();
+    });
+    addEventListener("pagehide", () => this.#passing.forEach((id) => this.#discard(id)));
+  }
+
+  isPassing = (run) => this.#passing.has(run.id);
+
+  /** While several are under way, only the newest scenario waits for its turn. */
+  solve(scenario) {
+    this.#waiting = { scenario, turn: ++this.#asked };
+    this.#next();
+  }
+
+  refuse(message) {
+    this.#answered = ++this.#asked;
+    this.#waiting = null;
+    this.report.fail(message);
+  }
+
+  async #next() {
+    this.#section.setAttribute("aria-busy", this.#underWay > 0 || this.#waiting !== null);
+    if (!this.#waiting || this.#underWay >= MOST_UNDER_WAY) return;
+    const { scenario, turn } = this.#waiting;
+    this.#waiting = null;
+    this.#underWay++;
+    await this.#answer(scenario, turn);
+    this.#underWay--;
+    this.#next();
+  }
+
+  async #answer(scenario, turn) {
+    let run;
+    try {
+      run = await post("v1/runs?wait=1", scenario);
+      this.#passing.add(run.id);
+      if (isActive(run) && turn === this.#asked)
+        this.report.wait(run.status === "queued" ? "Waiting for a worker…" : "Solving…");
+      run = await follow(run, () => turn === this.#asked);
+      if (!isActive(run) && turn > this.#answered) {
+        this.#answered = turn;
+        await this.report.show(run);
+      }
+    } catch (error) {
+      if (turn === this.#asked) {
+        this.refuse(error.message);
+        this.#refused(error.errors ?? []);
+      }
+    }
+    const finished = [...this.#finished, run?.id];
+    this.#finished = finished.filter((id) => id === this.report.run?.id);
+    finished.filter((id) => !this.#finished.includes(id)).forEach((id) => this.#discard(id));
+  }
+
+  #discard(id) {
+    if (this.#passing.delete(id)) remove({ id }).catch(() => {}); // then it expires by itself
+  }
+}

@@ -1,0 +1,130 @@
+// One run's result on the page: its warnings, picture, error and findings, and the ways to take it away.
+
+import { get } from "./api.js";
+import { drawChart } from "./chart.js";
+import { button, element, fillSelect } from "./dom.js";
+import { findings } from "./findings.js";
+import { copy, curl, download, link } from "./sharing.js";
+
+const part = (tag, className, properties = {}) => element(tag, { className, ...properties });
+
+export class Report {
+  run = null;
+  #asked = 0;
+  #shown = 0;
+  #chart = null;
+  #problem = part("p", "problem", { role: "alert" });
+  #title = part("h3", "", { hidden: true });
+  #warnings = part("ul", "warnings", { "aria-live": "polite" });
+  #legend = part("div", "legend");
+  #panels = part("div", "panels");
+  #notes = part("p", "quiet");
+  #findings = part("div", "");
+  #copied = part("div", "quiet", { role: "status" });
+  #show = element("select", { "aria-label": "Show" });
+  #against = element("select", { "aria-label": "Against" });
+  #log = element("input", { type: "checkbox" });
+  #body;
+
+  /** `shared` hears of a run whose link has been copied. */
+  constructor(section, shared = () => {}) {
+    const controls = [
+      element("label", {}, "Show ", this.#show),
+      element("label", {}, "Against ", this.#against),
+      element("label", {}, this.#log, " Log scale"),
+    ];
+    const view = element(
+      "div",
+      { className: "row", onchange: () => this.show(this.run, this.#title.textContent) },
+      controls,
+    );
+    const save = (format) =>
+      download(this.run, format, this.#view()).catch((error) =>
+        this.#copied.replaceChildren(element("p", { className: "problem" }, error.message)),
+      );
+    const actions = element(
+      "div",
+      { className: "row" },
+      "Download",
+      ["csv", "json", "svg", "png"].map((format) => button(format.toUpperCase(), () => save(format))),
+      button("Copy as curl", () => copy(curl(this.run), this.#copied)),
+      button("Copy link", () => (shared(this.run), copy(link(this.run), this.#copied))),
+    );
+    const top = element("div", { className: "row" }, this.#legend, view);
+    const parts = [this.#title, this.#warnings, top, this.#panels, this.#notes, this.#findings, actions, this.#copied];
+    this.#body = element("div", { className: "report", hidden: true }, parts);
+    section.append(this.#problem, this.#body);
+    new ResizeObserver(() => this.#chart && drawChart(this.#panels, this.#legend, this.#chart.panels)).observe(section);
+  }
+
+  /** Of two calls that overlap, the later one wins, whichever is answered first. */
+  async show(run, title = "") {
+    if (run.status !== "succeeded") return this.fail(run.error?.detail ?? `The run was ${run.status}.`);
+    const turn = ++this.#asked;
+    try {
+      const [chart, result] = await Promise.all([this.#chartOf(run), run.result ?? outline(run)]);
+      if (turn < this.#shown) return;
+      [this.#shown, this.run, this.#chart] = [turn, run, chart];
+      Object.assign(this.#title, { textContent: title, hidden: !title });
+      await this.#draw(chart, result ? findings(result, run.request) : []);
+    } catch (error) {
+      if (turn === this.#asked) this.fail(error.message);
+    }
+  }
+
+  /** An earlier picture stays in its place, faded, so that nobody takes it for the answer. */
+  fail(message, className = "problem") {
+    this.#shown = ++this.#asked;
+    Object.assign(this.#problem, { textContent: message, className });
+    this.#body.classList.add("outdated");
+    this.#body.inert = true;
+  }
+
+  wait(message = "") {
+    this.fail(message, "quiet");
+  }
+
+  resetView() {
+    this.#show.value = this.#against.value = "";
+    this.#log.checked = false;
+  }
+
+  #view() {
+    const [shown, against] = [this.#show.value, this.#against.value];
+    const others = this.#chart?.phase_choices.filter((name) => name !== against) ?? [];
+    const phase = against && others.length ? `${against},${others.includes(shown) ? shown : others[0]}` : "";
+    return new URLSearchParams({
+      ...(phase ? { phase } : shown && { show: shown }),
+      ...(this.#log.checked && { log: true }),
+    });
+  }
+
+  async #chartOf(run) {
+    const view = this.#view();
+    return get(`v1/runs/${run.id}/plot.json?${view}`).catch((error) => {
+      if (error.status !== 422 || !String(view)) throw error;
+      this.resetView(); // the new run has no such series
+      return this.#chartOf(run);
+    });
+  }
+
+  #draw(chart, tables) {
+    this.#problem.textContent = "";
+    this.#body.classList.remove("outdated");
+    this.#body.hidden = this.#body.inert = false;
+    const warning = ({ code, detail }) =>
+      element("li", { className: "warning" }, element("strong", {}, `${code}: `), detail);
+    this.#warnings.replaceChildren(...chart.warnings.map(warning));
+    this.#notes.textContent = [chart.accuracy, ...chart.notes].join(" ").trim();
+    this.#findings.replaceChildren(...tables);
+    this.#copied.replaceChildren();
+    fillSelect(this.#show, [["", "the usual"], ...chart.choices], this.#show.value);
+    fillSelect(this.#against, [["", "time"], ...chart.phase_choices], this.#against.value);
+    this.#against.parentNode.hidden = chart.phase_choices.length < 2;
+    this.#log.parentNode.hidden = ["sensitivity", "stability"].includes(this.run.request.analysis.kind);
+    return drawChart(this.#panels, this.#legend, chart.panels);
+  }
+}
+
+/** A large sweep without its columns. */
+const outline = (run) => (run.request.analysis.kind === "sweep" ? get(`v1/runs/${run.id}/result?limit=0`) : null);

@@ -1,0 +1,91 @@
+// The form that starts an analysis, and the run that it is following.
+
+import { ANALYSES } from "./analyses.js";
+import { follow, post } from "./api.js";
+import { fillSelect, find } from "./dom.js";
+import { titleOf } from "./history.js";
+import { Report } from "./report.js";
+
+export class Study {
+  #kind = fillSelect(
+    find("#kind"),
+    Object.entries(ANALYSES).map(([kind, { title }]) => [kind, title]),
+  );
+  #report = new Report(find("#analysis"));
+  #working = find("#working");
+  #turn = 0;
+  #given = {};
+  #isEdited = false;
+  #subject;
+  #form;
+  #changed;
+
+  /** `scenario` gives all but the analysis, and `changed` hears of each run that starts or ends. */
+  constructor(scenario, changed) {
+    this.#changed = changed;
+    this.#kind.onchange = () => this.fill(this.#subject, { kind: this.#kind.value });
+    find("#options").oninput = () => (this.#isEdited = true);
+    find("#study").onsubmit = (event) => {
+      event.preventDefault();
+      this.watch(async () => {
+        const run = await post("v1/runs", { ...scenario(), analysis: this.#read() });
+        history.replaceState(null, "", `#run=${run.id}`);
+        return run;
+      });
+    };
+  }
+
+  fill(subject, given = { kind: this.#kind.value }) {
+    [this.#subject, this.#given, this.#kind.value, this.#isEdited] = [subject, given, given.kind, false];
+    this.#form = ANALYSES[given.kind].form(subject, given);
+    find("#purpose").textContent = ANALYSES[given.kind].purpose;
+    find("#options").replaceChildren(this.#form.node);
+  }
+
+  /** After a change to the model. The form's defaults follow it, and what the user has typed stays. */
+  adapt(subject) {
+    let given = this.#given;
+    try {
+      if (this.#isEdited) given = this.#read();
+    } catch {
+      return; // the form has a mistake, which Run will name
+    }
+    this.fill(subject, given);
+  }
+
+  #read() {
+    const sameMethod = (read) => read.method === this.#given.method;
+    const read = this.#form.read();
+    // An opened run may have options that have no field here.
+    return { ...(sameMethod(read) && this.#given), ...read, kind: this.#kind.value };
+  }
+
+  /** Follows the run that `start` gives. One that was followed before goes on, among the past runs. */
+  async watch(start) {
+    const turn = ++this.#turn;
+    const isCurrent = () => turn === this.#turn;
+    this.#report.wait();
+    try {
+      const started = await start();
+      this.#changed();
+      const run = await follow(started, (now) => isCurrent() && this.#showProgress(now));
+      if (!isCurrent()) return;
+      this.#report.resetView();
+      await this.#report.show(run, titleOf(run.request));
+      this.#changed();
+    } catch (error) {
+      if (isCurrent()) this.#report.fail(error.message);
+    }
+    if (isCurrent()) this.#working.hidden = true;
+  }
+
+  #showProgress({ id, status, progress: { done, total } }) {
+    const [bar, words, cancel] = this.#working.children;
+    if (done) bar.value = done / total;
+    else bar.removeAttribute("value");
+    words.textContent = done ? `${done.toLocaleString()} of ${total.toLocaleString()}` : status;
+    cancel.onclick = () => post(`v1/runs/${id}/cancel`, {}).catch((error) => this.#report.fail(error.message));
+    this.#working.hidden = false;
+    return true;
+  }
+}

@@ -1,0 +1,161 @@
+import codecs
+import json
+import os
+import pty
+import signal
+import subprocess
+import termios
+from pathlib import Path
+
+import pytest
+
+from service.cli import main
+from tests.harness import DEADLINE, LAGWAVE, Service, environment, free_port, wait_for
+from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar
+
+YAML = """# Décroissance
+model:
+  equations: {y: -N*y}
+  parameters: {N: 5e-1}
+  initial: {y: 1}
+time: {at: [2]}
+solver: {rtol: 1e-10}
+"""
+FIT = {
+    "model": {"equations": {"Größe": "a"}, "parameters": {"a": 1}, "initial": {"Größe": 0}},
+    "analysis": {"kind": "fit", "estimate": {"a": [0, 2000]}, "starts": 2},
+}
+
+
+@pytest.fixture
+def lagwave(tmp_path, monkeypatch, capsys):
+    """Runs the command in this process, in a folder of its own, after writing the given files there."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    for name in ("LAGWAVE_URL", "LAGWAVE_API_KEY"):
+        monkeypatch.delenv(name, raising=False)
+
+    def run(line, files=()):
+        for name, content in dict(files).items():
+            Path(name).write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
+        return subprocess.CompletedProcess(line, main(line.split()), *capsys.readouterr())
+
+    return run
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
+def test_yaml_as_people_save_it(lagwave, encoding):
+    ended = lagwave("run s.yml", {"s.yml": YAML.replace("\n", "\r\n").encode(encoding)})
+    assert json.loads(ended.stdout)["series"]["y"] == pytest.approx([0.36787944117144233], abs=1e-10)
+    assert ("read as cp1252" in ended.stderr) == (encoding == "cp1252")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252", "mac_roman", "cp850"])
+def test_observations_in_any_usual_encoding(lagwave, encoding):
+    sheet = "Zählung;\r\nt;größe\r\n1;1\u00a0000,5\r\n2;2\u00a0001\r\n".encode(encoding)
+    ended = lagwave("run s.json --data d.csv", {"s.json": FIT, "d.csv": sheet})
+    assert json.loads(ended.stdout)["estimates"]["a"]["value"] == pytest.approx(1000.5)
+
+
+def test_the_scenarios_settings_for_csv_apply_to_the_file(lagwave):
+    scenario = """{model: {equations: {y: a}, parameters: {a: 1}, initial: {y: 0}},
+      analysis: {kind: fit, estimate: {a: [0, 9]}, data: {columns: {случаи: y}, start_date: 2020-01-01}}}"""
+    sheet = "date,случаи\n2020-01-02,3\n2020-01-04,9\n".encode("cp1251")
+    ended = lagwave("run s.yaml --data d.csv", {"s.yaml": scenario.encode(), "d.csv": sheet})
+    assert json.loads(ended.stdout)["estimates"]["a"]["value"] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("kind", ["family", "sobol", "stability", "fit"])
+def test_local_files_equal_the_services(lagwave, service, kind):
+    formats = ("json", "csv", "svg", "png")
+    for name, url in (("here", ""), ("there", f"--url {service.url}")):
+        outputs = " ".join(f"--output {name}.{format}" for format in formats)
+        ended = lagwave(f"run s.json {url} {outputs} --dpi 50", {"s.json": EVERY_KIND[kind]})
+        assert (ended.returncode, ended.stdout) == (0, "")
+        assert ("warning (not_converged)" in ended.stderr) >= (kind == "sobol")
+    for format in formats:
+        assert Path(f"here.{format}").read_bytes() == Path(f"there.{format}").read_bytes()
+    assert Path("here.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.parametrize(
+    ("scenario", "message"),
+    [
+        ({"model": scalar("y^2"), "time": {"end": 2}}, "the run failed (blow_up): "),
+        ({"model": "sdtr", "parameters": {"bta1": 1}}, "Did you mean 'beta1'?"),
+        ({"model": "sdtr", "tim": {}}, "Did you mean 'time'?"),
+        ({"model": scalar("2 y"), "time": {"end": 1}}, "\n  2 y\n"),
+    ],
+)
+def test_a_failure_has_its_cause_and_leaves_an_older_file_alone(lagwave, service, remote, scenario, message):
+    ended = lagwave("run s.json -o old.csv" + f" --url {service.url}" * remote, {"s.json": scenario, "old.csv": b"old"})
+    assert (ended.returncode, Path("old.csv").read_text()) == (1, "old")
+    assert message in ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("line", "content", "message"),
+    [
+        ("run missing.json", b"", "cannot read missing.json: No such file"),
+        ("run s.json", b" ", "s.json is empty"),
+        ("run s.json", b'{"model": "sdtr",}', "s.json: the file is not valid JSON"),
+        ("run s.json", b"[]", "must hold a scenario"),
+        ("run s.json", codecs.BOM_UTF16_LE + b"{", "not valid utf-16"),
+        ("run s.json", b"PK\x03\x04", "Save the sheet as CSV"),
+        ("run s.json --encoding klingon", b"\xe4", "no encoding 'klingon'"),
+        ("run s.yaml", b"model: sdtr\nmodel: saq", "line 2, column 1: found duplicate key"),
+        ("run s.yaml", b"model:\n\tequations: {}", "Indent with spaces"),
+        ("run s.yaml", b"model: !!python/object/apply:os.getcwd []", "not valid YAML"),
+        ("run s.yaml", b"model: &a [*a]", "cannot be read as a scenario"),
+        ("run s.yaml --data s.yaml", b"model: sdtr", "--data is for a fit"),
+        ("run s.yaml -o out.pdf", b"model: sdtr", "must end in .json, .csv, .svg or .png"),
+        ("run s.yaml -o nowhere/out.csv", b"model: sdtr", "no folder nowhere"),
+        ("run s.json -o s.json", b'{"model": "sdtr"}', "would overwrite an input"),
+        ("run s.yaml --log", b"model: sdtr", "--log is for a figure"),
+        ("run s.yaml -o a.png --dpi 5", b"model: sdtr", "dpi: this must be"),
+        ("models sdt", b"", "Did you mean 'sdtr'?"),
+    ],
+)
+def test_mistakes_on_the_command_line(lagwave, line, content, message):
+    ended = lagwave(line, {"s.json": content, "s.yaml": content})
+    assert (ended.returncode, ended.stdout) == (1, "")
+    assert message in ended.stderr
+
+
+def test_an_output_that_cannot_be_made_does_not_lose_the_result(lagwave):
+    ended = lagwave("run s.json -o a.png -o a.csv --show X", {"s.json": {"model": "sdtr"}})
+    saved = Path(ended.stderr.rpartition("saved in ")[2].rstrip(".\n"))
+    assert (ended.returncode, json.loads(saved.read_text())["kind"]) == (1, "simulate")
+    assert sorted(path.name for path in Path().iterdir() if path.is_file()) == ["a.csv", "s.json"]
+
+
+def test_models(lagwave, service):
+    listing = lagwave("models").stdout
+    assert [line.split()[0] for line in listing.splitlines()][-2:] == ["saq", "sdtr"]
+    assert lagwave(f"models --url {service.url}").stdout == listing
+    assert "Delay from contact" in lagwave("models sdtr").stdout
+
+
+def test_a_service_that_is_away_or_needs_a_key(lagwave, monkeypatch, tmp_path):
+    assert "cannot reach" in lagwave(f"models --url 127.0.0.1:{free_port()}").stderr
+    with Service("--data-dir", tmp_path / "data", "--workers", 0, LAGWAVE_API_KEYS="secret") as service:
+        monkeypatch.setenv("LAGWAVE_URL", service.url)
+        assert "LAGWAVE_API_KEY" in lagwave("models").stderr
+        monkeypatch.setenv("LAGWAVE_API_KEY", "secret")
+        assert "sdtr" in lagwave("models").stdout
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(service, tmp_path, remote):
+    (tmp_path / "s.json").write_text(json.dumps(ENDLESS if remote else delay_sweep(10_000_000)))
+    ours, theirs = pty.openpty()
+    termios.tcsetwinsize(theirs, (24, 100))
+    command = [LAGWAVE, "run", tmp_path / "s.json", *["--url", service.url] * remote]
+    with subprocess.Popen(command, stderr=theirs, env=environment()) as process, open(ours, "rb", 0) as terminal:
+        os.close(theirs)
+        wait_for(lambda: (b" 0/1 " if remote else b"1%|") in terminal.read(4096))
+        process.send_signal(signal.SIGINT)
+        assert process.wait(DEADLINE) == 130
+    if remote:
+        assert service.client.get("/v1/runs?limit=1").json()["runs"][0]["status"] == "cancelled"

@@ -1,0 +1,235 @@
+import json
+import re
+import shutil
+import subprocess
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.harness import DEADLINE, Service, environment, wait_for
+from tests.scenarios import EVERY_KIND, solve
+
+pytestmark = pytest.mark.browser
+
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+PATIENCE = 60_000
+expect.set_options(timeout=PATIENCE)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET.split())
+
+
+@pytest.fixture
+def blank(browser):
+    """A page that must end with no script error, and without having asked anything of another host."""
+    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
+    page.set_default_timeout(PATIENCE)
+    page.on("pageerror", faults.append)
+    page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
+    page.on("request", lambda sent: re.match(r"(blob:)?http://127.0.0.1:|data:", sent.url) or faults.append(sent.url))
+    yield page
+    page.close()
+    assert faults == []
+
+
+@pytest.fixture
+def page(blank, service):
+    blank.goto(service.url)
+    settled(blank)
+    return blank
+
+
+def settled(page):
+    expect(page.locator("#live")).to_have_attribute("aria-busy", "false")
+
+
+def traces(page, section="#live", panel=0):
+    plot = page.locator(f"{section} .report:not(.outdated) .js-plotly-plot").nth(panel)
+    return plot.evaluate("node => node.data.map(({type, name, x, y, mode}) => ({type, name, x, y, mode}))")
+
+
+def curve(page, name):
+    settled(page)
+    return next(trace["y"] for trace in traces(page) if trace["name"] == name)
+
+
+def heavy_drinkers(**parameters):
+    return list(solve("sdtr", parameters=parameters)["series"]["D"])
+
+
+def run(page):
+    page.get_by_role("button", name="Run", exact=True).click()
+
+
+def test_it_opens_on_sdtr_with_its_equations_meanings_and_error(page):
+    assert curve(page, "D") == heavy_drinkers()
+    expect(page.locator("#text")).to_have_value(re.compile(r"R' = sigma\*T"))
+    expect(page.get_by_text("Delay from contact to heavy drinking")).to_be_visible()
+    expect(page.get_by_text("Estimated error")).to_be_visible()
+
+
+def test_every_catalogue_model_and_preset_is_plotted(page, service):
+    for entry in service.client.get("/v1/models").json()["models"]:
+        page.locator("#model").select_option(entry["id"])
+        for preset in entry["presets"]:
+            if len(entry["presets"]) > 1:
+                page.locator("#preset").select_option(preset)
+            name, series = next(iter(solve(entry["id"], preset=preset)["series"].items()))
+            assert curve(page, name) == list(series)
+
+
+def test_a_slider_works_by_keyboard_and_leaves_no_runs_behind(page, service):
+    newest = int(service.client.get("/v1/runs?limit=1").json()["next"] or 0)
+    page.get_by_role("slider", name="tau").focus()
+    for key in ["ArrowLeft"] * 30 + ["End"]:
+        page.keyboard.press(key)
+    assert curve(page, "D") == heavy_drinkers(tau=8)
+    expect(page.locator("#text")).to_have_value(re.compile("tau = 8$"))
+    before = len(service.client.get(f"/v1/runs?limit=1000&cursor={newest}").json()["runs"])
+    wait_for(
+        lambda: page.wait_for_timeout(20) or len(service.client.get("/v1/runs?limit=1000").json()["runs"]) <= before + 1
+    )
+
+
+def test_the_curves_follow_a_slider_while_it_is_held(page):
+    box = page.get_by_role("slider", name="tau").bounding_box()
+    page.mouse.move(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    page.mouse.down()
+    page.mouse.move(box["x"] - 20, box["y"], steps=20)
+    assert curve(page, "D") == heavy_drinkers(tau=0)
+
+
+@pytest.mark.parametrize("held_back", ["**/v1/runs?wait=1", "**/plot.json*"])
+def test_a_stale_answer_never_replaces_a_newer_one(page, held_back):
+    held = []
+    page.route(held_back, lambda route: held.append((route, route.fetch())), times=1)
+    page.get_by_label("Value of tau").fill("1")
+    wait_for(lambda: page.wait_for_timeout(20) or held)
+    page.get_by_label("Value of tau").fill("7")
+    wait_for(lambda: traces(page)[1]["y"] == heavy_drinkers(tau=7), 60)
+    held[0][0].fulfill(response=held[0][1])
+    assert curve(page, "D") == heavy_drinkers(tau=7)
+
+
+def test_mistakes_are_marked_in_place_and_can_be_mended(page):
+    page.locator("#text").fill("# 𝛽\nd𝛽/dt = -𝛽*rte + inflow\nrate = 0.5")
+    page.get_by_role("button", name="Add 𝛽(0) = 1").click()
+    expect(page.locator("mark")).to_have_text(["rte"])
+    expect(page.locator("#live .report")).to_have_class(re.compile("outdated"))
+    page.get_by_role("button", name="Use rate").click()
+    expect(page.locator("mark")).to_have_text(["inflow"])
+    page.get_by_role("button", name="Add inflow = 1").click()
+    assert curve(page, "𝛽")[-1] == pytest.approx(2, abs=1e-6)
+    expect(page.get_by_role("slider")).to_have_count(3)
+    page.locator("#model").select_option("phtq")
+    page.locator("#model").select_option(label="Your own equations")
+    expect(page.locator("#text")).to_have_value(re.compile("inflow = 1"))
+
+
+def test_warnings_and_failures_are_in_plain_sight(page):
+    page.locator("#text").fill("constructor' = -1\nconstructor(0) = 1")
+    expect(page.locator("#live .warning")).to_contain_text("negative_state")
+    page.locator("#text").fill("y' = y^2\ny(0) = 1")
+    expect(page.locator("#live [role=alert]")).to_contain_text("without bound")
+
+
+@pytest.mark.parametrize(
+    ("kind", "fields", "types", "text"),
+    [
+        ("sweep", {}, {"scatter"}, "tau = 3.223"),
+        ("sweep", {"And vary": "beta1", "Metrics": "R0"}, {"heatmap", "contour"}, "R0 is 1"),
+        ("sensitivity", {}, {"bar"}, "Effects that reverse"),
+        ("sensitivity", {"Method": "local"}, {"bar"}, "normalised index"),
+        ("sensitivity", {"Method": "sobol", "Samples": "16"}, {"bar"}, "not_converged"),
+        ("uncertainty", {}, {"scatter"}, "2.5% to 97.5%"),
+        ("stability", {}, {"scatter"}, "R0 = 2.7737"),
+        ("bifurcation", {"To": "12"}, {"scatter"}, "8.9001"),
+        ("compare", {}, {"scatter"}, "taylor-wavelet, k = 6"),
+        ("simulate", {}, {"scatter"}, "sdtr: simulate"),
+    ],
+)
+def test_each_analysis_starts_from_its_form(page, kind, fields, types, text):
+    page.locator("#kind").select_option(kind)
+    for label, value in fields.items():
+        field = page.locator("#options").get_by_label(label, exact=True).first
+        (field.select_option if field.evaluate("node => node.tagName") == "SELECT" else field.fill)(value)
+    run(page)
+    assert {trace["type"] for trace in traces(page, "#analysis")} == types
+    expect(page.locator("#analysis .report")).to_contain_text(text)
+
+
+def test_a_fit_takes_a_file_and_users_text_stays_text(page):
+    sheet = "t\tD\t<img src=x onerror=alert(1)>\n1\t115,5\t1\n5\t180\t1\n10\t84\t1".encode("utf-16")
+    page.locator("#kind").select_option("fit")
+    page.get_by_label("Or a file").set_input_files({"name": "d.txt", "mimeType": "text/plain", "buffer": sheet})
+    expect(page.get_by_label("Observations")).to_have_value(re.compile("115,5"))
+    page.locator("#options").get_by_label("tau", exact=True).check()
+    page.get_by_label("Value of mu").fill("0.041")  # what was typed outlasts this
+    run(page)
+    assert traces(page, "#analysis")[1]["y"] == [115.5, 180, 84]
+    expect(page.locator("#analysis .warning").first).to_contain_text("<img src=x")
+    expect(page.locator("main img")).to_have_count(0)
+
+
+def test_progress_and_cancel(page):
+    page.get_by_label("Points").first.fill("5000000")
+    run(page)
+    expect(page.locator("#working")).to_contain_text("of 5,000,000")
+    page.get_by_role("button", name="Cancel").click()
+    expect(page.locator("#analysis [role=alert]")).to_have_text("The run was cancelled.")
+    expect(page.locator("#runs li").first).to_contain_text("cancelled")
+
+
+@pytest.mark.parametrize("kind", EVERY_KIND)
+def test_a_link_reopens_a_run_and_its_form_repeats_it(blank, service, finished, kind):
+    opened = finished(kind)
+    blank.goto(f"{service.url}/#run={opened['id']}")
+    assert traces(blank, "#analysis")
+    with blank.expect_response("**/v1/runs") as posted:
+        run(blank)
+    again = service.finish(posted.value.json()["id"])
+    assert again["request"] == opened["request"] or (kind == "fit" and again["result"] == opened["result"])
+
+
+def test_downloads_curl_a_link_and_past_runs(page, service):
+    page.get_by_label("Against").first.select_option("D")
+    wait_for(lambda: traces(page)[0]["x"] == heavy_drinkers(), 60)
+    for label, content in (("CSV", b"t,S,D"), ("JSON", b'"simulate"'), ("SVG", b">t = 0<"), ("PNG", b"\x89PNG")):
+        with page.expect_download() as download:
+            page.get_by_role("button", name=label, exact=True).click()
+        assert content in download.value.path().read_bytes()
+    page.get_by_role("button", name="Copy as curl").click()
+    command = page.get_by_label("Copied text").input_value()
+    ended = subprocess.run(command, shell=True, capture_output=True, env=environment(NO_PROXY="*"), timeout=DEADLINE)
+    assert json.loads(ended.stdout)["result"]["series"]["D"] == heavy_drinkers()
+
+    page.get_by_role("button", name="Copy link").click()
+    expect(page.get_by_label("Copied text")).to_have_value(re.compile("#run="))
+    id = page.get_by_label("Copied text").input_value().rpartition("=")[2]
+    page.get_by_label("Value of tau").fill("1")
+    settled(page)
+    page.locator(f"#runs a[href$='{id}']").click()
+    assert traces(page, "#analysis")[1]["y"] == heavy_drinkers()
+    expect(page.get_by_label("Value of tau")).to_have_value("4")
+
+
+def test_a_narrow_screen_needs_no_scrolling_sideways(blank, service, finished):
+    blank.set_viewport_size({"width": 340, "height": 700})
+    blank.goto(f"{service.url}/#run={finished('fit')['id']}")
+    assert traces(blank, "#analysis")
+    assert blank.evaluate("document.documentElement.scrollWidth") <= 340
+
+
+def test_it_asks_for_a_key(blank, tmp_path):
+    with Service("--data-dir", tmp_path, "--workers", 1, LAGWAVE_API_KEYS="secret") as service:
+        blank.goto(service.url)
+        for key in ("wrong", "secret"):
+            expect(blank.get_by_role("dialog")).to_contain_text("not valid" if key == "secret" else "needs a key")
+            blank.get_by_label("Key", exact=True).fill(key)
+            blank.keyboard.press("Enter")
+        assert curve(blank, "D") == heavy_drinkers()
+        blank.get_by_role("button", name="Copy as curl").click()
+        assert "secret" not in blank.get_by_label("Copied text").input_value()
