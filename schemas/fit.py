@@ -40,7 +40,7 @@ class CsvData(Request):
         default=None, description="Needed only where 03/04/2020 could be either"
     )
     start_date: date | None = Field(
-        default=None, description="The date of t = 0. Default: the earliest. Time is in days"
+        default=None, description="The date of t = 0. Default: the earliest. Dates become days"
     )
 
 

@@ -4,37 +4,24 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from datetime import UTC, date, datetime, timedelta
+from datetime import date
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.analysis.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, moments, number
+from lagwave.analysis.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, number
 from lagwave.analysis.data.observations import Observations, observations
+from lagwave.analysis.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, times_of
 from lagwave.mistakes import listed, quoted, unknown
-from lagwave.model.evaluation import Floats
 from lagwave.model.names import Names, canonical
 
 DELIMITERS = ",;\t| "
-TIME_NAMES = (
-    "t",
-    "time",
-    "times",
-    "date",
-    "dates",
-    "datetime",
-    "day",
-    "days",
-    "week",
-    "weeks",
-    "month",
-    "year",
-    "hour",
-    "hours",
-)
+UNITS = ("day", "days", "week", "weeks", "month", "months", "hour", "hours")
+TIME_NAMES = ("t", "time", "times", *UNITS, *DATE_HEADINGS, *YEAR_HEADINGS)
+COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)", re.IGNORECASE)  # and no spreadsheet's error, as #DIV/0! is
 SUMMARIES = ("total", "totals", "sum", "mean", "average")
 HEADER_WITHIN = 50  # rows
 UNIT = re.compile(r"\s*[(\[].*[)\]]$")
@@ -62,6 +49,8 @@ class Header(NamedTuple):
 
 
 def read_sheet(sheet: Sheet, names: Names) -> Observations:
+    if not sheet.csv.strip("\ufeff \t\r\n"):
+        raise bad_cell("this is empty. It needs a header such as t,I and a row for each time.")
     header = _find_header(sheet, names)
     ignored = [
         f"the column {quoted(cell.text)}"
@@ -78,17 +67,8 @@ def read_sheet(sheet: Sheet, names: Names) -> Observations:
     columns = {
         series: np.array([number(row[column], decimal) for row in rows]) for column, series in header.series.items()
     }
-    if sheet.start_date and not dated:
-        raise bad_cell(f"the times are not dates, as {times[0]} shows.", "start_date")
-    return observations(
-        _days(times, sheet) if dated else np.array([number(cell, decimal) for cell in times]), columns, ignored
-    )
-
-
-def _days(cells: Sequence[Cell], sheet: Sheet) -> Floats:
-    found = moments(cells, sheet.date_order)
-    start = datetime.combine(sheet.start_date, datetime.min.time(), UTC) if sheet.start_date else min(found)
-    return np.array([(moment - start) / timedelta(days=1) for moment in found])
+    heading = _bare(header.row[header.time].text)
+    return observations(times_of(times, heading, decimal, sheet.date_order, sheet.start_date), columns, ignored)
 
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
@@ -138,6 +118,10 @@ def _folded(text: str) -> str:
     return canonical(text).casefold().strip()
 
 
+def _bare(heading: str) -> str:
+    return _folded(UNIT.sub("", heading.lstrip("# ")))
+
+
 def _as_header(row: Row, delimiter: str, sheet: Sheet, names: Names, mapped: Mapping[str, int]) -> Header | None:
     headings = [cell.text.lstrip("# ") for cell in row]
     series = {
@@ -170,11 +154,7 @@ def _check_header(header: Header, sheet: Sheet, names: Names) -> None:
         if heading and _folded(heading) not in map(_folded, headings):
             raise unknown("column", heading, headings, (*DATA, *place))
     unnamed = [text for column, text in enumerate(headings) if text and column not in header.series]
-    if (
-        len(unnamed) > 1
-        and not sheet.time_column
-        and _folded(UNIT.sub("", headings[header.time].lstrip("# "))) not in TIME_NAMES
-    ):
+    if len(unnamed) > 1 and not sheet.time_column and _bare(headings[header.time]) not in TIME_NAMES:
         raise bad_cell(
             f"any of {listed(map(quoted, unnamed))} could be the time. Name it in time_column.", "time_column"
         )
@@ -187,7 +167,7 @@ def _data_rows(sheet: Sheet, header: Header, ignored: list[str]) -> Iterator[Row
     width, titles = len(header.row), [cell.text for cell in header.row]
     for row in _rows(sheet.csv, header.delimiter):
         line, texts = row[0].line, [cell.text for cell in row]
-        if line <= header.row[0].line or texts == titles or (texts[0].startswith("#") and not row[0].is_gap):
+        if line <= header.row[0].line or texts == titles or COMMENT.match(texts[0]):
             continue
         row += [Cell("", line)] * (width - len(row))
         time, observed = row[header.time], [row[column].text for column in header.series]

@@ -11,6 +11,8 @@ from lagwave.model.names import Names
 
 NAMES = Names("series", ["S", "I", "T"])
 SAME = {
+    "a spreadsheet's serial dates": "Date,I\n28512,1.5\n28513,20\n28526,1234",
+    "compact dates": "date,I\n20200228,1.5\n20200229,20\n20200313,1234",
     "clean": "t,I\n0,1.5\n1,20\n14,1234",
     "semicolons and decimal commas": "t;I\r\n0;1,5\r\n1;20\r\n14;1.234",
     "mark, hint and title": "\ufeffsep=;\nInfluenza, I think;;\n;;\nTime (days);i;\n"
@@ -53,6 +55,7 @@ def test_a_state_called_t_and_what_is_left_out():
         ('t,I\n1,"1,234"', "decimal", ",", [[1, 1.234]]),
         ("t;I\n1;1.234", "decimal", ",", [[1, 1234]]),
         ("date,I\n03/04/2020,1\n04/04/2020,2", "date_order", "mdy", [[0, 1], [31, 2]]),
+        ("Year,I\n2009,1\n2012,2", "start_date", date(2008, 1, 1), [[1, 1], [4, 2]]),
         ("t,cases\n1,2", "columns", {"Cases": "I"}, [[1, 2]]),
         ("id,when,I\n7,1,2", "time_column", "when", [[1, 2]]),
     ],
@@ -77,7 +80,9 @@ def test_a_start_date():
         ("date,I\n2020-01-01,1\n2020-02-30,2", "line 3 is not a date"),
         ("t,I,i\n1,2,3", "two columns"),
         ("t,I\n", "no observation"),
-        ("", "no row names"),
+        ("t,I\n1,2\n#DIV/0!,3", "line 3 has an observation"),
+        ("a,b\n1,2", "no row names"),
+        ("\n", "empty"),
     ],
 )
 def test_a_broken_file_names_the_line(text, words):
