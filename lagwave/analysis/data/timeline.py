@@ -27,8 +27,8 @@ def times_of(cells: Sequence[Cell], heading: str, decimal: str, order: str | Non
             message = f'{cells[0]} is a calendar year, and time starts at 0. Set start_date, as "{example}".'
             raise bad_cell(message, "start_date")
         first, following = (date(year, 1, 1) for year in (start.year, min(start.year + 1, date.max.year)))
-        return times - start.year - (start - first).days / max((following - first).days, 365)
-    if start:
+        times -= start.year + (start - first).days / max((following - first).days, 365)
+    elif start:
         raise bad_cell(f"the times are not dates, as {cells[0]} shows.", "start_date")
     return times
 
