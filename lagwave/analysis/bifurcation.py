@@ -10,7 +10,7 @@ import numpy as np
 from lagwave.analysis import accuracy
 from lagwave.analysis.crossings import Crossing, Station, Survey
 from lagwave.analysis.plan import Document, SingleChunk
-from lagwave.analysis.stability import NO_CRITERION, search_report
+from lagwave.analysis.stability import BLURRED, NO_CRITERION, search_report
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
@@ -18,14 +18,16 @@ from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.continuation import Path, Tracer
 from lagwave.solvers.steady.criterion import has_criterion
 from lagwave.solvers.steady.equations import Equations
-from lagwave.solvers.steady.equilibria import find_equilibria, start_count
-from lagwave.solvers.steady.field import typical_sizes
+from lagwave.solvers.steady.equilibria import Equilibrium, find_equilibria, start_count
+from lagwave.solvers.steady.field import STEADY, typical_sizes
 from lagwave.solvers.steady.reproduction import reproduction
 
 # Where in the range equilibria are searched for. No round number is among them, since those are often special.
 SHARES = np.array([0.4931, 0.0137, 0.2519, 0.7433, 0.9883])
 MOST_BRANCHES = 40
 SAME_POINT = 1e-5
+SIZED_BY = 4
+ACCURACY = 1e-6
 
 
 class Seed(NamedTuple):
@@ -59,12 +61,12 @@ class Bifurcation(SingleChunk):
         with np.errstate(all="ignore"):
             equations = Equations(self._model, {self._key: samples}, integrator.checkpoint)
             starts = max(start_count(int(equations.live.sum())) // 12, 24)
-            seeds = self._seeds(equations, samples, starts)
-            sizes = (
-                typical_sizes(np.vstack([0 * equations.sizes, *(seed.place[:-1] for seed in seeds)]))
-                if seeds
-                else equations.sizes
-            )
+            found = self._search(equations, samples, starts)
+            # Those far from the initial state may be of any size.
+            nearest = [at.x for equilibria in found for at in equilibria[:SIZED_BY]]
+            sizes = typical_sizes(np.array(nearest)) if nearest else equations.sizes
+            seeds = _seeds(samples, found)
+            blurred = [seed.place[-1] for seed in seeds if self._is_blurred(equations, seed)]
             tracer = Tracer(equations, self._key, low, high, self._points, sizes)
             branches, crossings = self._explore(tracer, seeds)
             return {
@@ -72,21 +74,18 @@ class Bifurcation(SingleChunk):
                 "branches": [self._branch(equations, branch) for branch in branches],
                 "points": [self._point(equations, found) for found in sorted(crossings, key=lambda c: c.place[-1])],
                 "search": search_report(equations, starts * len(samples)),
-                "warnings": list(self._warnings(branches, bool(seeds))),
+                "warnings": list(self._warnings(branches, bool(seeds), blurred)),
             }
 
-    def _seeds(self, equations: Equations, samples: Floats, starts: int) -> list[Seed]:
-        """Those with the most states at 0 come first, so that a branch point is met from the free side."""
+    def _search(self, equations: Equations, samples: Floats, starts: int) -> list[list[Equilibrium]]:
         varied, hints = {self._key: samples}, np.full((len(samples), len(equations.sizes)), np.nan)
         if self._model.system.new_infections:
             hints = reproduction(self._model, varied, equations.checkpoint).free_states[:, equations.live]
-        seeds = [
-            Seed(np.append(x, samples[index]), freedom)
-            for index, found in enumerate(find_equilibria(equations, varied, starts, hints))
-            for x, freedom in found
-            if not (freedom and index)  # each search would give another member of a family
-        ]
-        return sorted(seeds, key=lambda seed: -(seed.place[:-1] == 0).sum())
+        return find_equilibria(equations, varied, starts, hints)
+
+    def _is_blurred(self, equations: Equations, seed: Seed) -> bool:
+        doubts = equations.doubt({self._key: seed.place[-1:]}, seed.place[:-1], STEADY)
+        return bool(not seed.freedom and doubts.max() > ACCURACY)
 
     def _explore(self, tracer: Tracer, seeds: list[Seed]) -> tuple[list[Branch], list[Crossing]]:
         """Uses up the seeds, unless there are too many branches. Each branch point gives more of them."""
@@ -131,12 +130,14 @@ class Bifurcation(SingleChunk):
             "changes_stability": found.changes_stability if self._decidable else None,
         }
 
-    def _warnings(self, branches: list[Branch], cut_short: bool) -> Iterator[Document]:
+    def _warnings(self, branches: list[Branch], cut_short: bool, blurred: list[float]) -> Iterator[Document]:
         def where(values: list[float]) -> str:
             return f"{self._name} = {listed((f'{value:.6g}' for value in values), 4)}"
 
         if cut_short:
             yield accuracy.warning("too_many_equilibria", f"Only the first {MOST_BRANCHES} branches are given.")
+        if blurred:
+            yield accuracy.warning("accuracy_not_reached", f"States are less accurate at {where(blurred)}: {BLURRED}")
         if stuck := [value for branch in branches for value in branch.stuck]:
             detail = f"A branch could not be followed past {where(stuck)}. The equations may jump or end there."
             yield accuracy.warning("not_converged", detail)
@@ -152,16 +153,37 @@ class Bifurcation(SingleChunk):
             yield accuracy.warning("undecided_stability", detail)
 
 
+def _seeds(samples: Floats, found: list[list[Equilibrium]]) -> list[Seed]:
+    """Those with the most states at 0 come first, so that a branch point is met from the free side."""
+    seeds = [
+        Seed(np.append(x, samples[index]), freedom)
+        for index, equilibria in enumerate(found)
+        for x, freedom in equilibria
+        if not (freedom and index)  # each search would give another member of a family
+    ]
+    return sorted(seeds, key=lambda seed: -(seed.place[:-1] == 0).sum())
+
+
 def _trace(tracer: Tracer, survey: Survey, seed: Seed) -> Branch:
     onward = tracer.direction(seed.place, np.eye(len(seed.place))[-1], seed.freedom)
     ahead = tracer.follow(seed.place, onward, seed.freedom)
     behind = Path([], "loop") if ahead.end == "loop" else tracer.follow(seed.place, -onward, seed.freedom)
+    ahead, behind = _while_sinks_last(tracer, ahead), _while_sinks_last(tracer, behind)
     if [seed.place, *behind.places][-1][-1] > [seed.place, *ahead.places][-1][-1]:
         behind, ahead = ahead, behind
     stuck = [[seed.place, *path.places][-1][-1] for path in (behind, ahead) if path.end == "stuck"]
     first, last = ([path.places.pop()] if path.end == "boundary" and path.places else [] for path in (behind, ahead))
     stations = survey.stations([*behind.places[::-1], seed.place, *ahead.places])
     return Branch(stations, (first, last), seed.freedom, stuck)
+
+
+def _while_sinks_last(tracer: Tracer, path: Path) -> Path:
+    """A sink that the totals fix is a population too."""
+    equations = tracer.equations
+    for index, place in enumerate(path.places if equations.populations and not equations.live.all() else ()):
+        if (equations.with_sinks(tracer.point(place), place[None, :-1]) < 0).any():
+            return Path(path.places[:index], "range")
+    return path
 
 
 def _holds(tracer: Tracer, branch: Branch, seed: Seed) -> bool:

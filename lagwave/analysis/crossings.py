@@ -63,7 +63,9 @@ class Survey:
                 nearest = int(np.argmin(np.abs(at.modes.growth))) if len(at.growth) else None
                 sizes = np.abs(np.concatenate([first.growth[rank : rank + 1], second.growth[rank : rank + 1]]))
                 if nearest is None or abs(at.modes.growth[nearest]) > 1e-3 * sizes.sum() + 2 * at.modes.rounding:
-                    rank += 1  # the roots jump, at a kink of the equations
+                    if self._turns(first, second):  # the roots jump, at a kink of the equations
+                        yield Crossing("fold", at.place, changes_stability=rank == 0)
+                    rank += 1
                 elif (root := at.modes.roots[nearest]).imag > 1e-3 * sizes.sum():
                     rising = (second.unstable - first.unstable) * (second.place[-1] - first.place[-1]) > 0
                     omega = float(abs(root) ** (1 / at.modes.order))
@@ -102,10 +104,14 @@ class Survey:
         growth(share)
         return seen[share]
 
+    def _turns(self, first: Station, second: Station) -> bool:
+        chord = second.place - first.place
+        ways = [self._tracer.direction(end.place, chord, self._freedom)[-1] for end in (first, second)]
+        return bool(ways[0] * ways[1] < 0)
+
     def _real_crossing(self, first: Station, second: Station, place: Floats) -> Crossing:
         tracer, chord = self._tracer, second.place - first.place
-        ways = [tracer.direction(end.place, chord, self._freedom)[-1] for end in (first, second)]
-        if ways[0] * ways[1] < 0:
+        if self._turns(first, second):
             return Crossing("fold", place)
         # Two branches cross here. The other is found a little to the side of this one.
         units, flat = tracer.units(place), tracer.flat_directions(place, 2)

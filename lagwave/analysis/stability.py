@@ -12,12 +12,14 @@ from lagwave.model.model import Model
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.criterion import has_criterion, modes_of
-from lagwave.solvers.steady.equations import SINGULAR, Equations
+from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.equilibria import DECADES, MOST_EQUILIBRIA, Equilibrium, find_equilibria, start_count
 from lagwave.solvers.steady.field import JUST_ABOVE
 from lagwave.solvers.steady.reproduction import infected_states
 
 ROOTS = 10
+ACCURACY = 1e-7
+BLURRED = "fast rates nearly cancel there, so rounding hides the slow ones, or two equilibria are about to merge."
 NO_CRITERION = (
     "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
     "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
@@ -35,6 +37,10 @@ class Stability(SingleChunk):
             starts = start_count(int(equations.live.sum()))
             (found,) = find_equilibria(equations, {}, starts, free[:, equations.live])
             entries = [self._entry(equations, equilibrium) for equilibrium in found[:MOST_EQUILIBRIA]]
+            doubts = [0.0 if at.freedom else equations.doubt({}, at.x).max() for at in found[:MOST_EQUILIBRIA]]
+        if blurred := [f"equilibria[{index}]" for index, doubt in enumerate(doubts) if doubt > ACCURACY]:
+            detail = f"The state of {listed(blurred)} may be off by {max(doubts):.1g} of its size: {BLURRED}"
+            warnings.append(accuracy.warning("accuracy_not_reached", detail))
         return {
             "kind": "stability",
             **fields,
@@ -58,6 +64,8 @@ class Stability(SingleChunk):
             entry["stable"] = modes.stable if len(verdicts) == 1 else None
             entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
             entry["roots_complete"] = modes.complete
+            if not _has_derivative(equations, at):
+                entry["roots"] = []
         return entry
 
     def _warnings(self, entries: Sequence[Document], count: int) -> Iterator[Document]:
@@ -84,12 +92,17 @@ class Stability(SingleChunk):
             yield accuracy.warning("undecided_stability", detail)
 
 
+def _has_derivative(equations: Equations, at: Equilibrium) -> bool:
+    """The slope of x log x has no limit at 0, so it depends on how near to 0 it is taken."""
+    parameters, states = equations.model.values({}).parameters, equations.whole(at.x[None])
+    near, nearer = (equations.field.at(parameters, states, JUST_ABOVE * factor).entries for factor in (1e10, 1))
+    near, nearer = (equations.field.jacobians(entries)[0][:, equations.live] for entries in (near, nearer))
+    return bool(np.allclose(near, nearer, rtol=1e-9, atol=1e-20))
+
+
 def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | None]:
     """At the edges of where rounding could have put it. They differ at a double root, and at a kink."""
-    residuals, sizes = equations.at({}, at.x[None]), np.where(at.x == 0, equations.sizes, np.abs(at.x))
-    noisy = residuals._replace(values=np.abs(residuals.values) + 8 * EPSILON * residuals.bounds)
-    values, jacobian = noisy.scaled(sizes)
-    reach = (np.abs(np.linalg.pinv(jacobian[0], SINGULAR)) @ values[0] * 4 + 8 * EPSILON) * np.abs(at.x)
+    reach = (4 * equations.doubt({}, at.x, 8 * EPSILON) * (not at.freedom) + 32 * EPSILON) * np.abs(at.x)
     signs = (-1) ** np.arange(len(equations.live))
     for way in (signs, -signs):
         zero = JUST_ABOVE * np.where(equations.populations, 1e3**way, way)

@@ -17,6 +17,10 @@ OBSTACLES = {
     Obstacle.NO_FREE_STATE: "Without infection, the other states come to no stable rest.",
     Obstacle.NOT_SMOOTH: "The equations have no finite derivative at the state without infection.",
     Obstacle.IMPORTED: "Cases arise even where nobody is infected. Does new_infections name every infected state?",
+    Obstacle.UNNAMED: (
+        "The infected pass into a state that new_infections does not name, and that state makes new cases or relapses. "
+        'Name it too, with "0" as its inflow.'
+    ),
     Obstacle.MISDECLARED: (
         "Apart from new_infections, one infected state lowers another, or new_infections itself is negative. "
         "Where a delayed term moves people on from an exposed state, name only the state that they arrive in, "

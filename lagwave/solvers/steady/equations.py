@@ -6,6 +6,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
+from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.field import (
     STEADY,
     Checkpoint,
@@ -70,6 +71,12 @@ class Equations:
         wanted = self.totals.at_the_start(values, len(x))
         more = (totals - wanted, np.abs(wanted) + np.abs(states) @ np.abs(self.totals.weights.T), slopes[:, :, live])
         return Residuals(*(np.concatenate(pair, axis=1) for pair in zip(found, more, strict=True)))
+
+    def doubt(self, point: Varied, x: Floats, residual: float = EPSILON) -> Floats:
+        """How far, relatively, each state of one equilibrium may be off if the rates are only known to `residual`."""
+        found, sizes = self.at(point, x[None]), np.where(x == 0, self.sizes, np.abs(x))
+        values, jacobian = found._replace(values=np.abs(found.values) + residual * found.bounds).scaled(sizes)
+        return np.asarray(np.abs(np.linalg.pinv(jacobian[0], SINGULAR / 100)) @ values[0] * (x != 0))
 
     def with_sinks(self, varied: Varied, x: Floats) -> Floats:
         """Every state. A sink is NaN unless it has come to rest and the conserved totals say where."""

@@ -7,7 +7,7 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Varied
 from lagwave.solvers.steady.equations import SINGULAR, Equations, at_points
-from lagwave.solvers.steady.field import NEGLIGIBLE, initial_states
+from lagwave.solvers.steady.field import NEGLIGIBLE, Flags, initial_states
 from lagwave.solvers.steady.settling import settle
 
 DECADES = (-6, 3)  # of the starts, around each state's initial size
@@ -15,7 +15,9 @@ MOST_ITERATIONS = 60
 PER_CAPITA_ITERATIONS = 20
 MOST_EQUILIBRIA = 50
 SAME = 1e-6
-FURTHEST = 1e15  # times a state's initial size
+FURTHEST = 1e15  # times the largest initial size
+POLISHES = (SINGULAR, 1e-14)  # the singular values that each further step leaves out
+BETWEEN = (0.03, 0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 0.9, 0.97)
 ALONG = 1e-2  # a step along a family, in units of the states' sizes
 
 
@@ -59,9 +61,21 @@ def _sorted_out(equations: Equations, point: Varied, reached: Floats, initial: F
     found = _distinct(equations, point, reached[:1], reached[1:], initial)
     # A saddle tends to lie between two others.
     first, second = np.triu_indices(min(len(found), 8), 1)
-    between = np.vstack([share * found[first] + (1 - share) * found[second] for share in (0.1, 0.5, 0.9)])
+    between = np.vstack([share * found[first] + (1 - share) * found[second] for share in BETWEEN])
     more = np.vstack([found, newton(equations, _repeated(point, len(between)), between)])
-    return _one_of_each_family(equations, point, _distinct(equations, point, reached[:1], more, initial))
+    found = _polished(equations, point, _distinct(equations, point, reached[:1], more, initial))
+    return _one_of_each_family(equations, point, _distinct(equations, point, found[:1], found[1:], initial))
+
+
+def _polished(equations: Equations, point: Varied, x: Floats) -> Floats:
+    """Where fast rates nearly cancel, a residual that is small beside them still leaves the state far off."""
+    x, varied = x.copy(), _repeated(point, len(x))
+    for cut in POLISHES if len(x) else ():
+        values, jacobian = equations.at(varied, x).scaled(np.abs(x))
+        new = x - np.abs(x) * _shortest_steps(jacobian, values, cut)
+        better = equations.at(varied, new).solved() & (new * x >= 0).all(axis=1)
+        x[better] = new[better]
+    return x
 
 
 def newton(equations: Equations, varied: Varied, starts: Floats) -> Floats:
@@ -76,7 +90,7 @@ def newton(equations: Equations, varied: Varied, starts: Floats) -> Floats:
         values, jacobian = residuals.scaled(sizes)
         solved[active] = residuals.solved()
         going = ~solved[active] & np.isfinite(values).all(axis=1) & np.isfinite(jacobian).all(axis=(1, 2))
-        going &= (sizes < FURTHEST * equations.sizes).all(axis=1)
+        going &= (sizes < FURTHEST * equations.sizes.max()).all(axis=1)
         active, old = active[going], x[active[going]]
         new = old - sizes[going] * _shortest_steps(jacobian[going], values[going])
         # A state on its way to 0 never has a rate that is small beside its terms. A wrong 0 does not last.
@@ -88,8 +102,8 @@ def newton(equations: Equations, varied: Varied, starts: Floats) -> Floats:
     return x
 
 
-def _shortest_steps(matrices: Floats, values: Floats) -> Floats:
-    steps: Floats = (np.linalg.pinv(matrices, SINGULAR) @ values[:, :, None])[:, :, 0]
+def _shortest_steps(matrices: Floats, values: Floats, cut: float = SINGULAR) -> Floats:
+    steps: Floats = (np.linalg.pinv(matrices, cut) @ values[:, :, None])[:, :, 0]
     return steps
 
 
@@ -135,7 +149,10 @@ def _per_capita(equations: Equations, varied: Varied, starts: Floats) -> Floats:
 def _distinct(equations: Equations, point: Varied, preferred: Floats, others: Floats, initial: Floats) -> Floats:
     order = np.argsort((np.abs(others - initial) / equations.sizes).sum(axis=1))
     left = np.vstack([preferred, others[order]])
-    left = left[np.isfinite(left).all(axis=1) & ~(equations.populations & (left < 0)).any(axis=1)]
+    left = left[np.isfinite(left).all(axis=1)]
+    if equations.populations and len(left):
+        left = left[~(equations.with_sinks(_repeated(point, len(left)), left) < 0).any(axis=1)]
+    left = left[_are_credible(equations, point, left)]
     found = []
     while len(left):
         gaps = (np.abs(left - left[0]) / (np.abs(left[0]) + 1e-4 * equations.sizes)).max(axis=1)
@@ -145,6 +162,17 @@ def _distinct(equations: Equations, point: Varied, preferred: Floats, others: Fl
         found.append(left[same][np.argmax((left[same] == 0).sum(axis=1))])
         left = left[~same]
     return np.reshape(found, (-1, len(equations.sizes)))
+
+
+def _are_credible(equations: Equations, point: Varied, x: Floats) -> Flags:
+    """Far out, the rounding of sin(x) is larger than sin(x), and any place passes for an equilibrium."""
+    credible = np.asarray(~(np.abs(x) > 1e6 * equations.sizes).any(axis=1))
+    if len(far := x[~credible]):
+        varied, factors = _repeated(point, len(far)), 1 + np.random.default_rng(0).uniform(0, 0.1, (3, x.shape[1]))
+        here = equations.at(varied, far).values
+        change = np.fmax.reduce([np.abs(equations.at(varied, far * factor).values - here) for factor in factors])
+        credible[~credible] = ~((np.abs(here) > 1e-6 * change) & (change > 0)).any(axis=1)
+    return credible
 
 
 def _one_of_each_family(equations: Equations, point: Varied, left: Floats) -> list[Equilibrium]:
@@ -173,5 +201,6 @@ def _freedom(equations: Equations, point: Varied, x: Floats) -> int:
     moved = newton(
         equations, _repeated(point, 3 * len(flat)), x + ALONG * sizes * np.vstack([flat, -flat, np.abs(flat)])
     )
+    moved = _polished(equations, point, np.where(np.isnan(moved), x, moved))
     ways = np.nan_to_num((moved - x) / sizes / ALONG)
     return min(int(np.linalg.matrix_rank(ways, 0.2)), len(flat))

@@ -40,6 +40,7 @@ class Obstacle(Enum):
     NO_FREE_STATE = auto()
     IMPORTED = auto()
     NOT_SMOOTH = auto()
+    UNNAMED = auto()
     MISDECLARED = auto()
     ENDLESS = auto()
 
@@ -69,7 +70,8 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         free = _free_states(model, values.parameters, start, checkpoint, level)
         here, new = field.at(values.parameters, free), infection_field(system).at(values.parameters, free)
         births = infection_field(system).jacobian(new.entries)[:, infected][:, :, infected]
-        removals = births - field.jacobian(here.entries)[:, infected][:, :, infected]
+        jacobian = field.jacobian(here.entries)
+        removals = births - jacobian[:, infected][:, :, infected]
         smooth = np.asarray(np.isfinite(removals).all(axis=(1, 2)))
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
             smooth[empty] &= np.isfinite(field.at(some(values.parameters, empty), free[empty], 0.0).rates).all(axis=1)
@@ -79,6 +81,7 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
             Obstacle.NO_FREE_STATE: np.isnan(free).any(axis=1),
             Obstacle.NOT_SMOOTH: ~smooth,
             Obstacle.IMPORTED: ~here.vanishes()[:, infected].all(axis=1),
+            Obstacle.UNNAMED: _returns_through_others(jacobian, infected),
             Obstacle.MISDECLARED: ((births < -rounding) | (others & (removals > rounding))).any(axis=(1, 2)),
         }
         valid, live = ~np.any(list(obstacles.values()), axis=0), live_states(system)[infected]
@@ -86,6 +89,18 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         numbers[valid] = _spectral_radii(births[valid][:, live][:, :, live], removals[valid][:, live][:, :, live])
     free[~live_states(system) & ~here.vanishes()] = np.nan  # a sink that goes on filling
     return Reproduction(numbers, free, {**obstacles, Obstacle.ENDLESS: np.isnan(numbers)})
+
+
+def _returns_through_others(jacobian: Floats, infected: Flags) -> Flags:
+    """Whether infection passes through a state that is not named, and back: the matrix would leave that way out."""
+    returning = np.zeros(len(jacobian), dtype=bool)
+    if len(points := np.flatnonzero((np.abs(jacobian[:, infected][:, :, ~infected]) > 0).any(axis=(1, 2)))):
+        feeds = np.abs(jacobian[points]) > 0
+        reached = feeds[:, :, infected].any(axis=2) & ~infected
+        for _ in range((~infected).sum()):
+            reached |= (feeds & reached[:, None, :]).any(axis=2) & ~infected
+        returning[points] = (feeds[:, infected] & reached[:, None, :]).any(axis=(1, 2))
+    return returning
 
 
 def _spectral_radii(births: Floats, removals: Floats) -> Floats:

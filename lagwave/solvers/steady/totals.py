@@ -25,9 +25,12 @@ class Totals:
         self._system, self._field = model.system, field_of(model.system)
         values, points = model.values(varied), max(map(len, varied.values()), default=1)
         self._sizes = typical_sizes(initial_states(values, points))
-        random, count = np.random.default_rng(0), 3 * len(included) + 16
+        random, count = np.random.default_rng(0), 4 * len(included) + 24
         parameters = some(values.parameters, np.arange(count) % points)
-        x, past = self._sizes * 10 ** random.uniform(-3, 1, (2, count, len(included)))
+        # Beside a state that starts large, the terms of one that starts tiny would pass for rounding.
+        alike = np.geomspace(self._sizes.min(), self._sizes.max(), count // 2)[:, None] * np.ones(len(included))
+        sizes = np.vstack([np.tile(self._sizes, (count // 2, 1)), alike])
+        x, past = sizes * 10 ** random.uniform(-3, 1, (2, count, len(included)))
         rates, bounds, _ = self._field.at(parameters, x)
         samples = [rates]
         lags = [

@@ -140,3 +140,30 @@ def test_without_a_criterion_the_branches_and_their_meetings_remain():
 
 def test_a_branch_that_breaks_off_is_reported():
     assert warning_codes(diagram(signed("1 + step(p - 0.2) - y"), "p", -1, 1)) == ["not_converged"]
+
+
+def test_a_fold_at_a_kink():
+    equations = {"S": "10 - 0.1*S - b*S*I", "I": "b*S*I - 0.2*I - min(I, 2)"}
+    found = points(diagram(model(equations, [100, 1], b=0.01), "b", 0.001, 0.03))
+    assert [kind for kind, *_ in found] == ["fold", "transcritical", "fold"]
+    assert found[-1][1] == pytest.approx(0.12 / 7.6, rel=1e-6)
+    assert points(diagram(signed("p + abs(y)"), "p", -1, 1)) == [("fold", pytest.approx(0, abs=1e-6), None)]
+
+
+def test_endlessly_many_equilibria_invent_none():
+    result = diagram(scalar("p - sin(y)", parameters={"p": 0.5}), "p", 0, 2)
+    assert points(result) == [("fold", pytest.approx(1), None)] * max(len(result["points"]), 1)
+    for branch in result["branches"]:
+        np.testing.assert_allclose(np.sin(branch["state"]["y"]), branch["parameter"], atol=1e-6)
+
+
+def test_a_state_that_starts_tiny():
+    equations = {"T": "1e4 - 0.01*T - k*T*V", "I": "k*T*V - I", "V": "3000*I - 23*V"}
+    result = diagram(model(equations, [1e6, 0, 1e-6], k=2.4e-8), "k", 1e-9, 5e-8)
+    assert points(result) == [("transcritical", pytest.approx(23 / 3e9, rel=1e-7, abs=0), "forward")]
+
+
+def test_no_branch_has_a_negative_sink():
+    (branch,) = diagram(model(SIR, ["N - 10", 10, 0], beta=0.5, gamma=0.2, N=1000), "N", 100, 2000)["branches"]
+    assert min(branch["state"]["R"]) >= 0
+    np.testing.assert_allclose(np.sum(list(branch["state"].values()), axis=0), branch["parameter"])

@@ -329,3 +329,37 @@ def test_r0_beside_other_metrics_with_extrema_and_in_sensitivities():
 def test_mistake(text, analysis, pointer, words):
     (mistake,) = mistakes_in(text, analysis=analysis)
     assert (mistake.pointer, words in mistake.detail) == (pointer, True)
+
+
+@pytest.mark.parametrize(("cells", "virions"), [(1e6, 1e-6), (2e11, 1), (1e6, 1e-14)])
+def test_states_that_start_many_decades_apart(cells, virions):
+    equations, k = {"T": "s - d*T - k*T*V", "I": "k*T*V - I", "V": "3000*I - 23*V"}, 0.024 / cells
+    result = stability(model(equations, [cells, 0, virions], {"I": "k*T*V", "V": "0"}, s=cells / 100, d=0.01, k=k))
+    infected = (cells - (left := 23 / 3000 / k)) / 100
+    assert found(result) == like([left, infected, infected * 3000 / 23, True], [cells, 0, 0, False])
+    assert result["search"]["conserved"] == []
+
+
+@pytest.mark.parametrize("ratio", [1e4, 1e6, 1e8, 1e10, 1e11])
+def test_fast_rates_that_nearly_cancel_are_right_or_say_that_they_are_not(ratio):
+    result = stability(model({"A": "10*d - k*A + k*B", "B": "k*A - k*B - d*B"}, [1, 0], k=1e6, d=1e6 / ratio))
+    (entry,), warned = result["equilibria"], "accuracy_not_reached" in warning_codes(result)
+    assert (entry["isolated"], entry["stable"], warned) == (True, True, ratio > 1e9)
+    assert entry["state"]["B"] == pytest.approx(10, rel=1e-15 * ratio)
+
+
+def test_a_slope_with_no_limit_has_no_root():
+    empty, full = sorted(stability(scalar("-0.1*y*log(y/100)"))["equilibria"], key=lambda entry: entry["state"]["y"])
+    assert (empty["stable"], empty["roots"], roots_of(full)) == (False, [], [pytest.approx(-0.1)])
+
+
+def test_a_threshold_between_two_tiny_equilibria():
+    result = stability(scalar("3e-7*y^4/(1e-28 + y^4) - y", 0))
+    assert [row[-1] for row in found(result)] == [True, False, True]
+
+
+def test_r0_is_not_given_where_relapses_pass_through_a_state_that_is_not_named():
+    equations = {"S": "mu - b*S*I - mu*S", "I": "b*S*I - (g + mu)*I + r*R", "R": "g*I - (r + mu)*R"}
+    text = model(equations, [1, 0.1, 0], {"I": "b*S*I"}, mu=0.01, b=0.05, g=0.1, r=0.05)
+    assert (stability(text)["r0"], "Name it too" in stability(text)["warnings"][0]["detail"]) == (None, True)
+    assert stability(text | {"new_infections": {"I": "b*S*I", "R": "0"}})["r0"] == pytest.approx(1.875)
