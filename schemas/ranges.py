@@ -8,7 +8,9 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from lagwave import limits
 from lagwave.analysis.sampling import Distribution, Factor
 from lagwave.analysis.setting import Setting
-from lagwave.mistakes import Mistakes, Path, check_limit, invalid
+from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Input, Model
 from schemas.base import Count, Request
 from schemas.setting import Bound
 
@@ -70,12 +72,22 @@ def resolve_ranges(given: Ranges | None, setting: Setting, path: Path) -> tuple[
                 [end for end in (distribution.low, distribution.high) if np.isfinite(end)] or [distribution.centre]
             )
             key = inputs.add(name, (*path, name), ends)
-            setting.model.check({key: ends})
+            _check_ends(setting.model, key, ends, (*path, name))
             factors.append(Factor(name, key, distribution))
     mistakes.raise_any()
     if not factors:
         raise invalid("invalid_value", path, "there is no parameter to vary. Name one, or an initial value.")
     return ranges, factors
+
+
+def _check_ends(model: Model, key: Input, ends: Floats, path: Path) -> None:
+    try:
+        model.check({key: ends})
+    except InvalidInput as error:
+        model.check({})  # the range may not be to blame
+        cause = error.mistakes[0]
+        message = f"at an end of this range, {cause.detail.partition(': ')[2].splitlines()[0]}"
+        raise invalid(cause.code, path, message) from None
 
 
 def _within_allowed(entry: DistributionRequest, name: str, setting: Setting) -> DistributionRequest:

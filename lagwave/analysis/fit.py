@@ -30,6 +30,8 @@ class Fit:
         """`curves` is the whole solution that the result is to have."""
         self._misfit, self._curves, self.points, self._seed = misfit, curves, starts, seed
         self._names = [unknown.name for unknown in misfit.unknowns]
+        self._own = np.array([misfit.problem.model.value_of(unknown.input) for unknown in misfit.unknowns])
+        self._own_sizes = np.where(np.abs(self._own) > 0, np.abs(self._own), np.inf)
 
     def plan(self, integrator: Integrator) -> list[int]:
         size = chunk_size(integrator, self._misfit.problem, self.points * SOLVES_FOR_A_START, {})
@@ -39,7 +41,7 @@ class Fit:
         ends = []
         for index in range(start, stop):
             candidates = self._candidates(index)
-            losses = (self._misfit.residuals(integrator, candidates) ** 2).sum(axis=1)
+            losses = self._misfit.losses(integrator, candidates)
             if np.isfinite(losses).any():
                 own_values = index == 0 and np.isfinite(losses[0])
                 ends.append(self._descend(integrator, candidates[0 if own_values else np.nanargmin(losses)], 0))
@@ -51,10 +53,10 @@ class Fit:
         lows, highs, shares = misfit.lows, misfit.highs, random.random((CANDIDATES, len(self._names)))
         by_logarithm = (lows >= 0) & (random.random((CANDIDATES, 1)) < 0.5)
         with np.errstate(all="ignore"):
-            least = np.where(lows > 0, lows, SMALLEST_SHARE * highs)
+            least = np.where(lows > 0, lows, np.minimum(SMALLEST_SHARE * highs, 1e-2 * self._own_sizes))
             candidates = np.where(by_logarithm, least * (highs / least) ** shares, lows + (highs - lows) * shares)
         if index == 0:
-            candidates[0] = [misfit.problem.model.value_of(unknown.input) for unknown in misfit.unknowns]
+            candidates[0] = self._own
         return np.asarray(np.clip(candidates, lows, highs))
 
     def _descend(self, integrator: Integrator, start: Floats, level: int) -> Document:
@@ -62,7 +64,8 @@ class Fit:
         from scipy.optimize import least_squares
 
         misfit, tolerance = self._misfit, 1e-14 if level else 1e-8
-        units = np.maximum(np.abs(start), SMALLEST_SHARE * (misfit.highs - misfit.lows))
+        least = SMALLEST_SHARE * np.minimum(misfit.highs - misfit.lows, self._own_sizes)
+        units = np.maximum(np.abs(start), least)
         try:
             with np.errstate(all="ignore"):
                 found = least_squares(
@@ -77,11 +80,7 @@ class Fit:
                     max_nfev=MOST_TRIALS * len(start),
                 )
         except ValueError:  # the model fails just inside the bound that the start lies on
-            return {
-                "x": start.tolist(),
-                "loss": float((misfit.residuals(integrator, start[None]) ** 2).sum()),
-                "ended": False,
-            }
+            return {"x": start.tolist(), "loss": float(misfit.losses(integrator, start[None])[0]), "ended": False}
         x = np.clip(found.x * units, misfit.lows, misfit.highs)
         return {"x": x.tolist(), "loss": float(2 * found.cost), "ended": bool(found.status)}
 
@@ -93,14 +92,14 @@ class Fit:
             raise SolveFailed(Failure("no_fit", detail, 0.0, None))
         best = self._descend(integrator, np.array(ends[0]["x"]), 1)
         x, data = np.array(best["x"]), misfit.data
-        inference, bounds = infer(misfit, integrator, x), self._bounds_reached(x)
+        inference, bounds = infer(misfit, integrator, x), self._bounds_reached(integrator, x)
         model = self._curves.model.with_values(
             dict(zip((unknown.input for unknown in misfit.unknowns), best["x"], strict=True))
         )
         curves = verify(replace(self._curves, model=model), integrator)
         residuals = data.values - misfit.fitted(integrator, x[None], 1)[0]
         observed = [model.system.series.declared[index] for index in data.series]
-        exact = 1e-12 * ((misfit.observed**2).sum() if misfit.loss == "least-squares" else len(misfit.observed))
+        exact = 1e-12 * misfit.scale**2
         rivals = np.array([end["x"] for end in ends if end["loss"] <= ends[0]["loss"] * (1 + SAME_LOSS) + exact])
         return {
             "kind": "fit",
@@ -128,16 +127,19 @@ class Fit:
             ],
         }
 
-    def _bounds_reached(self, x: Floats) -> list[str | None]:
-        lows, highs = self._misfit.lows, self._misfit.highs
-        near = [
-            ON_A_BOUND * np.minimum(highs - lows, np.where(end == 0, np.inf, 100 * np.abs(end)))
-            for end in (lows, highs)
-        ]
-        return [
-            ("lower" if low else "upper" if high else None)
-            for low, high in zip(x - lows <= near[0], highs - x <= near[1], strict=True)
-        ]
+    def _bounds_reached(self, integrator: Integrator, x: Floats) -> list[str | None]:
+        """Near a bound, and fitting no better than on it: beside a range of 1e12, anything is near 0."""
+        misfit = self._misfit
+        lower = x - misfit.lows < misfit.highs - x
+        ends = np.asarray(np.where(lower, misfit.lows, misfit.highs))
+        spans = misfit.highs - misfit.lows
+        reached = np.abs(x - ends) <= ON_A_BOUND * np.minimum(spans, np.where(ends == 0, np.inf, 100 * np.abs(ends)))
+        if reached.any():
+            own, *there = misfit.losses(integrator, np.vstack([x, np.where(np.diag(reached), ends, x)]), 1)
+            reached &= ~(np.array(there) > own * (1 + SAME_LOSS) + 1e-12 * misfit.scale**2) & (
+                np.isfinite(there) | (np.abs(x - ends) <= ON_A_BOUND * self._own_sizes)
+            )
+        return [("lower" if low else "upper") if on else None for low, on in zip(lower, reached, strict=True)]
 
     def _warnings(
         self, x: Floats, inference: Inference, bounds: list[str | None], rivals: Floats, ended: bool
@@ -165,6 +167,11 @@ class Fit:
             "on_bound",
             ~unbound,
             "The estimate of {} sits on a bound, so its interval is only a guide. Widen the bound if it may be.",
+        )
+        yield from about(
+            "not_identifiable",
+            np.isnan(inference.errors) & ~unfixed,
+            "There are no more observations than unknowns, so nothing shows how certain {} is.",
         )
         if not ended or (len(rivals) == 1 and self.points > 3):
             cause = "Only one start reached this fit" if ended else "The optimiser ran out of trials"

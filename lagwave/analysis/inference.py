@@ -33,7 +33,7 @@ def infer(misfit: Misfit, integrator: Integrator, x: Floats) -> Inference:
     freedom, spans = len(misfit.observed) - len(x), misfit.highs - misfit.lows
     dispersion = squares / freedom if freedom else np.nan
     lengths = np.linalg.norm(jacobian, axis=0)
-    idle = lengths * spans <= NO_EFFECT * (lengths * spans).max()
+    idle = lengths * spans <= NO_EFFECT * misfit.scale
     _, singular, directions = np.linalg.svd(
         np.where(idle, 0.0, jacobian / np.where(idle, 1, lengths)), full_matrices=False
     )

@@ -1,6 +1,6 @@
 """How far a model is from the observations, as residuals whose squares add up to the loss."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from lagwave.solvers.problem import Integrator, Problem
 
 TRIAL_STEPS = 200_000  # a wild trial must not hold the fit up
 DIFFERENCE = 1e-4  # relative; the third root of a solve's noise
+FAINTEST = 1e-8  # change in the residuals, beside their scale, that is more than that noise
 LEAST_MEAN = 1e-12  # of a Poisson count, so that one seen where the model has none costs much but not everything
 
 
@@ -44,6 +45,8 @@ class Misfit:
         self.problem = Problem(model, span, trial, times, data.series)
         self._present = ~np.isnan(data.values) & (weights > 0)
         self.observed, self._roots = data.values[self._present], np.sqrt(weights[self._present])
+        sizes = {"log": 1.0, "poisson": np.sqrt(np.abs(self.observed))}.get(loss, self.observed)
+        self.scale = float(np.linalg.norm(sizes * self._roots))  # of the residuals, were the model as far off as 0 is
 
     def fitted(self, integrator: Integrator, trials: Floats, level: int) -> Floats:
         """[trial, row, series] for trials[trial, unknown]. NaN where a solve fails."""
@@ -62,24 +65,37 @@ class Misfit:
                 gaps = np.log(seen / fitted) if self.loss == "log" else seen - fitted
             return np.asarray(np.where(np.abs(gaps) < 1e150, gaps * self._roots, np.nan))
 
+    def losses(self, integrator: Integrator, trials: Floats, level: int = 0) -> Floats:
+        return np.asarray((self.residuals(integrator, trials, level) ** 2).sum(axis=1))
+
     def jacobian(self, integrator: Integrator, x: Floats, level: int = 0) -> Floats:
-        trials = self._around(x)
-        return _differences(trials, self.residuals(integrator, trials, level))
+        return self._slopes(lambda trials: self.residuals(integrator, trials, level), x)
 
     def information(self, integrator: Integrator, x: Floats) -> tuple[Floats, float]:
         """J, where JᵀJ is Fisher's information for residuals of variance 1, and the sum of those squared."""
         if self.loss != "poisson":
-            return self.jacobian(integrator, x, 1), float((self.residuals(integrator, x[None], 1) ** 2).sum())
-        trials = self._around(x)
-        means = np.maximum(self.fitted(integrator, trials, 1)[:, self._present], LEAST_MEAN)
-        scales = self._roots / np.sqrt(means[0])
-        return _differences(trials, means * scales), float((((self.observed - means[0]) * scales) ** 2).sum())
+            return self.jacobian(integrator, x, 1), float(self.losses(integrator, x[None], 1)[0])
 
-    def _around(self, x: Floats) -> Floats:
-        """x, then each unknown moved up, and then each moved down, within the bounds."""
-        least = np.where(self.lows * self.highs > 0, 0, 1e-4 * (self.highs - self.lows))  # where x may be 0
-        moves = np.diag(DIFFERENCE * np.maximum(np.abs(x), least))
-        return np.asarray(np.clip(np.vstack([x, x + moves, x - moves]), self.lows, self.highs))
+        def means(trials: Floats) -> Floats:
+            return np.asarray(np.maximum(self.fitted(integrator, trials, 1)[:, self._present], LEAST_MEAN))
+
+        (best,) = means(x[None])
+        scales = self._roots / np.sqrt(best)
+        return self._slopes(lambda trials: means(trials) * scales, x), float(
+            (((self.observed - best) * scales) ** 2).sum()
+        )
+
+    def _slopes(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
+        """A move is a share of its unknown. Where that is too near 0 to show, the move grows until it does."""
+        longest = DIFFERENCE * np.where(self.lows * self.highs > 0, 0, 1e-2 * (self.highs - self.lows))
+        moves = np.maximum(DIFFERENCE * np.abs(x), 1e-18 * longest)
+        while True:
+            trials = np.clip(np.vstack([x, x + np.diag(moves), x - np.diag(moves)]), self.lows, self.highs)
+            slopes = _differences(trials, function(trials))
+            faint = (np.linalg.norm(slopes, axis=0) * moves < FAINTEST * self.scale) & (moves < longest)
+            if not faint.any():
+                return slopes
+            moves = np.where(faint, np.minimum(1e3 * moves, longest), moves)
 
 
 def _differences(trials: Floats, values: Floats) -> Floats:

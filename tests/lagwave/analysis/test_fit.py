@@ -3,6 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.optimize import curve_fit
 from scipy.stats import linregress, t
 
 from lagwave.solvers.failure import SolveFailed
@@ -125,3 +126,33 @@ def test_a_model_that_fails_everywhere_fails_the_run():
 def test_mistake(changes, pointer):
     analysis = {"kind": "fit", "data": {"t": [0, 1], "y": [1, 0]}, "estimate": {"k": [0, 1]}, **changes}
     assert mistakes_in(DECAY, analysis=analysis)[0].pointer == f"/analysis/{pointer}"
+
+
+@pytest.mark.parametrize("widest", [1e3, 1e12])
+def test_the_width_of_the_bounds_changes_nothing(widest):
+    data = {"t": range(1, 9), "y": [74.21, 54.75, 41.3, 30.22, 21.78, 16.89, 13.55, 10.02]}
+    best, covariance = curve_fit(lambda t, y, k: y * np.exp(-k * t), data["t"], data["y"], [100, 0.3])
+    result = fit(DECAY, data, {"k": [0, 2], "initial.y": [0, widest]})
+    assert list(values(result).values()) == pytest.approx(best, rel=1e-6)
+    errors = [estimate["standard_error"] for estimate in result["estimates"].values()]
+    assert (errors, result["warnings"]) == (pytest.approx(np.sqrt(np.diag(covariance)), rel=1e-4), [])
+
+
+def test_a_tiny_rate_in_wide_bounds():
+    def model(b, g):
+        equations = {"S": "-b*S*I", "I": "b*S*I - g*I"}
+        return {"equations": equations, "parameters": {"b": b, "g": g}, "initial": {"S": 1e9, "I": 50}}
+
+    data = {"t": (times := range(10, 201, 10)), "I": solve(model(3e-10, 0.1), at=times)["series"]["I"]}
+    result = fit(model(2.5e-10, 0.12), data, {"b": [0, 1], "g": [0, 1]}, loss="log", starts=3)
+    assert (values(result), result["warnings"]) == (pytest.approx({"b": 3e-10, "g": 0.1}, rel=1e-6, abs=0), [])
+
+
+def test_as_many_unknowns_as_observations():
+    assert warning_codes(fit(DECAY, {"t": [1, 2], "y": [50, 25]}, BOUNDS)) == ["not_identifiable"]
+
+
+def test_a_bound_that_the_model_cannot_take_is_the_one_to_blame():
+    model = scalar("-y", parameters={"a": 0.9}, derivative={"kind": "caputo", "order": "a"})
+    (mistake,) = mistakes_in(model, analysis={"kind": "fit", "data": {"t": [1], "y": [1]}, "estimate": {"a": [0, 1]}})
+    assert (mistake.pointer, "the order is 0" in mistake.detail) == ("/analysis/estimate/a", True)
