@@ -11,6 +11,7 @@ from lagwave.analysis.grid import Points
 from lagwave.analysis.metrics import R0, Metric, with_metrics
 from lagwave.analysis.plan import FAILURES, Chunk, Document, failure_rows
 from lagwave.analysis.spot_check import check_size, compare, findings
+from lagwave.analysis.stuck import pushed_check
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
@@ -96,7 +97,9 @@ class Sweep:
         indices = indices[outcome.status[indices - start] == 0]
         if not len(indices):
             return None
-        tight = accuracy.solve_check(integrator, self.problem, self.grid.at(indices))
+        varied = self.grid.at(indices)
+        tight = accuracy.solve_check(integrator, self.problem, varied)
+        tight = pushed_check(integrator, self.problem, varied, outcome.samples[indices - start], tight)
         allowed = [metric.allowed_error(self.problem, tight) for metric in self.metrics]
         returned = accuracy.largest_magnitude(self._trajectories(tight))
         allowed += list(accuracy.allowed_error(self.problem.solver, returned, tight.largest[:, : len(self.kept)]).T)

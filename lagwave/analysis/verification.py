@@ -6,7 +6,7 @@ from itertools import count
 
 import numpy as np
 
-from lagwave.analysis import accuracy, wavelets
+from lagwave.analysis import accuracy, stuck, wavelets
 from lagwave.analysis.plan import Document
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
@@ -43,7 +43,10 @@ def verify(problem: Problem, integrator: Integrator) -> "Verified":
         found = replace(tighter, other=found.best)
         if not any(found.misses()) or is_tightest(problem.solver, level):
             break
-    return found
+    if found.other is None or any(found.misses()):
+        return found
+    pushed = stuck.pushed_check(integrator, problem, {}, found.best.samples, found.other)
+    return replace(found, other=pushed, is_stuck=pushed is not found.other)
 
 
 def raise_failure(problem: Problem, outcome: Outcome) -> None:
@@ -75,7 +78,9 @@ def _beside_reference(found: "Verified", integrator: Integrator) -> "Verified":
             return found
         raise  # a grid can step over a pole, but past it there is no solution to approximate
     while True:
-        found = replace(found, other=reference.best, other_errors=np.nan_to_num(reference.errors()))
+        found = replace(
+            found, other=reference.best, other_errors=np.nan_to_num(reference.errors()), is_stuck=reference.is_stuck
+        )
         if problem.solver.is_fixed or not any(found.misses()) or is_tightest(problem.solver, found.level):
             return found
         tighter = _solve(problem, integrator, found.level + 1)
@@ -94,6 +99,7 @@ class Verified:
     seconds: float  # that `best` took in compiled code
     other: Outcome | None = None
     other_errors: Floats | float = 0.0
+    is_stuck: bool = False
 
     def series(self) -> dict[str, Floats]:
         return self.by_name(np.ascontiguousarray(self.best.samples[0].T))
@@ -138,6 +144,8 @@ class Verified:
             yield accuracy.undefined_value_warning(listed(names[index] for index in np.flatnonzero(~exists)))
 
     def _advice(self) -> str:
+        if self.is_stuck:
+            return stuck.ADVICE
         if self.problem.solver.is_fixed and self.other is not None:
             return wavelets.coarse_grid_advice(self.problem, {})
         if is_tightest(self.problem.solver, self.level):

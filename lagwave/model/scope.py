@@ -87,7 +87,7 @@ class Scope:
         if index is not None:
             message = (
                 f"{term.name}(…) is its value at a time, which must be t minus a lag, "
-                f"as in {term.name}(t - tau). Write '*' to multiply."
+                f"as in {term.name}(t - tau). Write '*' to multiply, or {term.name}(t - (t - x)) for any time x."
             )
             raise source.invalid("invalid_lag", term.span, message)
         if self._parameters.find(name) is not None or name in ("t", "pi", "π"):

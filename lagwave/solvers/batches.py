@@ -14,6 +14,7 @@ from lagwave.model.model import Values
 from lagwave.model.system import System
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.records import Batch, Settings
+from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Outcome, Problem
 from lagwave.solvers.program import Program
 from lagwave.solvers.tolerance import step_tolerance
@@ -26,6 +27,7 @@ SEED = 1e-6  # share of the smallest initial value below which a state that has 
 SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
 TIE = 30  # in step tolerances
 CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
+JUST_BEFORE = 1 - 4 * EPSILON  # a pulse at 3*0.1 moves onto an output at 0.3, so that this includes it
 PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes a pulse at that very time
 
 
@@ -54,6 +56,8 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
     orders, constants, frequencies, amounts, lags, _, times = (every[:, group] for group in groups)
     sources, pulses = every[:, groups[4].start :], np.empty((points, 0, 3))
     if system.schedule.pulses:
+        nearest = np.append(problem.times, np.inf)[np.searchsorted(problem.times, times * JUST_BEFORE)]
+        times[:] = np.minimum(times, np.where(times > 0, nearest, np.inf))
         targets = np.broadcast_to([float(pulse.target) for pulse in system.schedule.pulses], times.shape)
         pulses = np.take_along_axis(np.stack([times, targets, amounts], axis=2), times.argsort()[:, :, None], axis=1)
     fastest = np.fmax.reduce(np.abs(frequencies), axis=1, initial=0.0) * STEPS_IN_A_PERIOD / (2 * math.pi)

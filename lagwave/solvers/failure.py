@@ -30,7 +30,8 @@ MESSAGES = {
     ),
     Status.NOT_A_NUMBER: (
         "The rate of change of {variable} is not a finite number at t = {time:.10g}. Look in its equation "
-        "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those."
+        "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those. "
+        "Or a term overflows, as exp does past 709: write exp(x)/(1 + exp(x)) as 1/(1 + exp(-x))."
     ),
     Status.CHATTER: (
         "The rate of change of {variable} flips back and forth at t = {time:.10g}, at a switch that "

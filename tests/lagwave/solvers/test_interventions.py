@@ -112,3 +112,10 @@ def test_an_intervention_may_bring_parameters_of_its_own():
     plain = solve("sdtr", interventions=[{"from": 2, "scale": {"beta1": 0.5}}])
     assert named["series"]["D"] == pytest.approx(plain["series"]["D"], rel=1e-10)
     assert mistakes_in("sdtr", parameters={"start": 2})[0].pointer == "/parameters/start"
+
+
+@pytest.mark.parametrize("method", ["runge-kutta", "radau"])
+def test_an_output_includes_a_pulse_whose_time_differs_only_by_rounding(method):
+    pulses = [{"at": f"{count}*0.1", "add": {"y": 1}} for count in range(1, 8)]
+    result = solve(scalar("0", 0), time={"end": 0.7, "points": 8}, interventions=pulses, solver={"method": method})
+    assert list(result["series"]["y"]) == pytest.approx(range(8))
