@@ -99,6 +99,8 @@ def _message(error: Mapping[str, Any]) -> str:
         return f"this text is too long; the limit is {error['ctx']['max_length']:,} characters."
     if kind == "too_long":
         return f"too many entries; the limit is {error['ctx']['max_length']:,}."
+    if kind == "too_short" and error["ctx"]["min_length"] == 1:
+        return "this is empty, and needs at least one entry."
     rule = "Input should be an object" if kind in NOT_AN_OBJECT else error["msg"].removeprefix("Value error, ")
     rule = rule.replace("Input should", "this must").replace("a valid ", "a ").replace("a integer", "an integer")
     rule = rule.replace("List should", "this list must").replace(" after validation", "")

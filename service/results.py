@@ -97,7 +97,7 @@ def _table(caller: Caller, run: StoredRun, name: str | None) -> Response:
     opened = documents.opened(caller.backend.store, run)
     response = documents.streamed(csv_pieces(table_of(opened, name)), CSV)
     response.headers["Content-Disposition"] = f'attachment; filename="{opened.result["kind"]}-{run.id}.csv"'
-    if codes := dict.fromkeys(warning["code"] for warning in opened.result["warnings"]):
+    if codes := dict.fromkeys(warning["code"] for warning in opened.warnings):
         response.headers[WARNINGS] = ", ".join(codes)
     return response
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import orjson
 
-from lagwave.analysis.plan import FAILURES, Document
+from lagwave.analysis.plan import FAILURES, Document, describe_failures
 from lagwave.model.evaluation import Floats
 from workers.results import DOUBLE, Fetch, ResultGone, read_column
 
@@ -53,6 +53,11 @@ class StoredColumn(StoredVector):
             yield values[point - self.edges[index]]
 
 
+@dataclass(frozen=True)
+class StoredFailures(StoredColumn):
+    series: list[str]  # what a failure can be blamed on
+
+
 def numbers(value: Any) -> Floats:
     """Any list of numbers in an opened result, with NaN for null."""
     return value.read() if isinstance(value, StoredVector) else np.array(value, dtype=float)
@@ -77,7 +82,7 @@ class OpenedRun:
             if "$column" in value:
                 return StoredColumn(fetch, value["$column"], value["width"], ends)
             if "$failures" in value:
-                return StoredColumn(fetch, FAILURES, 4, ends)
+                return StoredFailures(fetch, FAILURES, 4, ends, value["$failures"])
             return {key: opened(item) for key, item in value.items()}
 
         return cls(orjson.loads(request), opened(orjson.loads(outline)))
@@ -85,6 +90,20 @@ class OpenedRun:
     @property
     def states(self) -> list[str]:
         return list(self.request["initial"])
+
+    @property
+    def warnings(self) -> list[Document]:
+        """The result's own, and one for the failed points of a sweep, whose list a table or a figure lacks."""
+        found, count, first = list(self.result["warnings"]), 0, None
+        if failures := self.result.get("failures"):
+            for index in range(len(failures.edges) - 1):
+                count += len(rows := failures.chunk(index))
+                first = first or describe_failures(rows[:1], failures.series)
+        if first:
+            share, cause = f"{count:,} of {self.result['points']:,}", first[0]["detail"]
+            detail = f"{share} points failed, and have no values. The first is point {first[0]['index']}: {cause}"
+            found.append({"code": "failed_points", "detail": detail})
+        return found
 
     @property
     def solver_names(self) -> list[str]:

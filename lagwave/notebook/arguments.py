@@ -9,6 +9,7 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.analysis.solver_choice import LOOSEST_RTOL, TIGHTEST_RTOL
+from lagwave.analysis.times import LONGEST_SPAN, SHORTEST_SPAN
 from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, quoted, unknown
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.methods import AUTO, FITTING
@@ -102,7 +103,6 @@ def fields(readers: Mapping[str, Reader]) -> Reader:
 
 
 EXPRESSIONS = by_name(expression, limits.STATES)
-POSITIVE = within(1e-300, 1e300)
 MODEL = fields(
     {
         **dict.fromkeys(("equations", "initial", "history", "new_infections"), EXPRESSIONS),
@@ -124,7 +124,7 @@ SOLVER = fields(
         "k": within(1, limits.WAVELET_LEVEL, int),
         "M": within(2, limits.WAVELET_TERMS, int),
         "breakpoints": lambda values, path: numbers(values, path).tolist(),
-        "h": POSITIVE,
+        "h": within(1e-300, 1e300),
     }
 )
 OPTIONS = fields(
@@ -133,7 +133,7 @@ OPTIONS = fields(
         "parameters": by_name(number),
         "initial": EXPRESSIONS,
         "interventions": list_of(INTERVENTION),
-        "end": POSITIVE,
+        "end": within(SHORTEST_SPAN, LONGEST_SPAN),
         "times": lambda values, path: numbers(values, path).tolist(),
         "solver": SOLVER,
     }

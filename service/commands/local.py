@@ -49,7 +49,7 @@ def run_locally(scenario: dict[str, Any], report: Report) -> Finished:
             return csv_pieces(table_of(run, output.table))
         return [figure_of(run, output.view, output.format)]
 
-    return Finished(run.result["warnings"], pieces)
+    return Finished(run.warnings, pieces)
 
 
 def _solve(analysis: Analysis, integrator: Integrator, blocks: Blocks, report: Report) -> tuple[Packed, bytes]:

@@ -54,7 +54,10 @@ class Remote:
         if run["status"] != "succeeded":
             raise CommandError(f"run {run['id']} was {run['status']}.")
         report(run["progress"]["total"], run["progress"]["total"])
-        warnings = (run["result"] or self._json("GET", f"{path}/plot.json"))["warnings"]
+        result = run["result"]
+        warnings = (result if result and not result.get("failures") else self._json("GET", f"{path}/plot.json"))[
+            "warnings"
+        ]
         return Finished(warnings, lambda output: self._download(path, output))
 
     def _download(self, path: str, output: Output) -> Iterator[bytes]:

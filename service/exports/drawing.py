@@ -3,6 +3,7 @@
 import io
 import textwrap
 import warnings
+from collections import Counter
 from typing import Any
 
 import matplotlib
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from schemas.chart import Band, Bars, Chart, Heat, Line, Panel, Points, Rule
 
 WIDTH = 7.0  # inches
+ROOM = {1: (90, 45), 2: (40, 26), 3: (24, 16)}  # characters across and up a panel, by the number of columns
 NOTE_COLUMNS, MOST_NOTES = 135, 6
 STYLE: dict[Any, Any] = {
     "font.size": 8.5,
@@ -21,14 +23,16 @@ STYLE: dict[Any, Any] = {
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.formatter.limits": (-4, 6),
+    "axes.formatter.useoffset": False,
     "axes.xmargin": 0.02,
     "lines.linewidth": 1.4,
     "legend.frameon": False,
     "svg.fonttype": "none",  # text stays text
     "svg.hashsalt": "lagwave",
 }
+HALO = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.5}
 DASHES = {"solid": "-", "dash": "--", "dot": ":"}
-SYMBOLS = {"circle": "o", "triangle-up": "^", "triangle-down": "v", "square": "s", "diamond": "D", "x": "X"}
+SYMBOLS = {"circle": "o", "triangle-up": "^", "triangle-down": "v", "square": "s", "diamond": "D", "x": "x"}
 
 Legend = dict[str, Any]
 
@@ -51,7 +55,7 @@ def _figure(chart: Chart) -> Figure:
     figure.set_layout_engine("constrained", rect=(0, below / (height + below), 1, height / (height + below)))
     legend: Legend = {}
     for index, panel in enumerate(chart.panels, start=1):
-        _panel(figure.add_subplot(rows, columns, index), panel, legend)
+        _panel(figure.add_subplot(rows, columns, index), panel, legend, columns)
     if legend:
         across = max(min(len(legend), 105 // (max(map(len, legend)) + 9)), 1)
         figure.legend(list(legend.values()), list(legend), loc="outside upper center", ncols=across)
@@ -61,15 +65,22 @@ def _figure(chart: Chart) -> Figure:
 
 def _footer(chart: Chart) -> list[str]:
     """A figure travels without its result, so it carries the warnings."""
-    notes = [*chart.notes, *(f"Warning ({warning.code}): {warning.detail}" for warning in chart.warnings)]
+    notes, counts = list(chart.notes), Counter(warning.code for warning in chart.warnings)
+    for code, count in counts.items():
+        detail = next(warning.detail for warning in chart.warnings if warning.code == code)
+        notes.append(f"Warning ({code}{f', the first of {count}' * (count > 1)}): {detail}")
     if len(notes) > MOST_NOTES:
         notes[MOST_NOTES - 1 :] = [f"The result has {len(notes) - MOST_NOTES + 1} more warnings."]
     printable = ("".join(c if c.isprintable() else " " for c in note) for note in notes)
     return [line for note in printable for line in textwrap.wrap(note, NOTE_COLUMNS, max_lines=3, placeholder=" …")]
 
 
-def _panel(axes: Axes, panel: Panel, legend: Legend) -> None:
-    axes.set(title=panel.title, xlabel=panel.x.label, ylabel=panel.y.label)
+def _panel(axes: Axes, panel: Panel, legend: Legend, columns: int) -> None:
+    across, up = ROOM[columns]
+    title, label = panel.title, panel.y.label
+    if len(label) > up and not title:  # there is more room above a panel than beside it
+        title, label = label, ""
+    axes.set(title=textwrap.fill(title, across), xlabel=textwrap.fill(panel.x.label, across), ylabel=label)
     bars = [mark for mark in panel.marks if isinstance(mark, Bars)]
     for mark in panel.marks:
         drawn: Any = None
@@ -87,8 +98,8 @@ def _panel(axes: Axes, panel: Panel, legend: Legend) -> None:
                 _heat(axes, mark, panel)
             case Rule():
                 (axes.axvline if mark.axis == "x" else axes.axhline)(mark.at, color="#999999", linewidth=0.7, zorder=1)
-        if label := getattr(mark, "label", None):
-            legend.setdefault(label, drawn)
+        if name := getattr(mark, "label", None):
+            legend.setdefault(name, drawn)
     if panel.y.categories:
         axes.set_yticks(range(len(panel.y.categories)), panel.y.categories)
         axes.set_ylim(len(panel.y.categories) - 0.5, -0.5)
@@ -108,7 +119,7 @@ def _points(axes: Axes, mark: Points) -> Any:
         x, y, SYMBOLS[mark.symbol], color=mark.colour, markersize=4.5 if len(x) < 200 else 1.5, zorder=3
     )
     for text, *place in zip(mark.texts, x, y, strict=False):
-        axes.annotate(text, (place[0], place[1]), (0, 5), textcoords="offset points", ha="center", size=7)
+        axes.annotate(text, (place[0], place[1]), (0, 5), textcoords="offset points", ha="center", size=7, bbox=HALO)
         axes.set_ymargin(0.12)
     return drawn
 

@@ -11,7 +11,7 @@ import pytest
 
 from service.cli import main
 from tests.harness import DEADLINE, LAGWAVE, Service, environment, free_port, wait_for
-from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar
+from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar, sweep
 
 YAML = """# Décroissance
 model:
@@ -159,3 +159,10 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(service, tmp_path, 
         assert process.wait(DEADLINE) == 130
     if remote:
         assert service.client.get("/v1/runs?limit=1").json()["runs"][0]["status"] == "cancelled"
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_failed_points_are_mentioned(lagwave, service, remote):
+    scenario = {"model": scalar("y^2"), "time": {"end": 2}, "analysis": sweep({"initial.y": [0, 1]})}
+    ended = lagwave("run s.json -o a.csv" + f" --url {service.url}" * remote, {"s.json": scenario})
+    assert "1 of 2 points failed, and have no values. The first is point 1: y or its rate" in ended.stderr

@@ -63,6 +63,7 @@ def test_a_family_is_in_order_of_its_parameter(service, finished):
 
 
 def test_extrema_are_marked(service, finished):
+    assert panels(service, finished("sweep"), "show=D") == panels(service, finished("sweep"))
     (point,) = marks(panels(service, finished("sweep"))[0], "points")
     assert (point["label"], point["x"]) == ("maximum", [finished("sweep")["result"]["extrema"]["peak(D)"][0]["at"]])
 

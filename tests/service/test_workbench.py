@@ -129,6 +129,34 @@ def test_mistakes_are_marked_in_place_and_can_be_mended(page):
     expect(page.locator("#text")).to_have_value(re.compile("inflow = 1"))
 
 
+def test_what_was_typed_outlasts_a_reload_and_a_result_says_when_it_is_behind(page):
+    page.locator("#text").fill("y' = -k*y  # decay\ny(0) = 1\nk = 1/5")
+    run(page)
+    assert traces(page, "#analysis")
+    expect(page.get_by_text("have changed since")).to_be_hidden()
+    expect(page.get_by_label("Value of k")).to_have_value("0.2")
+    page.get_by_label("Value of k").fill("0.7")
+    expect(page.get_by_text("have changed since")).to_be_visible()
+    page.reload()
+    expect(page.locator("#text")).to_have_value(re.compile("k = 0.2"))
+    page.get_by_role("button", name="Bring back").click()
+    expect(page.locator("#text")).to_have_value("y' = -k*y  # decay\ny(0) = 1\nk = 0.7")
+
+
+def test_the_curves_catch_up_when_the_service_is_back(page):
+    page.route("**/v1/runs?wait=1", lambda route: route.abort(), times=1)
+    page.get_by_label("Value of tau").fill("1")
+    expect(page.locator("#live [role=alert]")).to_contain_text("cannot be reached")
+    assert traces(page)[1]["y"] == heavy_drinkers(tau=1)
+
+
+def test_the_starter_has_an_r0(page):
+    page.locator("#model").select_option(label="Your own equations")
+    page.locator("#kind").select_option("stability")
+    run(page)
+    expect(page.locator("#analysis .report")).to_contain_text("R0 = 2.5")
+
+
 def test_warnings_and_failures_are_in_plain_sight(page):
     page.locator("#text").fill("constructor' = -1\nconstructor(0) = 1")
     expect(page.locator("#live .warning")).to_contain_text("negative_state")
@@ -170,7 +198,7 @@ def test_a_fit_takes_a_file_and_users_text_stays_text(page):
     page.get_by_label("Value of mu").fill("0.041")  # what was typed outlasts this
     run(page)
     assert traces(page, "#analysis")[1]["y"] == [115.5, 180, 84]
-    expect(page.locator("#analysis .warning").first).to_contain_text("<img src=x")
+    expect(page.locator("#analysis .report .warning").first).to_contain_text("<img src=x")
     expect(page.locator("main img")).to_have_count(0)
 
 
@@ -180,6 +208,7 @@ def test_progress_and_cancel(page):
     expect(page.locator("#working")).to_contain_text("of 5,000,000")
     page.get_by_role("button", name="Cancel").click()
     expect(page.locator("#analysis [role=alert]")).to_have_text("The run was cancelled.")
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_focused()
     expect(page.locator("#runs li").first).to_contain_text("cancelled")
 
 

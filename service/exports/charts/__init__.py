@@ -28,11 +28,13 @@ def chart_of(run: OpenedRun, view: View) -> Chart:
         raise invalid(
             "invalid_value", ("phase",), "only a simulation, or a sweep with trajectories, has a phase plane."
         )
+    if view.log and any(panel.y.log for panel in panels):
+        sketch.notes.append("A logarithmic scale leaves out values of 0 or less.")
     return Chart(
         panels=panels,
         choices=sketch.choices,
         phase_choices=sketch.phase_choices,
         notes=list(dict.fromkeys(sketch.notes)),
         accuracy=accuracy_sentence(run.result),
-        warnings=run.result["warnings"],
+        warnings=run.warnings,
     )

@@ -36,7 +36,7 @@ class Reading(NamedTuple):
 
 def sensitivity(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     indices, over_time, fields = run.result["indices"], run.result.get("series"), FIELDS[run.result["method"]]
-    readings = [_reading(text) for text in next(iter(indices.values()))]
+    readings = [reading_of(text) for text in next(iter(indices.values()))]
     timed = list(next(iter(over_time.values()))) if over_time else []
     by_series = [reading.series for reading in readings]
     usual = run.states if over_time else dict.fromkeys(by_series)
@@ -62,7 +62,7 @@ def _few(sketch: Sketch, names: list[str], most: int) -> list[str]:
     return names[:most]
 
 
-def _reading(metric: str) -> Reading:
+def reading_of(metric: str) -> Reading:
     text = "".join(metric.split())
     if not (call := CALL.fullmatch(text)):
         return Reading(metric, text, text, None)

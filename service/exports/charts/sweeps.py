@@ -13,7 +13,8 @@ from lagwave.solvers.problem import Ints
 from schemas.chart import Axis, Heat, Mark, Panel, Points, Rule
 from schemas.sweep import AxisRequest, axis_values
 from service.exports.charts.curves import FEW_TIMES, orbit, phase_plane
-from service.exports.charts.sketch import COLOURS, DASHES, Sketch, evenly, line
+from service.exports.charts.indices import reading_of
+from service.exports.charts.sketch import COLOURS, DASHES, MOST_PANELS, Sketch, evenly, line
 from workers.opened import OpenedRun, numbers
 
 MOST_CELLS = 300  # along one side of a heat map
@@ -33,13 +34,17 @@ class Varied(NamedTuple):
 
 def sweep(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     metrics, series = run.result["metrics"], run.result.get("series", {})
-    names = sketch.shown([*series, *metrics], run.states if series else metrics)
+    by_series = {text: reading_of(text).series for text in metrics}
+    asked = sketch.shown([*series, *by_series.values(), *metrics], run.states if series else metrics)
+    names = [
+        found
+        for name in asked
+        for found in ([name] if name in series or name in metrics else [t for t in metrics if by_series[t] == name])
+    ][:MOST_PANELS]
     given = [
         axis_values(AXIS.validate_python(run.request["analysis"]["vary"][name])) for name in run.result["parameters"]
     ]
     shape, varied = tuple(map(len, given)), list(map(_varied, run.result["parameters"], given))
-    if failed := len(numbers(run.result["failures"])):
-        sketch.notes.append(f"{failed:,} of {run.result['points']:,} points failed, and are left blank.")
     pair = sketch.phase(series)
     family = _family(sketch, varied, shape) if pair or series.keys() & names else {}
     if pair:

@@ -66,13 +66,14 @@ export function subjectOf(model, entry) {
     ...Object.entries(model.parameters),
     ...starts.map(([name, value]) => [`initial.${name}`, value]),
   ]);
+  const [seeded] = starts.filter(([, value]) => value > 0).sort((first, second) => first[1] - second[1]);
   const written = [...Object.values(model.equations), ...Object.values(model.definitions)].join(" ");
   const lags = [...written.matchAll(/\(\s*t\s*[-−]\s*([^\s()]+)\s*\)/g)].map((match) => match[1]);
   return {
     values,
     parameters: Object.keys(model.parameters),
     lag: lags.find((name) => name in model.parameters),
-    main: Object.keys(model.new_infections)[0] ?? Object.keys(model.equations)[0] ?? "y",
+    main: Object.keys(model.new_infections)[0] ?? seeded?.[0] ?? Object.keys(model.equations)[0] ?? "y",
     isCaputo: model.derivative?.kind === "caputo",
     study: entry?.sensitivity ?? { ranges: {}, metrics: [] },
     allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "")),

@@ -92,7 +92,8 @@ export function ranges(legend, usual, given) {
     rows.map((row) => row.node),
   );
   const node = element("fieldset", { className: "wide" }, element("legend", {}, legend), grid);
-  return { node, read: () => Object.fromEntries(rows.flatMap((row) => row.read())) };
+  const read = () => Object.fromEntries(rows.flatMap((row) => row.read()));
+  return { node, read };
 }
 
 const WAVELETS = ["taylor-wavelet", "euler-wavelet"];

@@ -23,12 +23,13 @@ const FINDINGS = {
   stability: ({ equilibria }) => [
     table(
       "Equilibria",
-      ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root"],
-      equilibria.map(({ state, stable, roots: [root] }, index) => [
+      ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root", "One of a whole line"],
+      equilibria.map(({ state, stable, isolated, roots: [root] }, index) => [
         index,
         ...values(state),
         stable,
         root && complex(root),
+        !isolated,
       ]),
     ),
   ],

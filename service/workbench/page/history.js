@@ -6,9 +6,18 @@ import { button, element, find } from "./dom.js";
 const PAGE = 15;
 
 export function titleOf({ model, analysis }) {
-  const name = typeof model === "string" ? model : `own model (${Object.keys(model.equations).slice(0, 6).join(", ")})`;
-  const varied = analysis.vary ? ` in ${Object.keys(analysis.vary).join(" and ")}` : "";
-  return `${name}: ${analysis.method ?? ""} ${analysis.kind}${varied}`.replace("  ", " ");
+  const few = (names) => [...names.slice(0, 4), ...(names.length > 4 ? ["…"] : [])].join(", ");
+  const name = typeof model === "string" ? model : `own model (${few(Object.keys(model.equations))})`;
+  const { method, kind, metrics, vary, estimate } = analysis;
+  const subject = metrics ?? Object.keys(estimate ?? {});
+  const words = [
+    `${name}:`,
+    method,
+    kind,
+    subject.length && `of ${few(subject)}`,
+    vary && `in ${few(Object.keys(vary))}`,
+  ];
+  return words.filter(Boolean).join(" ");
 }
 
 export class History {
@@ -40,8 +49,11 @@ export class History {
       { className: "quiet" },
       `${run.status}, ${new Date(run.created_at).toLocaleString()}`,
     );
-    const discard = () =>
-      confirm(`Delete ${title}, with its result?`) && remove(run).then(() => item.remove(), this.fail);
+    const leave = () => {
+      (item.nextSibling ?? item.previousSibling)?.querySelector("a").focus();
+      item.remove();
+    };
+    const discard = () => confirm(`Delete ${title}, with its result?`) && remove(run).then(leave, this.fail);
     const item = element("li", {}, element("a", { href, onclick: again }, title), about, button("Delete", discard));
     return item;
   }

@@ -5,6 +5,10 @@ import { find } from "./dom.js";
 import { Report } from "./report.js";
 
 const MOST_UNDER_WAY = 3;
+const RETRY_MILLISECONDS = 2000;
+
+// Other tabs, and this one after a reload, must also know which runs to leave out of their list.
+const flag = (id) => `lagwave-passing-${id}`;
 
 export class Live {
   #section = find("#live");
@@ -21,12 +25,13 @@ export class Live {
     this.#refused = refused;
     this.report = new Report(this.#section, (run) => {
       this.#passing.delete(run.id);
+      localStorage.removeItem(flag(run.id));
       kept();
     });
     addEventListener("pagehide", () => this.#passing.forEach((id) => this.#discard(id)));
   }
 
-  isPassing = (run) => this.#passing.has(run.id);
+  isPassing = (run) => localStorage.getItem(flag(run.id)) !== null;
 
   /** While several are under way, only the newest scenario waits for its turn. */
   solve(scenario) {
@@ -56,6 +61,7 @@ export class Live {
     try {
       run = await post("v1/runs?wait=1", scenario);
       this.#passing.add(run.id);
+      localStorage.setItem(flag(run.id), "");
       if (isActive(run) && turn === this.#asked)
         this.report.wait(run.status === "queued" ? "Waiting for a worker…" : "Solving…");
       run = await follow(run, () => turn === this.#asked);
@@ -67,6 +73,9 @@ export class Live {
       if (turn === this.#asked) {
         this.refuse(error.message);
         this.#refused(error.errors ?? []);
+        const refusal = this.#asked;
+        const again = () => refusal === this.#asked && this.solve(scenario);
+        if (error.status === 429 || error.status === 503) setTimeout(again, RETRY_MILLISECONDS);
       }
     }
     const finished = [...this.#finished, run?.id];
@@ -75,6 +84,8 @@ export class Live {
   }
 
   #discard(id) {
-    if (this.#passing.delete(id)) remove({ id }).catch(() => {}); // then it expires by itself
+    if (!this.#passing.delete(id)) return;
+    const forget = () => setTimeout(() => localStorage.removeItem(flag(id)), RETRY_MILLISECONDS);
+    remove({ id }).then(forget, () => {}); // else it expires by itself
   }
 }

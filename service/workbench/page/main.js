@@ -26,6 +26,7 @@ function start(entries) {
 
   function changed(isAnotherModel) {
     find("#trouble").textContent = "";
+    study.markBehind(true);
     if (isAnotherModel) {
       live.report.resetView();
       study.fill(form.subject);
@@ -45,6 +46,7 @@ function start(entries) {
       if (id === linkedRun()) {
         form.load(run.request);
         study.fill(form.subject, run.request.analysis);
+        study.markBehind(false);
       }
       return run;
     });

@@ -11,6 +11,14 @@ const LEFT_SIDES = [
 ].map(([section, pattern]) => [section, new RegExp(`^${pattern}$`, "u")]);
 const NUMBER = /^[-+−]?(\d+\.?\d*|\.\d+)(e[-+−]?\d+)?$/i;
 
+/** A number, or a fraction of two, as rates are often written. Else NaN. */
+function numberIn(text) {
+  const parts = text.split("/").map((part) => part.trim());
+  if (parts.length > 2 || !parts.every((part) => NUMBER.test(part))) return NaN;
+  const [above, below = 1] = parts.map((part) => Number(part.replaceAll("−", "-")));
+  return above / below;
+}
+
 export function toText(model) {
   const lines = (section, left, right = (value) => value) =>
     Object.entries(model[section] ?? {}).map(
@@ -20,7 +28,7 @@ export function toText(model) {
   const paragraphs = [
     [
       ...lines("equations", (name) => `${name}'`),
-      ...lines("definitions", String, (value) => (NUMBER.test(value) ? `(${value})` : value)),
+      ...lines("definitions", String, (value) => (Number.isFinite(numberIn(value)) ? `(${value})` : value)),
     ],
     [
       ...(kind === "ordinary" ? [] : [`derivative ${kind} = ${order}`]),
@@ -74,7 +82,7 @@ function readLine(line) {
   if (equals < 0 || !section) return null;
   const name = left.match(pattern)[1];
   if (section === "option" && !(name === "nonnegative" && /^(true|false)$/.test(right))) return null;
-  const number = NUMBER.test(right) ? Number(right.replaceAll("−", "-")) : NaN;
+  const number = numberIn(right);
   if (!Number.isFinite(number)) return { section, name, right, value: right };
   return { section: section === "definitions" ? "parameters" : section, name, right, value: number };
 }

@@ -14,12 +14,12 @@ export function observations(given = {}, example) {
   const fields = group({
     csv,
     file: { node: element("label", { className: "wide" }, "Or a file", picker), read: () => undefined },
-    time_column: text("time_column", settings.time_column, "found by its name"),
-    columns: text("columns", pairs.join(", "), `cases = ${example}`, (written) =>
+    time_column: text("Time column", settings.time_column, "found by its name"),
+    columns: text("Columns, as heading = series", pairs.join(", "), `cases = ${example}`, (written) =>
       Object.fromEntries(commas(written).map((pair) => pair.split(/\s*=\s*(?=[^=]*$)/))),
     ),
     decimal: choice(
-      "decimal",
+      "Decimal mark",
       [
         ["", "from the data"],
         [".", "point"],
@@ -27,8 +27,8 @@ export function observations(given = {}, example) {
       ],
       settings.decimal,
     ),
-    date_order: choice("date_order", [["", "from the data"], "dmy", "mdy", "ymd"], settings.date_order),
-    start_date: text("start_date", settings.start_date, "the earliest"),
+    date_order: choice("Date order", [["", "from the data"], "dmy", "mdy", "ymd"], settings.date_order),
+    start_date: text("Start date", settings.start_date, "2020-01-31"),
   });
   return { node: fields.node, read: () => ({ ...fields.read(), csv: csv.input.value }) };
 }

@@ -6,6 +6,14 @@ import { button, element, fillSelect } from "./dom.js";
 import { findings } from "./findings.js";
 import { copy, curl, download, link } from "./sharing.js";
 
+// The service's advice is about JSON. This says where on the page the same goes.
+const TIPS = [
+  [/R0 needs new_infections/, "Here, add a line for each to the equations, as in: new_infections I = beta*S*I"],
+  [/"columns"|data\.columns/, "Here, that is the field Columns."],
+  [/^analysis\.(estimate|ranges): this is empty/, "Tick at least one name."],
+];
+const withTip = (text) => [text, ...TIPS.filter(([pattern]) => pattern.test(text)).map(([, tip]) => tip)].join(" ");
+
 const part = (tag, className, properties = {}) => element(tag, { className, ...properties });
 
 export class Report {
@@ -75,7 +83,7 @@ export class Report {
   /** An earlier picture stays in its place, faded, so that nobody takes it for the answer. */
   fail(message, className = "problem") {
     this.#shown = ++this.#asked;
-    Object.assign(this.#problem, { textContent: message, className });
+    Object.assign(this.#problem, { textContent: withTip(message), className });
     this.#body.classList.add("outdated");
     this.#body.inert = true;
   }
@@ -113,7 +121,7 @@ export class Report {
     this.#body.classList.remove("outdated");
     this.#body.hidden = this.#body.inert = false;
     const warning = ({ code, detail }) =>
-      element("li", { className: "warning" }, element("strong", {}, `${code}: `), detail);
+      element("li", { className: "warning" }, element("strong", {}, `${code}: `), withTip(detail));
     this.#warnings.replaceChildren(...chart.warnings.map(warning));
     this.#notes.textContent = [chart.accuracy, ...chart.notes].join(" ").trim();
     this.#findings.replaceChildren(...tables);

@@ -8,12 +8,14 @@ import { sameEquations, toText } from "./notation.js";
 import { showSliders } from "./sliders.js";
 
 const OWN = "";
+const DRAFT = "lagwave-draft"; // the last model that was typed, which neither a reload nor another model may lose
 const STARTER = {
   model: {
     equations: { S: "-beta*S*I/N", I: "beta*S(t - tau)*I(t - tau)/N - gamma*I", R: "gamma*I" },
     parameters: { beta: 0.5, gamma: 0.2, tau: 2, N: 1000 },
     initial: { S: 990, I: 10, R: 0 },
     history: { I: 0 },
+    new_infections: { I: "beta*S(t - tau)*I(t - tau)/N" },
   },
   time: { end: 100 },
 };
@@ -24,18 +26,25 @@ export class ScenarioForm {
   #entries;
   #entry;
   #settings;
-  #draft = null; // the last model that was typed, which a look at another must not lose
+  #isTyped = false;
   #changed;
 
   /** `changed` is told whether the model is another one altogether. */
   constructor(entries, changed) {
     this.#entries = new Map(entries.map((entry) => [entry.id, entry]));
-    this.#changed = changed;
+    this.#changed = (isAnotherModel) => {
+      this.#keepDraft();
+      changed(isAnotherModel);
+    };
+    find("#draft").onclick = () => {
+      this.#openDraft();
+      find("#text").focus();
+    };
     this.editor = new Editor(() => this.#edited());
     fillSelect(this.#picker, [...entries.map(({ id, title }) => [id, `${id}: ${title}`]), [OWN, "Your own equations"]]);
     this.#picker.onchange = () => this.#pick(this.#picker.value);
     this.#presets.onchange = () => this.load({ model: this.#entry.id, preset: this.#presets.value });
-    find("#settings").oninput = () => changed(false);
+    find("#settings").oninput = () => this.#changed(false);
     find("#settings").onsubmit = (event) => event.preventDefault();
   }
 
@@ -48,6 +57,7 @@ export class ScenarioForm {
   }
 
   load(request, text = null) {
+    this.#isTyped = text !== null;
     const entry = (this.#entry = this.#entries.get(request.model));
     const model = entry?.model ?? request.model;
     const preset = request.preset ?? entry?.default_preset;
@@ -73,15 +83,23 @@ export class ScenarioForm {
 
   #pick(id) {
     if (id !== OWN) this.load({ model: id });
-    else this.load({ ...STARTER, ...this.#draft?.settings }, this.#draft?.text);
+    else if (localStorage.getItem(DRAFT)) this.#openDraft();
+    else this.load(STARTER);
+  }
+
+  #openDraft() {
+    const { text, end } = JSON.parse(localStorage.getItem(DRAFT));
+    this.load({ ...STARTER, time: { end } }, text);
+  }
+
+  #keepDraft() {
+    const [text, end] = [find("#text").value, find("#settings input").valueAsNumber || STARTER.time.end];
+    if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify({ text, end }));
+    find("#draft").hidden = (JSON.parse(localStorage.getItem(DRAFT))?.text ?? text) === text;
   }
 
   #edited() {
-    if (!this.#isCatalogued)
-      this.#draft = {
-        text: find("#text").value,
-        settings: { time: { end: find("#settings input").valueAsNumber || 100 } },
-      };
+    this.#isTyped = true;
     this.#showModel();
     this.#changed(false);
   }
@@ -126,7 +144,7 @@ export class ScenarioForm {
       interventions: area(
         "Interventions, as JSON",
         written,
-        '[{"from": 10, "until": 20, "scale": {"beta": 0.5}}]',
+        `[{"from": 10, "until": 20, "scale": {"${Object.keys(this.editor.parsed.model.parameters)[0] ?? "beta"}": 0.5}}]`,
         readJson,
       ),
     });

@@ -28,7 +28,10 @@ export class Study {
     find("#study").onsubmit = (event) => {
       event.preventDefault();
       this.watch(async () => {
-        const run = await post("v1/runs", { ...scenario(), analysis: this.#read() });
+        const asked = { ...scenario(), analysis: this.#read() };
+        if (asked.analysis.kind === "fit") delete asked.time.end; // the data say how long it is
+        this.markBehind(false);
+        const run = await post("v1/runs", asked);
         history.replaceState(null, "", `#run=${run.id}`);
         return run;
       });
@@ -51,6 +54,10 @@ export class Study {
       return; // the form has a mistake, which Run will name
     }
     this.fill(subject, given);
+  }
+
+  markBehind(isBehind) {
+    find("#behind").hidden = !isBehind || !this.#turn;
   }
 
   #read() {
@@ -76,7 +83,9 @@ export class Study {
     } catch (error) {
       if (isCurrent()) this.#report.fail(error.message);
     }
-    if (isCurrent()) this.#working.hidden = true;
+    if (!isCurrent()) return;
+    if (this.#working.contains(document.activeElement)) find("#study .primary").focus();
+    this.#working.hidden = true;
   }
 
   #showProgress({ id, status, progress: { done, total } }) {
