@@ -15,6 +15,7 @@ local active = status == 'queued' or status == 'running'
 
 -- The queues need room to go on working, so runs and results stop short of Redis's own limit.
 local USABLE = 0.9
+local JOB_LINGERS = 3 -- seconds
 local RUN_SECONDS = {0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000, 3000}
 
 local function digits(number) return string.format('%.0f', number) end
@@ -49,7 +50,23 @@ local function another_job(task)
   return task .. '-' .. redis.call('HINCRBY', repeats, task, 1)
 end
 
--- Removes the jobs that wait, and what a dead worker left of others. RQ may still be at one, hence the delay.
+-- RQ removes a job that has ended, unless its worker dies first. RQ may still be at it, hence the delay.
+local function expire_job(job, seconds)
+  local keys = {'rq:job:' .. job, 'rq:results:' .. job, 'rq:executions:' .. job}
+  for _, execution in ipairs(redis.call('ZRANGE', keys[3], 0, -1)) do
+    keys[#keys + 1] = 'rq:execution:' .. job .. ':' .. execution
+  end
+  for _, key in ipairs(keys) do redis.call('EXPIRE', key, seconds) end
+end
+
+-- Later jobs of the task may still wait in a queue; `repeats` keeps them for drop_jobs.
+local function close_task(task)
+  redis.call('HDEL', tasks, task)
+  redis.call('HDEL', attempts, task)
+  if redis.call('HEXISTS', repeats, task) == 0 then expire_job(id .. '-' .. task .. '-0', JOB_LINGERS) end
+end
+
+-- Removes the jobs that wait, and what a dead worker left of others.
 local function drop_jobs()
   local names = redis.call('HKEYS', tasks)
   for _, task in ipairs(redis.call('HKEYS', repeats)) do names[#names + 1] = task end
@@ -60,11 +77,7 @@ local function drop_jobs()
     for number = 0, last do
       local job = id .. '-' .. task .. '-' .. number
       local waiting = (last > 0 or not held) and redis.call('LREM', queue, 0, job) > 0
-      local keys = {'rq:job:' .. job, 'rq:results:' .. job, 'rq:executions:' .. job}
-      for _, execution in ipairs(redis.call('ZRANGE', keys[3], 0, -1)) do
-        keys[#keys + 1] = 'rq:execution:' .. job .. ':' .. execution
-      end
-      for _, key in ipairs(keys) do redis.call('EXPIRE', key, waiting and 0 or 3) end
+      expire_job(job, waiting and 0 or JOB_LINGERS)
     end
   end
 end
@@ -215,7 +228,7 @@ end
 function steps.plan(edges, chunks)
   if not is_open('start') then return {} end
   redis.call('HSET', run, 'edges', edges, 'chunks', chunks, 'opened', 0)
-  redis.call('HDEL', tasks, 'start')
+  close_task('start')
   return open_tasks()
 end
 
@@ -225,8 +238,7 @@ function steps.add_chunk(task, points, seconds, summary)
   if not charge(seconds) then return {} end
   redis.call('HSET', summaries, task, summary)
   write_blocks(7)
-  redis.call('HDEL', tasks, task)
-  redis.call('HDEL', attempts, task)
+  close_task(task)
   redis.call('HINCRBY', run, 'done', points)
   return open_tasks()
 end

@@ -238,3 +238,15 @@ def test_deleting_a_queued_run_needs_no_worker_to_clear_up(tmp_path):
         id, redis = service.submit({"model": "sdtr"}), connect(service.redis_url())
         service.client.delete(f"/v1/runs/{id}")
         assert (keys_of(redis, id), RunStore(redis).queues.waiting()) == ([], {})
+
+
+def test_a_worker_that_dies_after_its_task_and_before_rq_clears_up_leaves_no_keys(tmp_path):
+    with Service("--data-dir", tmp_path, "--workers", 0) as service:
+        id, redis = service.submit(SWEEP), connect(service.redis_url())
+        store = RunStore(redis)
+        assert (store.queues.runs.pop_job_id(), store.claim(id, "start")) == (f"{id}-start-0", True)
+        store.plan(id, [0, 1, 150_000])
+        assert (store.queues.chunks.pop_job_id(), store.claim(id, "0")) == (f"{id}-0-0", True)
+        store.add_chunk(id, 0, 1, 0, {}, {})
+        service.client.delete(f"/v1/runs/{id}")
+        wait_for(lambda: not keys_of(redis, id), 30)
