@@ -77,7 +77,7 @@ def test_bad_json_names_the_cause(service, body, pointer, words):
         ({"analysis": {"vary": {"tau": [1]}}}, "/analysis/kind", "required"),
         ({"analysis": sweep({"tau": {"from": 0, "to": 1}})}, "/analysis/vary/tau/points", "required"),
         ({"analysis": sweep({"tau": spaced(0, 1, 5, scale="log")})}, "/analysis/vary/tau", "log scale"),
-        ({"analysis": sweep({"tau": []})}, "/analysis/vary/tau", "at least 1"),
+        ({"analysis": sweep({"tau": []})}, "/analysis/vary/tau", "at least one entry"),
     ],
 )
 def test_invalid_request_points_at_the_field(service, changes, pointer, words):
