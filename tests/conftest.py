@@ -1,3 +1,4 @@
+import signal
 from functools import cache
 
 import pytest
@@ -8,6 +9,9 @@ from tests.scenarios import EVERY_KIND
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# A shell starts a background job with Ctrl-C ignored. Children would inherit that, and the tests of Ctrl-C would hang.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

@@ -15,7 +15,7 @@ SERIES = [*STATES, "N", "incidence"]
 def table(service, run, name=None):
     reply = service.client.get(run["links"]["csv"] + (f"&table={name}" if name else "")).raise_for_status()
     assert reply.headers["content-type"] == "text/csv; charset=utf-8"
-    return pd.read_csv(io.BytesIO(reply.content), float_precision="round_trip")
+    return pd.read_csv(io.BytesIO(reply.content))
 
 
 def assert_same(column, values):
