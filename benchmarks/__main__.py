@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, fractional, load, refusals, serving, sobol, steady, stiff, wavelets
+from benchmarks import contenders, exports, fractional, load, refusals, serving, sobol, steady, stiff, wavelets
 from benchmarks.solving import Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
@@ -96,6 +96,7 @@ def main() -> None:
         "stiff": stiff.report,
         "steady": steady.report,
         "sobol": sobol.report,
+        "exports": exports.report,
         "refusals": refusals.report,
         "load": load.report,
     }
