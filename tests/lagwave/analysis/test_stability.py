@@ -181,6 +181,14 @@ def test_a_conserved_total_and_a_sink_that_goes_on_filling():
     assert (result["r0"], warning_codes(result), result["search"]["sinks"]) == (None, ["no_r0"], ["C"])
 
 
+def test_the_free_state_keeps_a_total_that_slow_births_and_deaths_conserve():
+    equations = {"S": "mu*N - new - (mu + v)*S", "I": "new - (0.5 + mu)*I", "R": "v*S + 0.5*I - mu*R"}
+    definitions = {"N": "S + I + R", "new": "5*S*I/N"}
+    for mu, v, n in (10 ** np.random.default_rng(0).uniform([-4, -4, 0], [0, 0, 9], (40, 3))).tolist():
+        result = stability(model(equations, [n, n / 3, 0], {"I": "new"}, definitions, mu=mu, v=v))
+        assert sum(result["free_state"].values()) == pytest.approx(4 * n / 3, rel=1e-11)
+
+
 def test_a_total_counts_those_who_are_on_their_way():
     sirs = model({"S": "I(t - 2) - 2*S*I", "I": "2*S*I - I", "R": "I - I(t - 2)"}, [0.9, 0.1, 0.2]) | {
         "history": {"I": "0.1*exp(t)"}
