@@ -55,6 +55,8 @@ class RungeKutta:
             stages=Stages(
                 y=lane_array(states),
                 y_new=lane_array(states),
+                rises=lane_array(states),
+                carries=lane_array(states),
                 slopes=lane_array(2 * states, STRIDE),
                 weights=lane_array(states),
                 last_pass=lane_array(states, 2),

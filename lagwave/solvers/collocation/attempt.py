@@ -4,10 +4,10 @@ import math
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.memory import interpolation_error, recall
-from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, copy_rows, iterate
+from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, copy_rows, is_crawling, iterate
 from lagwave.solvers.collocation.pieces import call, place_states, place_times, write_piece
 from lagwave.solvers.collocation.records import Interval, Workspace
-from lagwave.solvers.collocation.residuals import estimate_error, measure_defects
+from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
 from lagwave.solvers.kernels.compiling import inline, spliced
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.kernels.records import Settings
@@ -77,13 +77,15 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
 def error_of(work: Workspace, interval: Interval, reference: float, settings: Settings) -> tuple[float, int]:
     """In tolerances, with the state that has it."""
     scheme, equations, iteration, moments, pieces = work[:5]
+    measure_defects(scheme, equations, iteration, moments, pieces, interval, 0)
+    if scheme.order == 1 and is_crawling(interval):
+        allow_for_jumps(iteration, interval)
     for state in range(len(iteration.y)):
         largest = work.observer.largest[state, 0]
         # Without a bound, a pole would pass for noise.
         iteration.noise[state] = min(iteration.noise[state], GREATEST_NOISE * max(largest, reference))
         iteration.noise[state] += work.rules.memory_noise * largest
     tolerance = max(settings.tolerance, scheme.rounding)
-    measure_defects(scheme, equations, iteration, moments, pieces, interval, 0)
     error, state = estimate_error(scheme, iteration, interval.h**scheme.order, tolerance)
     if len(work.memory.rates):
         other_error, other_state = interpolation_error(work.memory, scheme, iteration, pieces, tolerance)

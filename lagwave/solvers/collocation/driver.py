@@ -46,7 +46,7 @@ def collocate_batch(
 def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, outcome: Outcome) -> None:
     pieces, lags = work.pieces, batch.lags[point]
     for state, value in enumerate(batch.initial[point]):
-        work.iteration.y[state] = value
+        work.iteration.y[state], work.iteration.carries[state] = value, 0.0
         for term in range(len(work.memory.rates)):
             work.memory.sums[state, term] = 0.0
     for constant, value in enumerate(batch.constants[point]):
@@ -167,8 +167,11 @@ def _accept(
     halvings = observe_piece(work.reader, work.observer, moments, pieces, interval, settings, interrupted)
     if len(work.memory.rates):
         remember(work.memory, scheme, iteration, interval.h)
-    for state in range(len(iteration.y)):
-        iteration.y[state] += iteration.rises[state, len(scheme.integration) - 1]
+    for state, y in enumerate(iteration.y):
+        rise = iteration.rises[state, len(scheme.integration) - 1] + iteration.carries[state]
+        iteration.y[state] = y + rise
+        if not len(work.memory.rates):  # a memory holds the whole sum itself
+            iteration.carries[state] = rise - (iteration.y[state] - y)
     pieces.counters[CURRENT] += 1
     return halvings
 

@@ -171,6 +171,7 @@ class Collocation:
         unknowns = states * nodes
         return Iteration(
             y=np.empty(states),
+            carries=np.empty(states),
             rises=_padded(states, nodes),
             bases=_padded(states, nodes),
             anchor=_padded(states, nodes),

@@ -67,6 +67,7 @@ class Factors(NamedTuple):
 
 class Iteration(NamedTuple):
     y: Floats  # [state]: at the start of the interval
+    carries: Floats  # [state]: what rounding has kept out of y, or a slow state could never reach a switch
     rises: Floats  # [state, node]: padded to whole vectors, as are the next three
     bases: Floats  # the share of the rises that a memory gives
     anchor: Floats  # the rises from which an iteration starts

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import lu
-from lagwave.solvers.collocation.newton import allowed_change
+from lagwave.solvers.collocation.newton import NOISE, allowed_change
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
@@ -47,6 +47,15 @@ def note_residuals(iteration: Iteration, moments: Moments, clock_order: float, r
         for state in range(len(iteration.y)):
             if residuals[state] < abs(iteration.defects[state, lane]) / rate < np.inf:
                 residuals[state] = abs(iteration.defects[state, lane]) / rate
+
+
+@inline
+def allow_for_jumps(iteration: Iteration, interval: Interval) -> None:
+    """A jump in the slope that only a probe sees, and no node, is also placed no more finely than t is rounded."""
+    for state in range(len(iteration.y)):
+        reach = 16 * interval.t / (1 + interval.h * iteration.damping[state])
+        for probe in range(ERROR_PROBES):
+            iteration.noise[state] = max(iteration.noise[state], NOISE * reach * abs(iteration.defects[state, probe]))
 
 
 @inline

@@ -133,6 +133,8 @@ def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings:
     initial, lags = batch.initial[point], batch.lags[point]
     work.points[lane] = point
     _fill_lane(work.stages.y, lane, initial)
+    for state in range(len(initial)):
+        work.stages.carries[state, lane] = 0.0
     _fill_lane(work.equations.constants, lane, batch.constants[point])
     _fill_lane(work.history.lags, lane, lags)
     for index in work.definitions.followed:
@@ -163,7 +165,9 @@ def _note_residuals(work: Workspace, settings: Settings, residuals: Floats) -> N
 def _advance(work: Workspace, batch: Batch, step: Step, lanes: Mask, solved: Mask, settings: Settings) -> None:
     clock, stages, largest = work.clock, work.stages, work.observer.largest
     for state in range(len(stages.y)):
-        y = where(lanes, load(stages.y_new, state), load(stages.y, state))
+        old = load(stages.y, state)
+        y = where(lanes, load(stages.y_new, state), old)
+        store(stages.carries, state, where(lanes, load(stages.rises, state) - (y - old), load(stages.carries, state)))
         store(stages.y, state, y)
         store(largest, state, larger(abs(y), load(largest, state)))
     store(clock, TIME, where(lanes, step.t_new, step.t))

@@ -50,6 +50,8 @@ class Equations(NamedTuple):
 class Stages(NamedTuple):
     y: Floats  # [state, lane]: at the start of the step
     y_new: Floats  # [state, lane]
+    rises: Floats  # [state, lane]: y_new less y, before rounding
+    carries: Floats  # [state, lane]: what rounding has kept out of y, or a slow state could never reach a switch
     slopes: Floats  # [2 * state, stage, lane]: the second half holds the first stage's rounding bounds
     weights: Floats  # [state, lane]: 1 over the error allowed
     last_pass: Floats  # [state, 2, lane]: the end and the inner point that the last iteration gave

@@ -88,13 +88,15 @@ def finish_step(stages: Stages, observer: Observer, clock: Floats, settings: Set
     for state in range(len(stages.y)):
         y, first = load(stages.y, state), load(stages.slopes, (state, 0))
         sums = step_sums(stages.slopes, state)
-        y_new = y + h * (first + sums[0])
+        rise = h * (first + sums[0]) + load(stages.carries, state)
+        y_new = y + rise
         weight = 1 / _allowed_error(stages, state, y_new, load(observer.largest, state), clock, settings, step)
         error_5 = larger(abs(sums[1]) * weight, error_5)
         error_3 = larger(abs(sums[2]) * weight, error_3)
         defect = larger(abs(sums[3]) * weight, defect)
         poison += 0.0 * (y_new + sums[3])
         store(stages.y_new, state, y_new)
+        store(stages.rises, state, rise)
         store(stages.weights, state, weight)
         store(observer.polynomials, (state, 0), y)
         store(observer.polynomials, (state, 1), h * first)

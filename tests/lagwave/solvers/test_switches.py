@@ -41,16 +41,33 @@ def test_a_short_pulse_in_a_quiet_stretch(name, solver):
 
 
 @pytest.mark.parametrize("solver", METHODS)
-def test_a_state_that_only_just_passes_a_threshold(solver):
+@pytest.mark.parametrize("rtol", [1e-10, 1e-11])
+def test_a_state_that_only_just_passes_a_threshold(rtol, solver):
     model = {"equations": {"x": "v", "v": "-x", "y": "step(x - (1 - d))"}, "initial": {"x": 0, "v": 1, "y": 0}}
     depths = np.geomspace(1e-5, 1e-2, 50)
     result = solve(
         model | {"parameters": {"d": 0}},
         at=[3],
-        solver=solver | {"rtol": 1e-10},
+        solver=solver | {"rtol": rtol},
         analysis=sweep({"d": depths.tolist()}, ["y(3)"]),
     )
     assert result["metrics"]["y(3)"] == pytest.approx(2 * np.arccos(1 - depths), rel=1e-5)
+
+
+@pytest.mark.parametrize("solver", METHODS)
+@pytest.mark.parametrize("rtol", [1e-8, 1e-12])
+@pytest.mark.parametrize(("slope", "switch"), [("s", "step(x - 1)"), ("-s", "step(1 - x)")])
+def test_a_state_that_crosses_a_threshold_slowly(slope, switch, rtol, solver):
+    """The steps that close in on the switch move x by less than its last digit."""
+    model = {
+        "equations": {"x": slope, "y": switch},
+        "initial": {"x": f"1 - 1.3*({slope})", "y": 0},
+        "parameters": {"s": 1},
+        "nonnegative": False,
+    }
+    speeds = np.geomspace(1e-7, 1, 700).tolist()
+    result = solve(model, at=[3], solver=solver | {"rtol": rtol}, analysis=sweep({"s": speeds}, ["y(3)"]))
+    assert result["metrics"]["y(3)"] == pytest.approx(np.full(700, 1.7), rel=1e-8)
 
 
 @pytest.mark.parametrize("solver", METHODS)
