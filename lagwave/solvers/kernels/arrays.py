@@ -13,7 +13,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from lagwave.solvers.kernels.lanes import VECTOR, lanes_type, transposed
+from lagwave.solvers.kernels.lanes import VECTOR, fenced, lanes_type, transposed
 from lagwave.solvers.layout import LANES
 
 CACHE_LINE = 64
@@ -69,7 +69,7 @@ def load(typing: Any, array: Any, index: Any) -> Any:
 @intrinsic
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        builder.store(args[2], vector_pointer(context, builder, signature.args, args), align=8)
+        builder.store(fenced(builder, args[2]), vector_pointer(context, builder, signature.args, args), align=8)
 
     return types.void(array, index, lanes_type), emit
 

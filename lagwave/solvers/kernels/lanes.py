@@ -104,6 +104,9 @@ def _llvm_function(name: str) -> Emit:
     return emit
 
 
+# Keeps LLVM from turning a choice that is stored into a masked store, which AMD's AVX2 cores run in microcode.
+fenced = _llvm_function("arithmetic.fence")
+
 for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
     _define_binary(getattr(operator, _name), lanes_type, _arithmetic(_instruction))
     _define_binary(getattr(operator, f"i{_name}"), lanes_type, _arithmetic(_instruction))
