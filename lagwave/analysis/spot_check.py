@@ -29,9 +29,9 @@ def compare(
     confirmed: NDArray[np.bool_],
 ) -> Document:
     """Sums up one chunk's checks. The sequences hold an array for each output, with a row for each point."""
-    errors = np.zeros((len(values), len(indices)))
-    for output, pair in enumerate(zip(values, tighter, strict=True)):
-        errors[output] = accuracy.distance(*pair).reshape(len(indices), -1).max(axis=1)
+    starts = np.cumsum([0, *(output[0].size for output in values[:-1])])
+    distances = accuracy.distance(np.column_stack(values), np.column_stack(tighter))
+    errors = np.maximum.reduceat(distances, starts, axis=1).T
     errors = np.where(confirmed, MARGIN * np.minimum(errors, UNKNOWN), 0.0)
     misses = errors > np.array(allowed)
     return {
