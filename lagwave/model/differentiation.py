@@ -52,10 +52,11 @@ def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node
 
 def _passed_on(graph: Graph, node: Node, position: int, effect: Node) -> Node:
     """`effect` times the derivative of the node by one of its arguments."""
-    apply, args, zero = graph.apply, node.args, graph.number(0)
+    apply, args = graph.apply, node.args
 
     # Choosing, and not multiplying by 0, keeps the infinite slope of sqrt(max(x, 0)) out.
     def chosen(test: Node, if_negative: bool) -> Node:
+        zero = graph.number(0)
         return apply("if_negative", test, *((effect, zero) if if_negative else (zero, effect)))
 
     match node.op:

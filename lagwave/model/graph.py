@@ -7,6 +7,7 @@ import math
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
 # Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument,
 # `delayed_slope` is the slope of the `delayed` that it has as its argument, and
@@ -63,8 +64,9 @@ class Graph:
         found = self._nodes.get(key)
         if found is None:
             self.spend(1)
-            uses_time = op == "time" or any(arg.uses_time for arg in args)
-            uses_state = op in ("state", "delayed") or any(arg.uses_state for arg in args)
+            uses_time, uses_state = op == "time", op in ("state", "delayed")
+            for arg in args:
+                uses_time, uses_state = uses_time or arg.uses_time, uses_state or arg.uses_state
             found = self._nodes[key] = Node(op, args, value, index, uses_time, uses_state)
         return found
 
@@ -73,7 +75,7 @@ class Graph:
 
     def apply(self, op: str, *args: Node) -> Node:
         """An operation, simplified only in ways that keep its value, NaN included."""
-        if op in FOLDED and all(arg.op == "number" for arg in args):
+        if op in FOLDED and args[0].op == args[-1].op == "number":
             if not (op == "div" and args[1].equals(0)):
                 return self.number(FOLDED[op](*(arg.value for arg in args)))
         elif op == "pow" and args[1].op == "number":
@@ -119,14 +121,15 @@ def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: F
     """Every node under the roots, each after its arguments. Nothing below a `stop` node is visited."""
     order: list[Node] = []
     seen: set[Node] = set()
-    stack = [(root, False) for root in reversed(list(roots))]
+    stack: list[Node | None] = [*reversed(list(roots))]  # None marks the end of the arguments of the node below it
     while stack:
-        node, expanded = stack.pop()
-        if expanded:
-            order.append(node)
+        node = stack.pop()
+        if node is None:
+            order.append(cast(Node, stack.pop()))
         elif node not in seen:
             seen.add(node)
-            stack.append((node, True))
-            if not stop(node):
-                stack += [(arg, False) for arg in reversed(node.args)]
+            if node.args and not stop(node):
+                stack += (node, None, *node.args[::-1])
+            else:
+                order.append(node)
     return order
