@@ -6,7 +6,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.newton import is_crawling
 from lagwave.solvers.collocation.records import Interval, Rules
 from lagwave.solvers.kernels.compiling import inline
-from lagwave.solvers.kernels.controller import LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH
+from lagwave.solvers.kernels.controller import LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
 from lagwave.solvers.kernels.records import Settings
 from lagwave.solvers.kernels.stops import rounding_gap
 from lagwave.solvers.layout import EPSILON
@@ -22,7 +22,7 @@ PROPOSED = 0
 LONGEST_LAG = 1
 LAST_WIDTH = 2  # of the attempt before, if it was accepted; 0 at the start and -1 after a rejection
 LAST_ERROR = 3
-CRAWLS = 4  # attempts in a row near the rounding of t
+CRAWLS = 4  # attempts near the rounding of t since the last interval of some width
 LONGEST_STEP = 5
 AIM = 6  # a break that a rejected attempt has shown, or inf
 LANDED = 7  # the last of those that an interval ended on
@@ -100,7 +100,8 @@ def propose_interval(pace: Floats, interval: Interval, error: float, power: floa
         # An interval that a stop cut short says little about how long the next may be.
         pace[PROPOSED] = max(h * factor, pace[PROPOSED] if 4 * h < pace[PROPOSED] else 0.0)
         pace[LAST_WIDTH], pace[LAST_ERROR] = h, error
-    pace[CRAWLS] = pace[CRAWLS] + 1 if is_crawling(interval) else pace[CRAWLS] if aimed else 0.0
+    strides = error <= 1 and not aimed and h > STRIDING * interval.t
+    pace[CRAWLS] = 0.0 if strides else pace[CRAWLS] + is_crawling(interval)
     return 2 * EPSILON * interval.t + 1e-290 <= pace[PROPOSED] < np.inf and not has_crawled(pace)
 
 

@@ -181,6 +181,7 @@ class Collocation:
             floors=np.empty(states),
             noise=np.empty(states),
             damping=np.empty(states),
+            growth=np.empty(states),
             basis=np.empty((2, nodes)),
             defects=lane_array(states),
             factors=Factors(_padded(unknowns, unknowns), integers(unknowns, 2), integers(unknowns), np.empty(unknowns)),

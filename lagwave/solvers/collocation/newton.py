@@ -101,7 +101,7 @@ def _begin_matrix(scheme: Scheme, iteration: Iteration) -> None:
     lu.clear(iteration.factors)
     for state in range(len(iteration.y)):
         iteration.scales[state] = max(_size(iteration, state, nodes), iteration.floors[state], SMALLEST_SCALE)
-        iteration.noise[state] = iteration.damping[state] = 0.0
+        iteration.noise[state] = iteration.damping[state] = iteration.growth[state] = 0.0
         for row in range(nodes):
             for column in range(nodes):
                 lu.add(
@@ -130,6 +130,7 @@ def _add_jacobian(
                 lu.add(iteration.factors, slope * nodes + node, state * nodes + node, value)
                 if slope == state:
                     iteration.damping[state] = max(iteration.damping[state], -derivative)
+                    iteration.growth[state] = max(iteration.growth[state], derivative)
             elif moments.inside[lag, lane] > 0:
                 if lag != prepared:
                     prepared = lag

@@ -76,7 +76,8 @@ class Iteration(NamedTuple):
     sizes: Floats  # [state]: what errors are relative to
     floors: Floats  # [state]: no size is smaller
     noise: Floats  # [state]: how far rounding in its slope moves a state
-    damping: Floats  # [state]: the size of the Jacobian's diagonal
+    damping: Floats  # [state]: the size of the Jacobian's diagonal, where that is negative
+    growth: Floats  # [state]: and where it is positive
     basis: Floats  # [2, node]: room for Chebyshev and Lagrange polynomials at one θ
     defects: Floats  # [state, lane]: residuals at one block of probes
     factors: Factors

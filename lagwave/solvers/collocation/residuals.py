@@ -14,6 +14,9 @@ from lagwave.solvers.kernels.diagnosis import clock_rate
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.layout import LANES
 
+STEEP = 10.0  # a state's own rate of growth times h, from which the method would damp it
+DEFECT_WEIGHT = 0.1
+
 
 @routine
 def measure_defects(
@@ -63,7 +66,8 @@ def estimate_error(scheme: Scheme, iteration: Iteration, h: float, tolerance: fl
     """From the defects of the first block: the error in tolerances, inf for NaN, and the state that has it.
 
     The error obeys the linearised equations, driven by the residual. Newton's matrix solves those, which
-    keeps the estimate right for stiff states too.
+    keeps the estimate right for stiff states too. But it also damps what grows steeply, as beside a pole,
+    so there the defect counts as it is.
     """
     nodes, vector = len(scheme.integration), iteration.factors.vector
     error, worst = 0.0, 0
@@ -81,4 +85,17 @@ def estimate_error(scheme: Scheme, iteration: Iteration, h: float, tolerance: fl
                 part = abs(vector[state * nodes + node]) * weight
                 if part > error:
                     error, worst = part, state
+            if scheme.order == 1 and h * iteration.growth[state] > STEEP and _has_positive_trace(iteration):
+                part = DEFECT_WEIGHT * h * abs(iteration.defects[state, probe]) / iteration.scales[state] * weight
+                if part > error:
+                    error, worst = part, state
     return error, worst
+
+
+@inline
+def _has_positive_trace(iteration: Iteration) -> bool:
+    """Then some mode grows. Otherwise a state that feeds itself may be held by the others."""
+    trace = 0.0
+    for state in range(len(iteration.y)):
+        trace += iteration.growth[state] - iteration.damping[state]
+    return trace > 0

@@ -43,6 +43,8 @@ STRETCH = 1.05  # a step may grow by this to land on a stop
 ITERATE_FROM = 3.0
 # Crossing a jump takes a few dozen attempts near the rounding of t, and running into a pole some hundreds.
 MOST_CRAWLS = 5000
+# A step of this share of t starts the count anew. A state that bounces off a pole takes shorter ones in between.
+STRIDING = 1e-9
 
 
 @inline
@@ -104,7 +106,7 @@ def propose_step(clock: Floats, step: Step, error: Lanes, accepted: Mask, reject
     proposed = where(accepted | rejected, wanted, proposed)
     store(clock, PROPOSED, proposed)
     store(clock, LAST_ERROR, where(accepted | rejected, error, load(clock, LAST_ERROR)))
-    crawls = where(is_crawling(step), load(clock, CRAWLS) + 1, 0.0)
+    crawls = where(accepted & (h > STRIDING * step.t), 0.0, load(clock, CRAWLS) + where(is_crawling(step), 1.0, 0.0))
     store(clock, CRAWLS, crawls)
     return (accepted | rejected) & ((proposed < 2 * EPSILON * step.t + 1e-290) | (crawls > MOST_CRAWLS))
 

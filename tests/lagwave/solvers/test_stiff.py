@@ -105,3 +105,11 @@ def test_closed_form_by_radau(name):
 def test_a_jump_and_short_lags_by_radau(lag):
     result = solve(scalar(f"-y(t - {lag})", history={"y": 0}), at=[1.5, 10], solver=RADAU)
     assert_promise(result, {"y": [delayed_decay(t, lag, True) for t in (1.5, 10)]})
+
+
+def test_radau_keeps_long_steps_where_a_fast_state_feeds_itself_and_the_whole_is_stable():
+    equations = {"x": "1e12*(x - 2*y + cos(t)) - sin(t)", "y": "1e12*(3*x - 3*y) - sin(t)"}
+    model = {"equations": equations, "initial": {"x": 1, "y": 1}, "nonnegative": False}
+    result = solve(model, at=[1, 10], solver=RADAU)
+    assert_promise(result, {"x": np.cos(result["t"]), "y": np.cos(result["t"])})
+    assert result["solver"]["steps"] < 300

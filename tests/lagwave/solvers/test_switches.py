@@ -97,3 +97,15 @@ def test_breakdown(equation, code, time, solver):
         solve(scalar(equation), at=[3], solver=solver | {"max_steps": 30_000})
     assert error.value.failure.code in (code, "step_budget" if code == "chatter" else code)
     assert error.value.failure.time == pytest.approx(time, rel=1e-3)
+
+
+@pytest.mark.parametrize("solver", METHODS)
+@pytest.mark.parametrize("rtol", [1e-6, 1e-10])
+@pytest.mark.parametrize("equation", ["-c/y", "c/(2 - y)"])
+def test_a_pole_that_pulls_from_both_sides_ends_the_run_there(equation, rtol, solver):
+    """The square of the distance falls from 1 at the rate 2c."""
+    for c in np.geomspace(0.5, 50, 12).tolist():
+        with pytest.raises(SolveFailed) as error:
+            solve(scalar(equation, parameters={"c": c}), at=[2], solver=solver | {"rtol": rtol})
+        assert error.value.failure.code in ("blow_up", "chatter")
+        assert error.value.failure.time == pytest.approx(0.5 / c, rel=1e-5)
