@@ -3,6 +3,10 @@
 import sys
 
 EPSILON = sys.float_info.epsilon
+# Turns a bound on the terms of a slope into one on its rounding.
+NOISE = 16 * EPSILON
+# A jump in a slope cannot be placed more finely than t is rounded: to this many times NOISE times t.
+JUMP_BLUR = 16
 
 # One AVX-512 register of doubles. LLVM splits it into narrower registers on other CPUs.
 LANES = 8

@@ -11,7 +11,7 @@ from lagwave.solvers.collocation.records import Equations, Interval, Iteration, 
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.kernels.arrays import address, load, store
 from lagwave.solvers.kernels.compiling import inline, routine
-from lagwave.solvers.layout import EPSILON, LANES
+from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 
 CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
 
@@ -19,7 +19,6 @@ MOST_ITERATIONS = 14
 MOST_SETBACKS = 3  # a state that starts at 0 changes by all of its size until those that feed it have moved
 FAST = 0.03  # while corrections shrink by this factor, the factors of the matrix are kept
 STAGNANT = 100.0  # corrections that stop shrinking within this many tolerances are rounding
-NOISE = 16 * EPSILON
 SMALLEST_SCALE = 1e-150
 
 
@@ -155,8 +154,7 @@ def _lagrange_at(to_chebyshev: Floats, theta: float, basis: Floats) -> None:
 @inline
 def _weigh_noise(iteration: Iteration, interval: Interval, h: float, crawling: bool) -> None:
     """Turns bounds on the slopes' rounding into changes of the states. A fast decay forgets them."""
-    # A jump in the slope cannot be placed more finely than t is rounded.
-    reach = h * (1 + 16 * interval.t / interval.h) if crawling else h
+    reach = h * (1 + JUMP_BLUR * interval.t / interval.h) if crawling else h
     for state in range(len(iteration.y)):
         iteration.noise[state] *= NOISE * reach / (1 + h * iteration.damping[state])
 

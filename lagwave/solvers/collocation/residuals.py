@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import lu
-from lagwave.solvers.collocation.newton import NOISE, allowed_change
+from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
@@ -12,10 +12,10 @@ from lagwave.solvers.kernels.arrays import load, store
 from lagwave.solvers.kernels.compiling import inline, routine
 from lagwave.solvers.kernels.diagnosis import clock_rate
 from lagwave.solvers.kernels.lanes import spread
-from lagwave.solvers.layout import LANES
+from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 
 STEEP = 10.0  # a state's own rate of growth times h, from which the method would damp it
-DEFECT_WEIGHT = 0.1
+UNDAMPED_SHARE = 0.1  # of h times the defect, which then counts as error
 
 
 @routine
@@ -56,7 +56,7 @@ def note_residuals(iteration: Iteration, moments: Moments, clock_order: float, r
 def allow_for_jumps(iteration: Iteration, interval: Interval) -> None:
     """A jump in the slope that only a probe sees, and no node, is also placed no more finely than t is rounded."""
     for state in range(len(iteration.y)):
-        reach = 16 * interval.t / (1 + interval.h * iteration.damping[state])
+        reach = JUMP_BLUR * interval.t / (1 + interval.h * iteration.damping[state])
         for probe in range(ERROR_PROBES):
             iteration.noise[state] = max(iteration.noise[state], NOISE * reach * abs(iteration.defects[state, probe]))
 
@@ -80,15 +80,14 @@ def estimate_error(scheme: Scheme, iteration: Iteration, h: float, tolerance: fl
                 vector[state * nodes + node] = drive * scheme.error_shapes[probe, node]
         lu.substitute(iteration.factors)
         for state in range(len(iteration.y)):
-            weight = iteration.scales[state] / allowed_change(iteration, state, tolerance)
-            for node in range(nodes):
-                part = abs(vector[state * nodes + node]) * weight
-                if part > error:
-                    error, worst = part, state
+            largest = 0.0
             if scheme.order == 1 and h * iteration.growth[state] > STEEP and _has_positive_trace(iteration):
-                part = DEFECT_WEIGHT * h * abs(iteration.defects[state, probe]) / iteration.scales[state] * weight
-                if part > error:
-                    error, worst = part, state
+                largest = UNDAMPED_SHARE * h * abs(iteration.defects[state, probe]) / iteration.scales[state]
+            for node in range(nodes):
+                largest = max(largest, abs(vector[state * nodes + node]))
+            part = largest * (iteration.scales[state] / allowed_change(iteration, state, tolerance))
+            if part > error:
+                error, worst = part, state
     return error, worst
 
 

@@ -20,7 +20,7 @@ from lagwave.solvers.kernels.records import (
     Settings,
     Step,
 )
-from lagwave.solvers.layout import EPSILON, TERMS
+from lagwave.solvers.layout import EPSILON, NOISE, TERMS
 from lagwave.solvers.problem import Ints
 
 LOBATTO = (1 - np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))) / 2
@@ -129,7 +129,7 @@ def fit_series(
 
         terms = chebyshev_terms(values, index)
         tail = abs(terms[TERMS - 1]) + 0.1 * abs(terms[TERMS - 2])
-        noise = 16 * EPSILON * where(bound < np.inf, bound, 0.0)
+        noise = NOISE * where(bound < np.inf, bound, 0.0)
         misfits |= (tail > 10 * tolerance * size + noise) & (blank == 0.0)
         store(observer.polynomials, (series, 0), load(values, (index, 0)))
         for power in range(1, TERMS):

@@ -25,7 +25,7 @@ from lagwave.solvers.kernels.records import (
     Stages,
     Step,
 )
-from lagwave.solvers.layout import EPSILON, LANES, TERMS
+from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, TERMS
 
 form_stage = stage_states(dop853.A)
 step_sums = matrix_of_differences(
@@ -34,7 +34,6 @@ step_sums = matrix_of_differences(
 NODE_BLOCKS = len(NODES) // LANES
 
 DEFECT_WEIGHT = 0.3  # the interpolant's error is about this times h times its defect
-NOISE = 16 * EPSILON
 GREATEST_NOISE = 1e-6  # relative to the state; a pole would otherwise pass for noise
 SETTLED = 0.1  # a change this small, in units of the error allowed, ends the iteration
 MOST_PASSES = 10
@@ -119,9 +118,8 @@ def _allowed_error(
     noise = step.h * larger(load(stages.slopes, (len(stages.y) + state, 0)), 0.0)
     at_resolution = is_crawling(step)
     if at_resolution:
-        # A jump in the slope cannot be placed more finely than t is rounded.
         slope = larger(abs(load(stages.slopes, (state, 0))), abs(load(stages.slopes, (state, END_STAGE))))
-        noise += where(at_resolution, 16 * step.t * slope, 0.0)
+        noise += where(at_resolution, JUMP_BLUR * step.t * slope, 0.0)
     noise = smaller(NOISE * where(noise < np.inf, noise, 0.0), GREATEST_NOISE * larger(largest, reference))
     return settings.tolerance * size + noise + settings.floor
 
