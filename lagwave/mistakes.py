@@ -85,6 +85,9 @@ class Source:
     def name(self) -> str:
         return str(self.path[-1])
 
+    def place(self, span: Span) -> str:
+        return f"{_dotted(self.path)}, column {span[0] + 1}"
+
     def invalid(self, code: Code, span: Span, message: str, suggestion: str | None = None) -> InvalidInput:
         """An error that shows the offending text, underlined."""
         start, stop = span
@@ -92,8 +95,7 @@ class Source:
         stop = min(stop, start + 2 * EXCERPT_MARGIN)
         shown = "".join(c if c.isprintable() else " " for c in self.text[left : stop + EXCERPT_MARGIN])
         underline = " " * (start - left) + "^" * max(stop - start, 1)
-        place = f"{_dotted(self.path)}, column {start + 1}"
-        detail = f"{place}: {_with_suggestion(message, suggestion)}\n  {shown}\n  {underline}"
+        detail = f"{self.place(span)}: {_with_suggestion(message, suggestion)}\n  {shown}\n  {underline}"
         return InvalidInput(Mistake(code, self.path, detail, start + 1, suggestion))
 
 

@@ -6,10 +6,12 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from lagwave import limits
+from lagwave.analysis.doubted import model_warnings
 from lagwave.model.catalogue import Entry
 from lagwave.model.derivative import Kind
 from lagwave.model.model import DerivativeText, Model, ModelText
 from schemas.base import Expression, Flag, Number, Reply, Request
+from schemas.setting import ResultWarning
 
 ByState = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]
 Parameters = Annotated[dict[str, Number], Field(max_length=limits.PARAMETERS)]
@@ -46,6 +48,7 @@ class ValidModel(Reply):
     definitions: list[str]
     parameters: list[str]
     lags: list[str] = Field(description="A delayed term for each lag, as written")
+    warnings: list[ResultWarning] = Field(description="About text that may not mean what it was read as")
 
     @classmethod
     def of(cls, model: Model) -> "ValidModel":
@@ -55,6 +58,7 @@ class ValidModel(Reply):
             definitions=list(system.series.declared[len(system.states) :]),
             parameters=list(system.parameters.declared),
             lags=[lag.term for lag in system.written_lags if not lag.node.equals(0)],
+            warnings=[ResultWarning(**warning) for warning in model_warnings(system)],
         )
 
 

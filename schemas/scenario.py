@@ -5,6 +5,7 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Discriminator, Field, Tag
 
 from lagwave import limits
+from lagwave.analysis.doubted import with_model_warnings
 from lagwave.analysis.plan import Analysis
 from lagwave.analysis.setting import Setting
 from lagwave.model.choice import chosen_model, find_entry
@@ -58,7 +59,9 @@ class Scenario(Request):
             "solver": options,
             "analysis": request,
         }
-        return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), analysis)
+        return Resolved(
+            self.model_copy(update=filled).model_dump(exclude_none=True), with_model_warnings(analysis, model.system)
+        )
 
     def build_model(self) -> Model:
         changes = [change.text(("interventions", index)) for index, change in enumerate(self.interventions)]

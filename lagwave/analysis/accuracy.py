@@ -85,6 +85,11 @@ def negative_state_warning(finding: str) -> Document:
     return warning("negative_state", f"{finding} {advice}")
 
 
+def flat_peak_warning(finding: str) -> Document:
+    cause = "The top is flat, or two peaks are nearly as high. Its height is as accurate as was asked."
+    return warning("flat_peak", f"{finding} {cause}")
+
+
 def undefined_value_warning(names: str) -> Document:
     cause = "a definition divides by 0, or takes the root or logarithm of a negative number"
     return warning("undefined_value", f"Some values of {names} are null, because there {cause}.")

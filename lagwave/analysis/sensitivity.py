@@ -11,12 +11,14 @@ from lagwave.analysis.chunking import chunk_size
 from lagwave.analysis.indices import Varying
 from lagwave.analysis.metrics import Metric, with_metrics
 from lagwave.analysis.plan import Chunk, ColumnReader, Document, Part
+from lagwave.analysis.threshold import doubts
 from lagwave.analysis.verification import verify, whole_solution
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.methods import Solver
 from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem
+from lagwave.solvers.steady.reproduction import reproduction
 
 REASONS = {
     indices.ZERO_METRIC: ("zero_metric", "The metric is 0, so it has no relative change."),
@@ -101,7 +103,12 @@ class Sensitivity:
             "warnings": [
                 *accuracy.method_warnings(problem.solver),
                 *self._warnings(rows),
-                *(baseline.negative_states() if baseline else ()),
+                *(baseline.unseen_by_pairs() if baseline else ()),
+                *(
+                    doubts(problem.model, reproduction(problem.model, {}, integrator.checkpoint))
+                    if problem.reproduction
+                    else ()
+                ),
             ],
         }
         if self._times is not None:

@@ -18,7 +18,7 @@ from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Input, Model
 from lagwave.solvers.methods import Solver
 from lagwave.solvers.steady.field import field_of
-from lagwave.solvers.steady.reproduction import infection_field
+from lagwave.solvers.steady.flows import infection_field
 
 
 @dataclass(frozen=True)

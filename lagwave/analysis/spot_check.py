@@ -27,14 +27,21 @@ def compare(
     tighter: Sequence[Floats],
     allowed: Sequence[Floats],
     confirmed: NDArray[np.bool_],
+    flat: Sequence[NDArray[np.bool_]],
 ) -> Document:
-    """Sums up one chunk's checks. The sequences hold an array for each output, with a row for each point."""
+    """Sums up one chunk's checks. The sequences hold an array for each output, with a row for each point.
+
+    `flat` marks the times of peaks whose height is right.
+    """
     starts = np.cumsum([0, *(output[0].size for output in values[:-1])])
     distances = accuracy.distance(np.column_stack(values), np.column_stack(tighter))
     errors = np.maximum.reduceat(distances, starts, axis=1).T
     errors = np.where(confirmed, MARGIN * np.minimum(errors, UNKNOWN), 0.0)
     misses = errors > np.array(allowed)
+    flats, misses = misses & np.array(flat), misses & ~np.array(flat)
     return {
+        "flat_outputs": np.flatnonzero(flats.any(axis=1)).tolist(),
+        "flat_points": indices[flats.any(axis=0)].tolist(),
         "checked": int(confirmed.sum()),
         "errors": errors.max(axis=1).tolist(),
         "missed_outputs": np.flatnonzero(misses.any(axis=1)).tolist(),
@@ -49,7 +56,7 @@ def findings(
     """A result's `accuracy`, and its warnings, from the checks of all chunks."""
 
     def joined(key: str) -> list[int]:
-        return [item for check in checks for item in check[key]]
+        return [item for check in checks for item in check.get(key, ())]  # an earlier release wrote fewer
 
     checked = sum(check["checked"] for check in checks)
     errors = np.max([check["errors"] for check in checks], axis=0) if checked else np.full(len(outputs), UNKNOWN)
@@ -69,5 +76,15 @@ def findings(
             f"The tighter solve broke down at {len(unconfirmed)} of the checked points, first at "
             f"{grid.describe(unconfirmed[0])}, so their error is unknown. Simulate that point to see why."
         )
+    if hidden := joined("hidden_points"):
+        estimates = dict.fromkeys(outputs, np.nan)
+        details.append(
+            f"At {len(hidden)} of {checked} checked points, first at {grid.describe(hidden[0])}, a disturbance grows "
+            "that the steps are too long to follow, so the error is unknown. A single simulation follows it."
+        )
     warnings = [accuracy.warning("accuracy_not_reached", detail) for detail in details]
+    if flat := joined("flat_points"):
+        names = listed(outputs[index] for index in sorted(set(joined("flat_outputs"))))
+        finding = f"{names} may be off at {len(flat)} of {checked} checked points, first at {grid.describe(flat[0])}."
+        warnings.append(accuracy.flat_peak_warning(finding))
     return {"estimated_error": estimates, "checked": checked}, warnings

@@ -1,13 +1,16 @@
 """A model solved at many points, each reduced to metrics, with a sample of them checked."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagwave.analysis import accuracy
 from lagwave.analysis.chunking import chunk_size, pilot_size
 from lagwave.analysis.grid import Points
+from lagwave.analysis.hidden import hidden_growth
 from lagwave.analysis.metrics import R0, Metric, with_metrics
 from lagwave.analysis.plan import FAILURES, Chunk, Document, failure_rows
 from lagwave.analysis.spot_check import check_size, compare, findings
@@ -56,6 +59,7 @@ class Sweep:
             "failed": int((~solved).sum()),
             "undefined": [index for index, flags in enumerate(exists) if (solved & ~flags).any()],
             "negative": self._negative_states(varied, outcome, start),
+            "doubtful": (start + np.flatnonzero(outcome.doubtful)[:1]).tolist(),
             "check": self._check(integrator, outcome, outputs, start),
         }
         return Chunk(summary, {**columns, FAILURES: failure_rows(outcome, start)})
@@ -104,26 +108,39 @@ class Sweep:
         returned = accuracy.largest_magnitude(self._trajectories(tight))
         allowed += list(accuracy.allowed_error(self.problem.solver, returned, tight.largest[:, : len(self.kept)]).T)
         values = [column[indices - start] for column in outputs]
-        return compare(indices, values, self._outputs(tight), allowed, tight.status == 0)
+        flat = [self._has_its_height(metric, outcome.extremes[indices - start], tight) for metric in self.metrics]
+        flat += [np.zeros(len(indices), dtype=bool)] * len(self.kept)
+        hidden = indices[list(hidden_growth(integrator, self.problem, varied, tight))]
+        found = compare(indices, values, self._outputs(tight), allowed, tight.status == 0, flat)
+        return {**found, "hidden_points": hidden.tolist()}
 
-    def _negative_states(self, varied: Varied, outcome: Outcome, start: int) -> list[list[int]]:
-        """For each state that goes negative: the state, at how many points, and the first of them."""
+    def _has_its_height(self, metric: Metric, extremes: Floats, tight: Outcome) -> NDArray[np.bool_]:
+        """For the time of a peak."""
+        if metric.kind != "peak_time":
+            return np.zeros(len(extremes), dtype=bool)
+        peak = replace(metric, kind="peak")
+        heights = (peak.read(self.problem, outcome) for outcome in (tight._replace(extremes=extremes), tight))
+        return accuracy.distance(*heights) <= peak.allowed_error(self.problem, tight)
+
+    def _negative_states(self, varied: Varied, outcome: Outcome, start: int) -> list[list[float]]:
+        """For each state that goes negative: the state, at how many points, the first of them, and when."""
         if not (outcome.dips[:, :, 0] < 0).any():
             return []
         scale = outcome.largest[:, : outcome.dips.shape[1]]
         errors = accuracy.allowed_error(self.problem.solver, scale, scale)
         below = accuracy.negative_states(self.problem.model, varied, outcome.dips, errors)
-        states = np.flatnonzero(below.any(axis=0))
-        return [[int(s), int(below[:, s].sum()), start + int(below[:, s].argmax())] for s in states]
+        firsts = {int(state): int(below[:, state].argmax()) for state in np.flatnonzero(below.any(axis=0))}
+        return [[s, int(below[:, s].sum()), start + at, float(outcome.dips[at, s, 2])] for s, at in firsts.items()]
 
     def _warnings(self, summaries: Sequence[Document]) -> Iterator[Document]:
-        negative: dict[int, tuple[int, int]] = {}
+        negative: dict[int, tuple[int, str]] = {}
         for summary in summaries:
-            for state, count, first in summary["negative"]:
-                total, earliest = negative.get(state, (0, first))
-                negative[state] = (total + count, earliest)
-        for state, (total, first) in sorted(negative.items()):
-            name, place = self.problem.model.system.states.declared[state], self.grid.describe(first)
+            for state, count, first, *when in summary["negative"]:  # a chunk of an earlier release has no time
+                place = ", from ".join([self.grid.describe(first), *(f"t = {time:.6g}" for time in when)])
+                total, place = negative.get(state, (0, place))
+                negative[state] = (total + count, place)
+        for state, (total, place) in sorted(negative.items()):
+            name = self.problem.model.system.states.declared[state]
             finding = f"{name} goes below 0 at {total:,} of {self.points:,} points, first at {place}."
             yield accuracy.negative_state_warning(finding)
         undefined = sorted({index for summary in summaries for index in summary["undefined"]})
@@ -132,3 +149,9 @@ class Sweep:
             yield accuracy.undefined_value_warning(listed(others))
         if len(others) < len(undefined):
             yield accuracy.warning("no_r0", "R0 is null where it does not exist. A stability analysis there says why.")
+        if doubtful := [point for summary in summaries for point in summary.get("doubtful", ())]:
+            detail = (
+                f"R0 is doubtful, first at {self.grid.describe(doubtful[0])}: new_infections is no part of its "
+                "equation, or the free state has no susceptibles left. A stability analysis there says which."
+            )
+            yield accuracy.warning("doubtful_r0", detail)

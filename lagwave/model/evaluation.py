@@ -71,7 +71,8 @@ class Tape:
         time: Value = 0.0,
     ) -> list[Value]:
         """NaN or infinite where a value does not exist. A lag that `delayed` has no states for reads `states`."""
-        values, sources = self._blank.copy(), {"parameter": parameters, "initial": initial, "time": [time]}
+        values = self._blank.copy()
+        sources = {"parameter": parameters, "initial": initial, "time": [time], "delayed_slope": [0.0]}
         for slot, node in self._inputs:
             source = delayed.get(node.args[0], states) if delayed and node.args else sources.get(node.op, states)
             values[slot] = source[node.index]

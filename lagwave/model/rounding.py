@@ -15,7 +15,11 @@ def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
     graph = Graph()
     bounds: dict[Node, Node] = {}
     for node in ordered(roots, stop=lambda node: node.constant):
-        if node.constant or node.op in ("time", "state", "delayed", "step"):
+        if node.op == "delayed" and not node.args[0].constant:  # the time that it reads is rounded too
+            blur = graph.apply("add", graph.node("time"), bounds[node.args[0]])
+            moved = graph.apply("mul", graph.apply("abs", graph.node("delayed_slope", node)), blur)
+            bounds[node] = graph.apply("add", graph.apply("abs", node), moved)
+        elif node.constant or node.op in ("time", "state", "delayed", "step"):
             bounds[node] = graph.apply("abs", node)
         else:
             bounds[node] = _bound(graph, node, [bounds[arg] for arg in node.args])

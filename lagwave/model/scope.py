@@ -13,7 +13,9 @@ from lagwave.model.timing import Shifter, lag_of
 OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma", "e": "exp(1)", "time": "t"}
 
 
-class WrittenLag(NamedTuple):
+class Written(NamedTuple):
+    """A lag or a switch, and where the model has it."""
+
     node: Node
     source: Source
     span: Span
@@ -29,7 +31,9 @@ class Scope:
         self._parameters = parameters
         self._series = series
         self.shifter = Shifter(graph)
-        self.lags: dict[Node, WrittenLag] = {}
+        self.lags: dict[Node, Written] = {}
+        self.switches: dict[Node, Written] = {}  # by what triggers them
+        self.doubts: list[str] = []  # about calls that are more likely a missing '*'
         self.in_force: dict[int, Node] = {}  # the parameters that interventions change
         # Definitions join the states here as they are built.
         self.values = {index: graph.node("state", index=index) for index in range(state_count)}
@@ -80,9 +84,15 @@ class Scope:
         # Without a t in it, S(1 - S/K) is far more likely a missing '*' than a time.
         lag = lag_of(self._graph, args[0]) if index is not None and len(args) == 1 and args[0].uses_time else None
         if index is not None and lag is not None and (lag.constant or name not in FUNCTIONS):
-            self.lags.setdefault(lag, WrittenLag(lag, source, term.span))
+            self.lags.setdefault(lag, Written(lag, source, term.span))
+            if self.values[index].constant and not lag.equals(0):
+                self._doubt(source, term, f"the value of {term.name} at that time, though it never changes")
+            elif not lag.constant and _is_factor(args[0]):
+                self._doubt(source, term, f"the value of {term.name} at that time")
             return self.shifter.shift(self.values[index], lag)
         if name in FUNCTIONS:
+            if self._declares(name) and len(args) == 1 and not _is_number(source, term):
+                self._doubt(source, term, f"the function {name}, and not as the model's own {term.name}")
             return self._function(source, term, args)
         if index is not None:
             message = (
@@ -103,7 +113,13 @@ class Scope:
             return reduce(lambda left, right: self._graph.apply(name, left, right), args)
         if len(args) != 1:
             raise source.invalid("invalid_call", term.span, f"{name} takes one argument, not {len(args)}.")
+        if name in ("step", "abs") and args[0].uses_state:  # x/abs(x) jumps too
+            self.switches.setdefault(args[0], Written(args[0], source, term.span))
         return self._graph.apply(name, *args)
+
+    def _doubt(self, source: Source, term: Term, reading: str) -> None:
+        call = quoted(source.text[slice(*term.span)])
+        self.doubts.append(f"{source.place(term.span)}: {call} was read as {reading}. Write '*' to multiply.")
 
     def _unknown(self, source: Source, term: Term, kind: str, known: tuple[str, ...]) -> InvalidInput:
         span = (term.span[0], term.span[0] + len(term.name))
@@ -124,3 +140,15 @@ class Scope:
 
     def _declares(self, name: str) -> bool:
         return self._series.find(name) is not None or self._parameters.find(name) is not None
+
+
+def _is_factor(time: Node) -> bool:
+    """As 1 - exp(-t) and 1 + a*cos(t) are, which hardly anybody means as a time."""
+    while time.op in ("add", "sub"):
+        time = time.args[0]
+    return time.equals(1)
+
+
+def _is_number(source: Source, call: Term) -> bool:
+    """Nobody writes gamma(2) for 2*gamma."""
+    return source.text[slice(*call.span)].partition("(")[2][:-1].strip().replace(".", "").isdigit()

@@ -9,11 +9,12 @@ from lagwave import limits
 from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
 from lagwave.model.derivative import MUTAZ_SAADAOUI, Kind, clock_rate, with_softened_time
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
+from lagwave.model.guards import with_real_powers, without_overflow
 from lagwave.model.interventions import InterventionText, Schedule
 from lagwave.model.names import Names, canonical, check_name
 from lagwave.model.parser import Term, parse
-from lagwave.model.scope import Scope, WrittenLag
-from lagwave.model.timing import Features
+from lagwave.model.scope import Scope, Written
+from lagwave.model.timing import Features, switched_states
 
 
 @dataclass(frozen=True)
@@ -52,19 +53,20 @@ class System:
     definitions: tuple[Node, ...]
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
     lags: tuple[Node, ...]
-    written_lags: tuple[WrittenLag, ...]
-    varying_lags: tuple[WrittenLag, ...]  # those of them that vary, with the histories built in
+    written_lags: tuple[Written, ...]
+    varying_lags: tuple[Written, ...]  # those of them that vary, with the histories built in
     schedule: Schedule
     landmarks: tuple[Node, ...]
     frequencies: tuple[Node, ...]
-    triggers: tuple[Node, ...]
+    triggers: tuple[Node, ...]  # those of the switches come first
     forced: bool  # whether t itself drives the equations or a history
-    switches: bool  # whether a slope jumps with a state
+    switches: tuple[str, ...]  # at which a slope may jump with a state: each as that state and the term
+    doubts: tuple[str, ...]  # about how the text was read
 
     @property
     def culprits(self) -> tuple[str, ...]:
-        """What a failure can be blamed on: a series, or the term of a lag that varies."""
-        return (*self.series.declared, *(lag.term for lag in self.varying_lags))
+        """What a failure can be blamed on: a series, the term of a lag that varies, or a switch."""
+        return (*self.series.declared, *(lag.term for lag in self.varying_lags), *self.switches)
 
 
 @lru_cache(maxsize=32)
@@ -139,6 +141,11 @@ class _Builder:
             by_time = [self.graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
         lags = dict.fromkeys(node.args[0] for node in ordered(every + by_time) if node.op == "delayed")
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
+        switches = self._switches(slopes, history)
+        triggers = list(dict.fromkeys([*switches, *features.triggers()]))
+        solved = without_overflow([*by_time, *roots[len(slopes) :], *triggers])
+        solved = with_real_powers(solved, len(slopes))
+        rates = without_overflow([*slopes, *(node for node, _ in infections.values())])
         return System(
             parameters=self.parameters,
             states=self.states,
@@ -146,11 +153,11 @@ class _Builder:
             derivative=text.derivative,
             order=order,
             order_source=text.order,
-            rates=tuple(slopes),
+            rates=tuple(rates[: len(slopes)]),
             history={state: node for state, (node, _) in history.items()},
-            new_infections={state: node for state, (node, _) in infections.items()},
-            slopes=tuple(by_time),
-            definitions=tuple(roots[len(slopes) :]),
+            new_infections=dict(zip(infections, rates[len(slopes) :], strict=True)),
+            slopes=tuple(solved[: len(slopes)]),
+            definitions=tuple(solved[len(slopes) : len(roots)]),
             initial=initial,
             lags=tuple(lags),
             written_lags=tuple(self.scope.lags.values()),
@@ -158,10 +165,21 @@ class _Builder:
             schedule=schedule,
             landmarks=tuple(Features(self.graph, roots).landmarks()),
             frequencies=tuple(features.frequencies()),
-            triggers=tuple(features.triggers()),
+            triggers=tuple(solved[len(roots) :]),
             forced=features.is_forced(),
-            switches=any(node.op == "step" and node.uses_state for node in ordered(slopes)),
+            switches=tuple(switches.values()),
+            doubts=tuple(dict.fromkeys(self.scope.doubts)),
         )
+
+    def _switches(self, slopes: list[Node], history: Mapping[int, tuple[Node, Source]]) -> dict[Node, str]:
+        """By their triggers, with the histories built in."""
+        written, states = self.scope.switches, self.states.declared
+        rows = switched_states(slopes, list(written)) if written else {}
+        names = (
+            f"{states[row]} (through {quoted(written[at].term)} in {written[at].source.name})"
+            for at, row in rows.items()
+        )
+        return dict(zip(self._with_history(list(rows), history), names, strict=True))
 
     def _check_changed_parameters(self, schedule: Schedule, roots: list[Node], order: Node) -> None:
         read = set(ordered(roots)) if schedule else set()

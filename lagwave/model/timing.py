@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from functools import reduce
+from operator import or_
 from typing import NamedTuple
 
 from lagwave.model.graph import Graph, Node, ordered
@@ -119,6 +120,22 @@ class Features:
         """Whether t does more than flip switches at landmarks and pick between history and solution."""
         drives = (node for node in self._bends if node.op not in ("step", "if_negative"))
         return any(arg.uses_time and arg in self._lines for node in drives for arg in node.args)
+
+
+def switched_states(slopes: Sequence[Node], triggers: Sequence[Node]) -> dict[Node, int]:
+    """For each trigger that switches a slope, the state of one such slope: one that it reads, if there is any."""
+    held: dict[Node, int] = {}  # a bit for each trigger under a node
+    read: dict[Node, int] = {}  # and for each state
+    bits = {trigger: 1 << index for index, trigger in enumerate(triggers)}
+    for node in ordered(slopes):
+        own = bits.get(node.args[0], 0) if node.op in ("step", "abs") else 0
+        held[node] = reduce(or_, (held[arg] for arg in node.args), own)
+        read[node] = reduce(or_, (read[arg] for arg in node.args), 1 << node.index if node.op == "state" else 0)
+    found = {}
+    for trigger, bit in bits.items():
+        if rows := [state for state, slope in enumerate(slopes) if held[slope] & bit]:
+            found[trigger] = max(rows, key=lambda state: read[trigger] >> state & 1)
+    return found
 
 
 def _lines(graph: Graph, order: list[Node]) -> dict[Node, Line]:

@@ -8,6 +8,7 @@ from typing import Any, TypedDict, Unpack
 from numpy.typing import ArrayLike
 
 from lagwave import limits
+from lagwave.analysis.doubted import with_model_warnings
 from lagwave.analysis.grid_sweep import GridSweep
 from lagwave.analysis.metrics import default_metrics, is_r0
 from lagwave.analysis.plan import Analysis, Document, run_here
@@ -50,7 +51,8 @@ def simulate(model: ModelArgument, **options: Unpack[Options]) -> Document:
     `preset`, `parameters`, `initial`, `interventions` and `solver` are as in a scenario. The output is at `times`, or
     at 301 times up to `end`. The result has `t`, `series`, `peaks`, `accuracy`, `solver` and `warnings`.
     """
-    return _run(Simulation(_setting(model, options)))
+    setting = _setting(model, options)
+    return _run(Simulation(setting), setting)
 
 
 def sweep(
@@ -72,7 +74,7 @@ def sweep(
     texts = None if metrics is None else arguments.list_of(arguments.text)(metrics, ("metrics",))
     setting = _setting(model, options, needs_time=trajectories or not texts or not all(map(is_r0, texts)))
     texts = default_metrics(setting.model.system) if texts is None else texts
-    return _run(GridSweep.of(setting, axes, texts, trajectories, extrema=True))
+    return _run(GridSweep.of(setting, axes, texts, trajectories, extrema=True), setting)
 
 
 def stability(model: ModelArgument, **values: Unpack[Values]) -> Document:
@@ -80,7 +82,7 @@ def stability(model: ModelArgument, **values: Unpack[Values]) -> Document:
     setting = _setting(model, values, needs_time=False)
     setting.check_steady(("model",))
     setting.model.check({})
-    return _run(Stability(setting.model))
+    return _run(Stability(setting.model), setting)
 
 
 def _setting(model: ModelArgument, options: Mapping[str, Any], needs_time: bool = True) -> Setting:
@@ -103,8 +105,8 @@ def _model_text(model: Mapping[str, Any]) -> ModelText:
     return ModelText(derivative=DerivativeText(**given.pop("derivative", {})), **given)
 
 
-def _run(analysis: Analysis) -> Document:
-    result = interruptibly(partial(run_here, analysis))
+def _run(analysis: Analysis, setting: Setting) -> Document:
+    result = interruptibly(partial(run_here, with_model_warnings(analysis, setting.model.system)))
     for warning in result["warnings"]:
         warnings.warn(f"{warning['code']}: {warning['detail']}", ResultWarning, stacklevel=3)
     return result

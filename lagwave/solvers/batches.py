@@ -89,6 +89,8 @@ def new_settings(problem: Problem, batch: Batch, level: int, stiff_steps: float)
         max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),
         stiff_steps=float(stiff_steps),
         clock_order=float(batch.orders[0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
+        fine_step=float(problem.fine.step),
+        fine_until=float(problem.fine.until),
     )
 
 

@@ -61,9 +61,10 @@ class Engine:
             raise Interrupted
 
     def solve(self, problem: Problem, varied: Varied, level: int = 0) -> Outcome:
-        outcome = new_outcome(problem, max(map(len, varied.values()), default=1))
+        outcome = new_outcome(problem, max(map(len, varied.values()), default=1), level)
         if problem.reproduction:
-            outcome.reproduction[:] = reproduction(problem.model, varied, self.checkpoint, level).numbers
+            found = reproduction(problem.model, varied, self.checkpoint, level)
+            outcome.reproduction[:], outcome.doubtful[:] = found.numbers, found.doubtful
         if not problem.integrates:
             outcome.largest[:] = outcome.dips[:] = 0.0
             return outcome

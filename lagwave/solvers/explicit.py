@@ -11,7 +11,7 @@ from lagwave.solvers.kernels.records import CLOCK_ROWS, Definitions, Equations, 
 from lagwave.solvers.layout import LANES, MOST_NODES, STRIDE, TERMS
 from lagwave.solvers.problem import Outcome, Problem
 from lagwave.solvers.program import Program
-from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_observer, new_sampler, new_stops
+from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
 
 
 @lru_cache(maxsize=32)
@@ -78,6 +78,7 @@ class RungeKutta:
             stops=new_stops(problem, lanes),
             observer=new_observer(problem),
             sampler=new_sampler(problem),
+            flips=new_flips(problem),
         )
 
     def finish(self, work: Workspace, outcome: Outcome) -> Outcome:

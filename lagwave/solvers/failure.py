@@ -21,6 +21,8 @@ class Status(IntEnum):
     FUTURE_TIME = 10
     INVALID_INTERVENTION = 11
     STIFF = 12  # never leaves the engine
+    STALLED = 13
+    AMPLIFIED_ERROR = 14
 
 
 MESSAGES = {
@@ -31,7 +33,7 @@ MESSAGES = {
     Status.NOT_A_NUMBER: (
         "The rate of change of {variable} is not a finite number at t = {time:.10g}. Look in its equation "
         "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those. "
-        "Or a term overflows, as exp does past 709: write exp(x)/(1 + exp(x)) as 1/(1 + exp(-x))."
+        "Or a term overflows, as x^200 does past 35: write x^n/(1 + x^n) as 1/(1 + x^-n)."
     ),
     Status.CHATTER: (
         "The rate of change of {variable} flips back and forth at t = {time:.10g}, at a switch that "
@@ -39,8 +41,16 @@ MESSAGES = {
     ),
     Status.STEP_BUDGET: (
         "The step budget ran out at t = {time:.10g}, with {variable} setting the step. Raise solver.max_steps, "
-        "or shorten the run. If the model is stiff, use the method auto or radau; if it flips back and forth at a "
-        "switch, smooth that."
+        "or shorten the run. If the model is stiff, use the method auto or radau."
+    ),
+    Status.STALLED: (
+        "At t = {time:.10g}, {variable} needs steps as short as the rounding of t. Its rate is finite, but changes too "
+        "fast or is mostly rounding. Loosen solver.rtol, set solver.atol, or slow the fastest rate."
+    ),
+    Status.AMPLIFIED_ERROR: (
+        "{variable} grows without bound near t = {time:.10g}, but with other steps at another time, so the model has "
+        "amplified small errors. A state may have come within rounding of an equilibrium that later repels it: "
+        "solve for its distance from there, or for the logarithm of that."
     ),
     Status.HISTORY_FULL: (
         "At t = {time:.10g}, with {variable} setting the step, one lag spans more steps than fit in memory. "

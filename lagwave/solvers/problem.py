@@ -18,6 +18,13 @@ class Extreme(NamedTuple):
     sign: int  # 1 for the peak, -1 for the minimum
 
 
+class Fine(NamedTuple):
+    """Up to a time, an implicit method takes no longer steps than this."""
+
+    step: float = np.inf
+    until: float = 0.0
+
+
 @dataclass(frozen=True)
 class Problem:
     """A model, a time span, and what to read off the continuous solution. Each tuple is sorted."""
@@ -31,6 +38,7 @@ class Problem:
     integrated: tuple[int, ...] = ()
     reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
+    fine: Fine = field(default_factory=Fine)
 
     @property
     def method(self) -> str:
@@ -60,11 +68,13 @@ class Outcome(NamedTuple):
     attempts: Ints
     implicit: Ints  # 1 where radau solved it
     largest: Floats  # [point, series]: the largest magnitude seen
-    dips: Floats  # [point, state, 2]: the lowest value below 0, or else 0, and its time
+    dips: Floats  # [point, state, 3]: the lowest value below 0, or else 0; its time; and when it first fell below
     samples: Floats  # [point, time, sampled]
     extremes: Floats  # [point, extreme, 2]: value and time
     integrals: Floats  # [point, integrated]
     reproduction: Floats  # [point]: R0
+    doubtful: Ints  # 1 where R0 is
+    trail: Floats  # [point, probe, 2 + state]: in a check by collocation, a time, its step's width, and the states
     # Empty unless the problem is detailed:
     residuals: Floats  # [point, state]: the largest between the nodes
     breakpoints: Floats = np.empty(0)

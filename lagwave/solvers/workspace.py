@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from lagwave.model.evaluation import Floats
 from lagwave.solvers.kernels.arrays import lane_array
+from lagwave.solvers.kernels.chatter import FLIP_FIELDS
 from lagwave.solvers.kernels.observer import TRACKER_FIELDS
 from lagwave.solvers.kernels.records import Observer, Sampler, Stops
 from lagwave.solvers.kernels.stops import ECHOES
@@ -11,6 +13,7 @@ from lagwave.solvers.problem import Ints, Outcome, Problem
 
 # Of a ring of past steps. Points that overflow it are solved again with a longer one.
 FIRST_SLOTS = 256
+PROBES = 128  # of a trail
 
 
 def integers(*shape: int) -> Ints:
@@ -28,12 +31,16 @@ def new_observer(problem: Problem) -> Observer:
     return Observer(
         polynomials=lane_array(len(system.series), TERMS),
         largest=lane_array(len(system.series)),
-        dips=lane_array(len(system.states), 2),
+        dips=lane_array(len(system.states), 3),
         extremes=np.array(problem.extremes, dtype=np.int64).reshape(-1, 2),
         trackers=lane_array(len(problem.extremes), TRACKER_FIELDS),
         integrated=np.array(problem.integrated, dtype=np.int64),
         integrals=lane_array(len(problem.integrated)),
     )
+
+
+def new_flips(problem: Problem) -> Floats:
+    return lane_array(len(problem.model.system.switches), FLIP_FIELDS)
 
 
 def new_sampler(problem: Problem) -> Sampler:
@@ -45,7 +52,7 @@ def new_sampler(problem: Problem) -> Sampler:
     )
 
 
-def new_outcome(problem: Problem, points: int) -> Outcome:
+def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
     system = problem.model.system
     return Outcome(
         status=integers(points),
@@ -55,10 +62,12 @@ def new_outcome(problem: Problem, points: int) -> Outcome:
         attempts=integers(points),
         implicit=integers(points),
         largest=np.empty((points, len(system.series))),
-        dips=np.empty((points, len(system.states), 2)),
+        dips=np.empty((points, len(system.states), 3)),
         samples=np.empty((points, len(problem.times), len(problem.sampled))),
         extremes=np.empty((points, len(problem.extremes), 2)),
         integrals=np.empty((points, len(problem.integrated))),
         reproduction=np.empty(points),
+        doubtful=integers(points),
+        trail=np.zeros((points, PROBES if level else 0, 2 + len(system.states))),
         residuals=np.zeros((points, len(system.states) * problem.detailed)),
     )

@@ -83,7 +83,9 @@ def error_of(work: Workspace, interval: Interval, reference: float, settings: Se
     for state in range(len(iteration.y)):
         largest = work.observer.largest[state, 0]
         # Without a bound, a pole would pass for noise.
-        iteration.noise[state] = min(iteration.noise[state], GREATEST_NOISE * max(largest, reference))
+        iteration.noise[state] = min(
+            iteration.noise[state], GREATEST_NOISE * max(largest, iteration.sizes[state], reference)
+        )
         iteration.noise[state] += work.rules.memory_noise * largest
     tolerance = max(settings.tolerance, scheme.rounding)
     error, state = estimate_error(scheme, iteration, interval.h**scheme.order, tolerance)

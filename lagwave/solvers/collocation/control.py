@@ -6,7 +6,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.newton import is_crawling
 from lagwave.solvers.collocation.records import Interval, Rules
 from lagwave.solvers.kernels.compiling import inline
-from lagwave.solvers.kernels.controller import LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
+from lagwave.solvers.kernels.controller import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
 from lagwave.solvers.kernels.records import Settings
 from lagwave.solvers.kernels.stops import rounding_gap
 from lagwave.solvers.layout import EPSILON
@@ -27,7 +27,8 @@ LONGEST_STEP = 5
 AIM = 6  # a break that a rejected attempt has shown, or inf
 LANDED = 7  # the last of those that an interval ended on
 MISSES = 8  # rejected attempts in a row that had a break in them
-PACE_ENTRIES = 9
+CREEPS = 9  # attempts since the last interval that kept up the pace of the whole solve
+PACE_ENTRIES = 10
 
 
 @inline
@@ -37,7 +38,7 @@ def begin_pace(pace: Floats, lags: Floats, longest_step: float, power: float, se
     pace[LONGEST_LAG] = EPSILON * settings.end
     for lag in lags:
         pace[LONGEST_LAG] = max(pace[LONGEST_LAG], min(lag, settings.end))
-    pace[LAST_WIDTH] = pace[CRAWLS] = pace[LANDED] = pace[MISSES] = 0.0
+    pace[LAST_WIDTH] = pace[CRAWLS] = pace[CREEPS] = pace[LANDED] = pace[MISSES] = 0.0
     pace[LONGEST_STEP], pace[AIM] = longest_step, np.inf
 
 
@@ -54,7 +55,8 @@ def least_width(rules: Rules, t: float) -> float:
 def choose_interval(pace: Floats, rules: Rules, t: float, since: float, stop: float, settings: Settings) -> Interval:
     t_new = stop
     if rules.adaptive:
-        limit = max(min(stop - since, pace[LONGEST_STEP]) / settings.splits, 64 * EPSILON * stop)
+        longest = min(stop - since, pace[LONGEST_STEP], settings.fine_step if t < settings.fine_until else np.inf)
+        limit = max(longest / settings.splits, 64 * EPSILON * stop)
         h = max(min(pace[PROPOSED], limit), least_width(rules, t))
         if STRETCH * h < stop - t:
             t_new = t + min(h, (stop - t) / 2)
@@ -103,6 +105,11 @@ def propose_interval(pace: Floats, interval: Interval, error: float, power: floa
     strides = error <= 1 and not aimed and h > STRIDING * interval.t
     pace[CRAWLS] = 0.0 if strides else pace[CRAWLS] + is_crawling(interval)
     return 2 * EPSILON * interval.t + 1e-290 <= pace[PROPOSED] < np.inf and not has_crawled(pace)
+
+
+@inline
+def count_creeps(pace: Floats, interval: Interval, accepted: bool, attempts: int) -> None:
+    pace[CREEPS] = 0.0 if accepted and interval.h * attempts > CREEPING * interval.t else pace[CREEPS] + 1
 
 
 @inline

@@ -8,13 +8,22 @@ from lagwave.solvers.collocation.attempt import attempt, error_of
 from lagwave.solvers.collocation.memory import remember
 from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, is_crawling
 from lagwave.solvers.collocation.pieces import straighten_piece
-from lagwave.solvers.collocation.reading import observe_piece, sample_piece
+from lagwave.solvers.collocation.reading import note_trail, observe_piece, sample_piece
 from lagwave.solvers.collocation.records import CURRENT, LOST, Interval, Workspace
 from lagwave.solvers.collocation.residuals import measure_defects, note_residuals
-from lagwave.solvers.collocation.watching import begin_watching, first_crossing, grazes, note_break, note_crossings
+from lagwave.solvers.collocation.watching import (
+    begin_watching,
+    chatters,
+    first_crossing,
+    grazes,
+    note_break,
+    note_crossings,
+)
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import store
+from lagwave.solvers.kernels.chatter import chattering_switch
 from lagwave.solvers.kernels.compiling import inline, kernel, spliced
+from lagwave.solvers.kernels.controller import MOST_CRAWLS
 from lagwave.solvers.kernels.diagnosis import is_exploding
 from lagwave.solvers.kernels.lanes import spread
 from lagwave.solvers.kernels.observer import begin_observing, report
@@ -77,7 +86,7 @@ def _march(
     """Returns the status, and for a failure the culprit and the time."""
     counters, stops = work.pieces.counters, work.stops.times[0]
     initial, reference = batch.initial[point], batch.references[point]
-    t, stop, state = 0.0, 1, 0
+    t, stop, state, probe = 0.0, 1, 0, 0
     pulses = _add_pulses(work, batch.pulses[point], 0, t)
     begin_observing(work.observer, 0, work.moments.y)
     while outcome.attempts[point] < settings.max_attempts and not interrupted[0]:
@@ -91,13 +100,19 @@ def _march(
             accepted, rough, possible, state = _judge(
                 work, interval, verdict, state, t == stops[stop - 1], reference, settings
             )
+            control.count_creeps(work.pace, interval, accepted, outcome.attempts[point])
+            if len(work.watches.flips) and chatters(
+                work, interval, outcome.attempts[point], batch.seeds[point], settings
+            ):
+                return Status.CHATTER.value, _culprit_switch(work), t
         if not possible:
-            return _diagnose(work, initial, reference, t, verdict, state)
+            return _diagnose(work, initial, reference, t, t > 0 and t == stops[stop - 1], verdict, state)
         if accepted:
             if work.watches.function:
                 lag, when = note_crossings(work, interval, settings)
                 if lag >= 0:
                     return Status.FUTURE_TIME.value, len(work.observer.largest) + lag, when
+            probe = note_trail(outcome.trail[point], probe, work.pieces, interval, settings.end)
             outcome.attempts[point] += _accept(work, interval, rough, settings, outcome, point, interrupted)
             t = interval.t_new
         if t == stops[stop]:
@@ -105,7 +120,8 @@ def _march(
             note_break(work.watches, t, 0.0)
         if counters[LOST] or (work.rules.keep_all and counters[CURRENT] >= len(work.pieces.ring)):
             return Status.HISTORY_FULL.value, state, t
-    return Status.STEP_BUDGET.value, state, t
+    exploding = _exploding(work, initial, reference, t) if work.pace[control.CREEPS] > MOST_CRAWLS else -1
+    return (Status.STEP_BUDGET.value, state, t) if exploding < 0 else (Status.BLOW_UP.value, exploding, t)
 
 
 @spliced
@@ -178,16 +194,35 @@ def _accept(
 
 @inline
 def _diagnose(
-    work: Workspace, initial: Floats, reference: float, t: float, verdict: int, blamed: int
+    work: Workspace, initial: Floats, reference: float, t: float, after_a_jump: bool, verdict: int, blamed: int
 ) -> tuple[int, int, float]:
-    """Why no interval can follow."""
+    """Why no interval can follow. A pole would have ended the run before a jump."""
     if not (work.rules.adaptive or work.rules.euler_gain):
         return Status.NEWTON_FAILED.value, blamed, t
-    for state, y in enumerate(work.iteration.y):
-        size = max(work.observer.largest[state, 0], reference)
-        if is_exploding(y, initial[state], work.iteration.slopes[state, 0], size, t**work.scheme.order):
-            return Status.BLOW_UP.value, state, t
+    after_a_jump &= work.rules.adaptive
+    exploding = _exploding(work, initial, reference, t)
+    if exploding >= 0 and not after_a_jump:
+        return Status.BLOW_UP.value, exploding, t
     if verdict == NOT_FINITE or t == 0:
         return Status.NOT_A_NUMBER.value, blamed, t
-    flips = control.has_crawled(work.pace) or work.rules.switches
-    return Status.CHATTER.value if flips else Status.BLOW_UP.value, blamed, t
+    if chattering_switch(work.watches.flips, 0) >= 0:
+        return Status.CHATTER.value, _culprit_switch(work), t
+    return Status.STALLED.value if after_a_jump or control.has_crawled(work.pace) else Status.BLOW_UP.value, blamed, t
+
+
+@inline
+def _exploding(work: Workspace, initial: Floats, reference: float, t: float) -> int:
+    """The first state that is, or -1."""
+    hovers = work.pace[control.CREEPS] > MOST_CRAWLS
+    for state, y in enumerate(work.iteration.y):
+        size = max(work.observer.largest[state, 0], reference)
+        if is_exploding(y, initial[state], work.iteration.slopes[state, 0], size, t**work.scheme.order, hovers):
+            return state
+    return -1
+
+
+@inline
+def _culprit_switch(work: Workspace) -> int:
+    watches = work.watches
+    varying_lags = len(watches.before) - watches.triggers - watches.delays
+    return len(work.observer.largest) + varying_lags + chattering_switch(watches.flips, 0)

@@ -34,7 +34,7 @@ from lagwave.solvers.layout import EPSILON, LANES, STRIDE
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.program import Program
-from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_observer, new_sampler, new_stops
+from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
 
 # A wavelet solution is that of the collocation equations, so they are solved as closely as rounding lets.
 WAVELET_NEWTON_TOLERANCE = 1e-15
@@ -152,7 +152,6 @@ class Collocation:
                 newton_tolerance=WAVELET_NEWTON_TOLERANCE,
                 least_width=0.0,
                 memory_noise=0.0,
-                switches=problem.model.system.switches,
                 euler_gain=0.0,
             ),
         )
@@ -201,6 +200,8 @@ class Collocation:
             np.empty(count),
             breaks,
             integers(1),
+            new_flips(self._problem),
+            lane_array(2 * len(system.switches), LANES),
         )
 
     def _reader(self) -> Reader:

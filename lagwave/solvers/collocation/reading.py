@@ -3,8 +3,8 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.pieces import call, place_offsets, place_states, place_times
-from lagwave.solvers.collocation.records import Interval, Moments, Pieces, Reader
+from lagwave.solvers.collocation.pieces import call, place_offsets, place_states, place_times, slot, value_in
+from lagwave.solvers.collocation.records import CURRENT, Interval, Moments, Pieces, Reader
 from lagwave.solvers.kernels.arrays import load, store
 from lagwave.solvers.kernels.compiling import inline, routine
 from lagwave.solvers.kernels.definitions import FIRST_OFFSET, LOBATTO, NARROWEST, fit_series
@@ -52,6 +52,18 @@ def sample_piece(
         sampler.upcoming[0] = first + count
 
 
+@inline
+def note_trail(trail: Floats, probe: int, pieces: Pieces, interval: Interval, end: float) -> int:
+    """Fills in the probes, from that one on, that fall in the piece. Returns the next. They are denser early on."""
+    current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
+    while probe < len(trail) and end * ((probe + 0.5) / len(trail)) ** 2 <= interval.t_new:
+        trail[probe, 0], trail[probe, 1] = end * ((probe + 0.5) / len(trail)) ** 2, interval.h
+        for state in range(len(current) - 1):
+            trail[probe, 2 + state] = value_in(current[1 + state], (trail[probe, 0] - interval.t) / interval.h)
+        probe += 1
+    return probe
+
+
 @routine
 def observe_piece(
     reader: Reader,
@@ -73,7 +85,7 @@ def observe_piece(
         )
         if fits & FIRST_LANE or given_up:
             t, h = spread(interval.t + start * interval.h), spread(width * interval.h)
-            watch_dips(observer, t, h, FIRST_LANE)
+            watch_dips(observer, t, h, FIRST_LANE, settings.tie)
             observe(observer, 0, len(observer.largest), t, h, FIRST_LANE, settings.tie)
             start += width
             width = min(2 * width, 1 - start)

@@ -117,6 +117,8 @@ class Watches(NamedTuple):
     kept: Floats  # [watch]: room for a copy of that
     breaks: Floats  # [break, 2]: its time, and how many lags have carried it
     noted: Ints  # [1]: how many breaks there are
+    flips: Floats  # of the first triggers, in lane 0: see lagwave.solvers.kernels.chatter
+    turned: Floats  # [2 * switch, place, lane]: their values as that wants them
 
 
 class Rules(NamedTuple):
@@ -125,7 +127,6 @@ class Rules(NamedTuple):
     newton_tolerance: float
     least_width: float  # 0 without a memory
     memory_noise: float  # of a state's largest size so far: it is y(0) plus a sum, however small it has become
-    switches: bool  # whether a slope jumps with a state
     euler_gain: float  # if not 0, each piece is a line with this times the slope at its start
 
 

@@ -8,7 +8,8 @@ import numpy as np
 
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Watches, Workspace
-from lagwave.solvers.kernels.arrays import load
+from lagwave.solvers.kernels.arrays import load, store
+from lagwave.solvers.kernels.chatter import begin_flips, chattering_lanes
 from lagwave.solvers.kernels.compiling import inline, routine, spliced
 from lagwave.solvers.kernels.definitions import LOBATTO
 from lagwave.solvers.kernels.grazing import BLUR, may_graze
@@ -82,6 +83,7 @@ def _hold(watches: Watches, lane: int) -> None:
 @inline
 def begin_watching(watches: Watches) -> None:
     watches.noted[0] = 0
+    begin_flips(watches.flips, 0)
     note_break(watches, 0.0, 0.0)
     for index in range(len(watches.before)):
         watches.before[index] = np.nan
@@ -109,6 +111,30 @@ def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
             first, inner, last = values[index, lane - 1], values[index, lane], values[index, lane + 1]
             found |= may_graze(spread(first), spread(inner), spread(last), theta, blur)
     return found != 0
+
+
+@spliced
+def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, settings: Settings) -> bool:
+    """Across such a switch no polynomial solves the equations, and Newton's last one may lie on either side.
+
+    So it is judged by where the slopes at the start lead.
+    """
+    watches, count = work.watches, len(work.watches.flips)
+    _look(work, interval, 0.0, 0.0)
+    call(work.equations.slopes, work.moments, work.equations.results)
+    theta = load(LOBATTO, 0)
+    for state, y in enumerate(work.iteration.y):
+        store(work.moments.y, state, y + theta * interval.h**work.scheme.order * load(work.equations.results, state))
+    place_times(work.moments, work.pieces, work.equations.reading, interval, theta)
+    call(watches.function, work.moments, watches.values)
+    for index in range(count):
+        for place in range(LANES):
+            store(watches.turned, (index, place), spread(watches.values[index, place]))
+        store(watches.turned, (count + index, 0), spread(watches.values[len(watches.before) + index, 0]))
+    t, h = spread(interval.t), spread(interval.h)
+    return (
+        chattering_lanes(watches.flips, watches.turned, LANES, t, h, spread(attempts), spread(seed), settings) & 1 == 1
+    )
 
 
 @spliced

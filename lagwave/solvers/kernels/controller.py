@@ -9,6 +9,7 @@ from lagwave.solvers.kernels.lanes import Lanes, Mask, larger, smaller, sqrt, wh
 from lagwave.solvers.kernels.records import (
     ATTEMPTS,
     CRAWLS,
+    CREEPS,
     LAST_ERROR,
     LIMIT,
     LONGEST_LAG,
@@ -45,6 +46,7 @@ ITERATE_FROM = 3.0
 MOST_CRAWLS = 5000
 # A step of this share of t starts the count anew. A state that bounces off a pole takes shorter ones in between.
 STRIDING = 1e-9
+CREEPING = 1e-2  # of the mean step so far
 
 
 @inline
@@ -61,7 +63,7 @@ def begin_clock(clock: Floats, lane: int, batch: Batch, point: int, taps: Taps, 
     clock[LONGEST_STEP, lane] = batch.longest_steps[point]
     clock[NEXT_PROBE, lane] = FIRST_PROBE
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
-    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, PULSES, STIFFNESS):
+    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, CREEPS, PULSES, STIFFNESS):
         clock[row, lane] = 0.0
 
 
@@ -108,6 +110,9 @@ def propose_step(clock: Floats, step: Step, error: Lanes, accepted: Mask, reject
     store(clock, LAST_ERROR, where(accepted | rejected, error, load(clock, LAST_ERROR)))
     crawls = where(accepted & (h > STRIDING * step.t), 0.0, load(clock, CRAWLS) + where(is_crawling(step), 1.0, 0.0))
     store(clock, CRAWLS, crawls)
+    store(
+        clock, CREEPS, where(accepted & (h * load(clock, ATTEMPTS) > CREEPING * step.t), 0.0, load(clock, CREEPS) + 1)
+    )
     return (accepted | rejected) & ((proposed < 2 * EPSILON * step.t + 1e-290) | (crawls > MOST_CRAWLS))
 
 

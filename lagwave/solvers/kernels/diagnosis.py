@@ -7,38 +7,46 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.dop853 import DEFECT, STAGES
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.compiling import inline
-from lagwave.solvers.kernels.records import REFERENCE, TIME, Stages
+from lagwave.solvers.kernels.controller import MOST_CRAWLS
+from lagwave.solvers.kernels.records import CRAWLS, CREEPS, NUDGE, REFERENCE, TIME, Stages
 
 OVERFLOWING = 1e100
-EXPLOSIVE = 1e5  # times its whole size so far, which a state would gain at its present rate in the time so far
+# Times its whole size so far, which a state would gain at its present rate in the time so far. One that has hovered
+# beside a pole for many steps is kept further from it, and so is slower.
+EXPLOSIVE, HOVERING = 1e5, 1e3
 
 
 @inline
-def diagnose_collapse(
-    stages: Stages, clock: Floats, largest: Floats, lane: int, initial: Floats, crawling: bool
+def diagnose(
+    stages: Stages, clock: Floats, largest: Floats, lane: int, initial: Floats, collapsed: bool
 ) -> tuple[int, int]:
-    """The status, and the state to blame, where the step has shrunk to nothing."""
-    fastest, fastest_rate, explodes = 0, 0.0, False
+    """The status, and the state to blame, where the step has shrunk to nothing or else the attempts have run out."""
+    fastest, fastest_rate, explodes, hovers = 0, 0.0, False, clock[CREEPS, lane] > MOST_CRAWLS
     for state in range(len(stages.y)):
         slope = abs(stages.slopes[state, 0, lane])
         size = max(largest[state, lane], clock[REFERENCE, lane])
-        explodes |= is_exploding(stages.y[state, lane], initial[state], slope, size, clock[TIME, lane])
+        explodes |= is_exploding(stages.y[state, lane], initial[state], slope, size, clock[TIME, lane], hovers)
         rate = slope / max(abs(initial[state]), clock[REFERENCE, lane])
         if rate > fastest_rate:
             fastest, fastest_rate = state, rate
-    if not explodes:
-        if crawling:
-            return Status.CHATTER.value, least_accurate(stages, lane)
-        for stage in range(STAGES):
-            for state in range(len(stages.y)):
-                if not math.isfinite(stages.slopes[state, stage, lane]):
-                    return Status.NOT_A_NUMBER.value, state
+    if not (collapsed or (hovers and explodes)):
+        return Status.STEP_BUDGET.value, least_accurate(stages, lane)
+    after_a_jump = clock[NUDGE, lane] > 0  # a pole would have ended the run before the stop
+    if explodes and not after_a_jump:
+        return Status.BLOW_UP.value, fastest
+    for stage in range(STAGES if clock[CRAWLS, lane] <= MOST_CRAWLS else 0):
+        for state in range(len(stages.y)):
+            if not math.isfinite(stages.slopes[state, stage, lane]):
+                return Status.NOT_A_NUMBER.value, state
+    if after_a_jump or clock[CRAWLS, lane] > MOST_CRAWLS:
+        return Status.STALLED.value, least_accurate(stages, lane)
     return Status.BLOW_UP.value, fastest
 
 
 @inline
-def is_exploding(y: float, initial: float, slope: float, size: float, t: float) -> bool:
-    return abs(y) > max(OVERFLOWING, 2 * abs(initial)) or EXPLOSIVE * size < abs(slope) * t < math.inf
+def is_exploding(y: float, initial: float, slope: float, size: float, t: float, hovers: bool) -> bool:
+    fast = (HOVERING if hovers else EXPLOSIVE) * size < abs(slope) * t < math.inf
+    return fast or abs(y) > max(OVERFLOWING, 2 * abs(initial))
 
 
 @inline

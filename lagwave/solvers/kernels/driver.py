@@ -6,9 +6,9 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.dop853 import DEFECT_STAGE
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import load, store
+from lagwave.solvers.kernels.chatter import begin_flips, chattering_lanes, chattering_switch
 from lagwave.solvers.kernels.compiling import inline, kernel
 from lagwave.solvers.kernels.controller import (
-    MOST_CRAWLS,
     aim_at_next_stop,
     begin_clock,
     choose_step,
@@ -17,8 +17,8 @@ from lagwave.solvers.kernels.controller import (
     propose_step,
 )
 from lagwave.solvers.kernels.definitions import follow_definitions
-from lagwave.solvers.kernels.diagnosis import clock_rate, defect, diagnose_collapse, least_accurate
-from lagwave.solvers.kernels.grazing import grazing_lanes
+from lagwave.solvers.kernels.diagnosis import clock_rate, defect, diagnose, least_accurate
+from lagwave.solvers.kernels.grazing import PLACES, grazing_lanes
 from lagwave.solvers.kernels.history import begin_history, forget, record_step
 from lagwave.solvers.kernels.lanes import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.kernels.masks import each
@@ -26,10 +26,10 @@ from lagwave.solvers.kernels.observer import begin_observing, observe, report, w
 from lagwave.solvers.kernels.pulses import add_pulses
 from lagwave.solvers.kernels.records import (
     ATTEMPTS,
-    CRAWLS,
     LONGEST_LAG,
     NUDGE,
     PULSES,
+    SEED,
     STEPS,
     TIME,
     Batch,
@@ -64,6 +64,7 @@ class Workspace(NamedTuple):
     stops: Stops
     observer: Observer
     sampler: Sampler
+    flips: Floats
 
 
 @kernel
@@ -71,7 +72,7 @@ def solve_batch(
     work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
 ) -> None:
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
-    _, clock, equations, definitions, stages, nodes, history, _, observer, sampler = work
+    _, clock, equations, definitions, stages, nodes, history, _, observer, sampler, flips = work
     running = taken = 0
     while not interrupted[0]:
         for lane in each(EVERY_LANE & ~running if taken < len(todo) else 0):
@@ -89,6 +90,11 @@ def solve_batch(
         again, stalled = judge_iteration(stages, nodes, clock, step.h, error, running)
         if equations.triggers:
             stalled |= grazing_lanes(equations, stages, nodes, settings.tolerance) & (error <= 1.0) & ~is_crawling(step)
+        chatters = 0
+        if len(flips):
+            attempts, seed = load(clock, ATTEMPTS), load(clock, SEED)
+            values = equations.trigger_values
+            chatters = running & chattering_lanes(flips, values, PLACES, step.t, step.h, attempts, seed, settings)
         error = where(stalled, STALLED_ERROR, error)
         accepted = running & ~again & (error <= 1.0)
         collapsed = propose_step(clock, step, error, accepted, running & ~again & ~accepted)
@@ -98,7 +104,7 @@ def solve_batch(
             _note_residuals(work, settings, outcome.residuals[0])
         if len(history.lags):
             record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again, accepted)
-        watch_dips(observer, step.t, step.h, accepted)
+        watch_dips(observer, step.t, step.h, accepted, settings.tie)
         observe(observer, 0, len(stages.y), step.t, step.h, accepted, settings.tie)
         sample(
             sampler,
@@ -121,7 +127,7 @@ def solve_batch(
         stiff = stiff_lanes(stages, clock, settings, step, accepted & ~solved)
         _advance(work, batch, step, accepted & ~exhausted, solved, settings)
         full = forget(history, clock, accepted)
-        for lane in each(solved | collapsed | exhausted | full | stiff):
+        for lane in each(solved | collapsed | exhausted | full | stiff | chatters):
             _end_point(work, lane, batch, settings, outcome, solved, collapsed, exhausted)
             if stiff >> lane & 1:
                 outcome.status[work.points[lane]] = Status.STIFF.value
@@ -146,6 +152,7 @@ def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings:
     begin_history(work.history, lane, work.stages.y)
     begin_observing(work.observer, lane, work.stages.y)
     begin_sampling(work.sampler, lane)
+    begin_flips(work.flips, lane)
 
 
 @inline
@@ -204,12 +211,13 @@ def _end_point(
         outcome.status[point] = Status.SOLVED.value
         report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
         return
-    if collapsed >> lane & 1:
-        largest, crawling = work.observer.largest, clock[CRAWLS, lane] > MOST_CRAWLS
-        status, state = diagnose_collapse(work.stages, clock, largest, lane, batch.initial[point], crawling)
+    largest, switch = work.observer.largest, chattering_switch(work.flips, lane)
+    if switch >= 0:
+        status, state = Status.CHATTER.value, len(largest) + switch
+    elif (collapsed | exhausted) >> lane & 1:
+        status, state = diagnose(work.stages, clock, largest, lane, batch.initial[point], collapsed >> lane & 1 == 1)
     else:
-        status = Status.STEP_BUDGET.value if exhausted >> lane & 1 else Status.HISTORY_FULL.value
-        state = least_accurate(work.stages, lane)
+        status, state = Status.HISTORY_FULL.value, least_accurate(work.stages, lane)
     outcome.status[point] = status
     outcome.failure_series[point] = state
     outcome.failure_time[point] = clock[TIME, lane]

@@ -10,6 +10,7 @@ from lagwave.solvers.kernels.compiling import inline
 from lagwave.solvers.kernels.lanes import Lanes, Mask, where
 from lagwave.solvers.kernels.records import Equations, Nodes, Stages
 
+PLACES = 3  # in a step, at which the triggers are evaluated
 DOUBT = 0.1  # how far a parabola may be off, as a share of its own bend
 BLUR = 30.0  # in tolerances of a trigger's terms; a smaller bend may be the solution's own error
 

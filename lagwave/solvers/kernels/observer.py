@@ -23,6 +23,7 @@ TRACKER_FIELDS = 6
 
 # A series has levelled off if it stays within a tie of its best for this last share of the span.
 PLATEAU = 0.01
+BISECTIONS = 40
 
 
 @inline
@@ -31,7 +32,7 @@ def begin_observing(observer: Observer, lane: int, y: Floats) -> None:
         observer.largest[series, lane] = abs(y[series, lane]) if series < len(y) else 0.0
     for state in range(len(y)):
         observer.dips[state, 0, lane] = min(y[state, lane], 0.0)
-        observer.dips[state, 1, lane] = 0.0
+        observer.dips[state, 1, lane] = observer.dips[state, 2, lane] = 0.0
     for extreme in range(len(observer.extremes)):
         for field in range(TRACKER_FIELDS):
             observer.trackers[extreme, field, lane] = -np.inf if field in (BEST, LEVEL) else 0.0
@@ -55,7 +56,8 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
                     (extreme, FIRST),
                     where(starting, first, load(observer.trackers, (extreme, FIRST))),
                 )
-            _track(observer.trackers, extreme, value, t + theta * h, last, lanes, tie)
+            gap = tie * larger(abs(value), load(observer.largest, series))
+            _track(observer.trackers, extreme, value, t + theta * h, last, lanes, gap)
     for integral in range(len(observer.integrated)):
         if low <= observer.integrated[integral] < high:
             area = h * mean_value(observer.polynomials, observer.integrated[integral])
@@ -63,15 +65,32 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
 
 
 @inline
-def watch_dips(observer: Observer, t: Lanes, h: Lanes, lanes: Mask) -> None:
+def watch_dips(observer: Observer, t: Lanes, h: Lanes, lanes: Mask, tie: float) -> None:
     for state in range(len(observer.dips)):
         depth = -load(observer.dips, (state, 0))
         suspects = lanes & (upper_bound(observer.polynomials, state, -1.0) > depth)
         if suspects:
             value, theta, _ = _highest(observer.polynomials, state, -1.0, depth, suspects)
             deeper = suspects & (value > depth)
+            first = deeper & (depth <= tie * load(observer.largest, state))  # any earlier dip was noise
+            if first:
+                crossing = _crossing(observer, state, t, h, theta)
+                store(observer.dips, (state, 2), where(first, crossing, load(observer.dips, (state, 2))))
             store(observer.dips, (state, 0), -where(deeper, value, depth))
             store(observer.dips, (state, 1), where(deeper, t + theta * h, load(observer.dips, (state, 1))))
+
+
+@inline
+def _crossing(observer: Observer, state: int, t: Lanes, h: Lanes, theta: Lanes) -> Lanes:
+    """When a state that is below 0 at θ went there: within this step, in one before, or by a pulse between."""
+    low, high = spread(0.0), theta
+    for _ in range(BISECTIONS):
+        middle = (low + high) / 2
+        below = value_at(observer.polynomials, state, middle) < 0.0
+        low, high = where(below, low, middle), where(below, middle, high)
+    was_falling = (load(observer.dips, (state, 1)) >= t * (1 - 4 * EPSILON)) & (load(observer.dips, (state, 0)) < 0.0)
+    is_below = load(observer.polynomials, (state, 0)) < 0.0
+    return where(is_below, where(was_falling, load(observer.dips, (state, 2)), t), t + low * h)
 
 
 @inline
@@ -91,14 +110,14 @@ def _highest(polynomials: Floats, series: int, sign: float, rival: Lanes, lanes:
 
 
 @inline
-def _track(trackers: Floats, extreme: int, value: Lanes, time: Lanes, last: Lanes, lanes: Mask, tie: float) -> None:
-    """Keeps the highest value. Of separate peaks that tie, the first keeps the time."""
+def _track(trackers: Floats, extreme: int, value: Lanes, time: Lanes, last: Lanes, lanes: Mask, tie: Lanes) -> None:
+    """Keeps the highest value. Of separate peaks that are within `tie`, the first keeps the time."""
     best, level = load(trackers, (extreme, BEST)), load(trackers, (extreme, LEVEL))
     fell = load(trackers, (extreme, FELL)) > 0.0
-    new_level = lanes & (value - tie * abs(value) > level)
+    new_level = lanes & (value - tie > level)
     moves = new_level | (lanes & ~fell & (value - 4 * EPSILON * abs(value) > best))
     best = where(lanes, larger(value, best), best)
-    fell = (fell & ~moves) | (lanes & (last < best - tie * abs(best)))
+    fell = (fell & ~moves) | (lanes & (last < best - tie))
     store(trackers, (extreme, BEST), best)
     store(trackers, (extreme, WHEN), where(moves, time, load(trackers, (extreme, WHEN))))
     store(trackers, (extreme, LEVEL), where(new_level, value, level))
@@ -112,13 +131,14 @@ def report(observer: Observer, undefined: Floats, settings: Settings, lane: int,
     for series in range(len(observer.largest)):
         outcome.largest[point, series] = observer.largest[series, lane]
     for state in range(states):
-        outcome.dips[point, state, 0] = observer.dips[state, 0, lane]
-        outcome.dips[point, state, 1] = observer.dips[state, 1, lane]
+        for field in range(observer.dips.shape[1]):
+            outcome.dips[point, state, field] = observer.dips[state, field, lane]
     for extreme in range(len(observer.extremes)):
         series, sign = observer.extremes[extreme, 0], observer.extremes[extreme, 1]
         blank = undefined[series - states, lane] if series >= states else 0.0
         outcome.extremes[point, extreme, 0] = sign * observer.trackers[extreme, BEST, lane] + blank
-        outcome.extremes[point, extreme, 1] = _peak_time(observer.trackers, extreme, lane, settings) + blank
+        tie = settings.tie * observer.largest[series, lane]
+        outcome.extremes[point, extreme, 1] = _peak_time(observer.trackers, extreme, lane, tie, settings) + blank
     for integral in range(len(observer.integrated)):
         series = observer.integrated[integral]
         blank = undefined[series - states, lane] if series >= states else 0.0
@@ -126,12 +146,12 @@ def report(observer: Observer, undefined: Floats, settings: Settings, lane: int,
 
 
 @inline
-def _peak_time(trackers: Floats, extreme: int, lane: int, settings: Settings) -> float:
+def _peak_time(trackers: Floats, extreme: int, lane: int, tie: float, settings: Settings) -> float:
     """On a final plateau the highest value is noise: a series that crept up to it peaks at the end."""
     when, since = trackers[extreme, WHEN, lane], trackers[extreme, LEVEL_SINCE, lane]
     best = trackers[extreme, BEST, lane]
     if not trackers[extreme, FELL, lane]:
-        if best - trackers[extreme, FIRST, lane] <= settings.tie * abs(best):
+        if best - trackers[extreme, FIRST, lane] <= tie:
             return 0.0
         if since < min(when, (1 - PLATEAU) * settings.end):
             return settings.end

@@ -19,11 +19,13 @@ class Settings(NamedTuple):
     end: float
     tolerance: float  # of one step, relative to each state's size
     floor: float  # of one step, absolute
-    tie: float  # peaks this close, relative to their size, count as equal
+    tie: float  # peaks this close, relative to their series' size, count as equal
     splits: float  # divides each limit on the step that is not due to error, so a check takes other steps
     max_attempts: float
     stiff_steps: float  # a stiff point with more steps than this ahead of it is given up
     clock_order: float  # of the first point's Mutaz–Saadaoui derivative, or else 1
+    fine_step: float  # see Fine
+    fine_until: float
 
 
 class Batch(NamedTuple):
@@ -91,7 +93,7 @@ class Observer(NamedTuple):
 
     polynomials: Floats  # [series, term, lane]: the current step, in powers of θ from 0 to 1
     largest: Floats  # [series, lane]
-    dips: Floats  # [state, 2, lane]
+    dips: Floats  # [state, 3, lane]
     extremes: Ints  # [extreme, 2]: series and sign
     trackers: Floats  # [extreme, field, lane]
     integrated: Ints  # [integral]: series
@@ -143,4 +145,5 @@ LONGEST_STEP = 15
 PULSES = 16  # that have been added
 NEXT_PROBE = 17  # the step at which to look for stiffness
 STIFFNESS = 18  # the evidence for it
-CLOCK_ROWS = 19
+CREEPS = 19  # attempts since the last step that kept up the pace of the whole solve
+CLOCK_ROWS = 20

@@ -120,7 +120,9 @@ def _allowed_error(
     if at_resolution:
         slope = larger(abs(load(stages.slopes, (state, 0))), abs(load(stages.slopes, (state, END_STAGE))))
         noise += where(at_resolution, JUMP_BLUR * step.t * slope, 0.0)
-    noise = smaller(NOISE * where(noise < np.inf, noise, 0.0), GREATEST_NOISE * larger(largest, reference))
+    noise = smaller(
+        NOISE * where(noise < np.inf, noise, 0.0), GREATEST_NOISE * larger(largest, larger(size, reference))
+    )
     return settings.tolerance * size + noise + settings.floor
 
 

@@ -1,0 +1,105 @@
+"""Finds disturbances that should grow, but that long implicit steps damp.
+
+While a solution follows a slowly moving equilibrium, its steps span many periods of an oscillation about it. If
+that turns unstable, the steps go on damping it, and two solves agree on the wrong answer. So the equations are
+linearised along a check's trail, to see whether a mode grows that the step there is too long to follow.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
+from lagwave.model.evaluation import Floats, evaluate, table
+from lagwave.model.model import Values, Varied
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.problem import Fine, Integrator, Outcome, Problem
+from lagwave.solvers.steady.field import Indices, fastest_rate, field_of, some
+from lagwave.solvers.steady.roots import Complexes, generators, nodes_to_reach, spectrum
+
+FOLLOWED = 4.0  # the step times a root's size, up to which a step has the mode's growth right
+NOTABLE = math.log(1e3)  # a disturbance that a check's steps cannot see, grown by this, may show in the answer
+SIMILAR = 0.01
+MOST_NODES = 40
+# The cubes of the orders of all eigenvalue problems, for a simulation and for one checked point of many.
+WORK_ALONE, WORK_AMONG_MANY = 3e7, 5e5
+FEWEST_PROBES = 8
+
+
+class Hidden(NamedTuple):
+    since: float
+    fine: Fine  # steps that would follow it
+
+    def __str__(self) -> str:
+        return f"from about t = {self.since:.2g} a disturbance grows that the steps are too long to follow"
+
+
+def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, check: Outcome) -> dict[int, Hidden]:
+    """By point, for those that have it."""
+    points, found = np.flatnonzero(check.trail[:, -1:, 1].any(axis=1) & (check.status == 0)), {}
+    values = problem.model.values(varied)
+    for point in points.tolist():
+        integrator.checkpoint()
+        own = Values(*(some(part, np.array([point])) for part in values))
+        with np.errstate(all="ignore"):
+            if hidden := _along(problem, own, check.trail[point], WORK_AMONG_MANY if varied else WORK_ALONE):
+                found[point] = hidden
+    return found
+
+
+def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidden | None:
+    system, times, steps, x = problem.model.system, trail[:, 0], trail[:, 1], trail[:, 2:]
+    field, order = field_of(system), np.ravel(evaluate([system.order], values.parameters)[0])[0]
+    delays = np.maximum(field.delays(values.parameters, len(x), x, times), 0.0)
+    if system.derivative == CAPUTO and order < 1 and delays.any():
+        return None  # there is no criterion for that
+    entries = np.nan_to_num(field.at(values.parameters, x, time=times).entries, posinf=0.0, neginf=0.0)
+    # A state that is exactly where it started, as a disease that never came, has no disturbance to grow.
+    still = (x == 0) | (x == table(values.initial, 1))
+    entries[still[:, field.rows] | still[:, field.columns]] = 0.0
+    if system.derivative == MUTAZ_SAADAOUI:
+        entries *= order * times[:, None] ** (order - 1)
+    power = 1 / order if system.derivative == CAPUTO else 1.0
+
+    edges = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [problem.end]])
+    long = np.flatnonzero(steps * np.abs(entries).sum(axis=1) ** power > FOLLOWED)
+    if not len(long):
+        return None
+    read = np.unique(field.columns[field.groups > 0]) if delays.any() else np.empty(0, dtype=np.intp)
+    reach = (np.abs(entries[long]).sum(axis=1) * delays[long].max(axis=1)).max()
+    nodes = min(nodes_to_reach(reach), MOST_NODES)
+    firsts = _unlike(
+        np.hstack([entries, delays])[long], max(work / (field.size + nodes * len(read)) ** 3, FEWEST_PROBES)
+    )
+    probes, spans = long[np.append(firsts[1:], len(long)) - 1], np.add.reduceat(np.diff(edges)[long], firsts)
+
+    matrices = field.jacobians(entries[probes])
+    roots = _roots(matrices, delays[probes], read, nodes)
+    grows = (roots.real > 1e3 * EPSILON * fastest_rate(matrices.sum(axis=1))[:, None]) & (
+        np.abs(np.angle(roots)) < np.pi / 2 / power
+    )
+    roots = np.where(grows & (steps[probes, None] * np.abs(roots) ** power > FOLLOWED), roots**power, 0.0)
+    rates = roots.real.max(axis=1)
+    if rates @ spans < NOTABLE:
+        return None
+    worst = int(np.argmax(rates * spans))
+    if len(read) and not (spectrum(matrices[worst], delays[probes[worst]], 1).roots.real > 0).any():
+        return None
+    first, last = long[firsts[rates > 0][0]], probes[rates > 0][-1]
+    return Hidden(edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))
+
+
+def _unlike(rows: Floats, most: float) -> Indices:
+    """Where each run of similar rows begins, with at most so many runs."""
+    change = np.abs(np.diff(rows, axis=0, prepend=rows[:1])) / (np.abs(rows) + 1e-9 * np.abs(rows).max(axis=0) + 1e-300)
+    travelled = np.cumsum(np.minimum(change.max(axis=1), SIMILAR))
+    return np.unique(travelled // max(SIMILAR, travelled[-1] / most), return_index=True)[1]
+
+
+def _roots(matrices: Floats, delays: Floats, read: Indices, nodes: int) -> Complexes:
+    """[probe, root]: roughly, where there are delays."""
+    if not len(read):
+        return np.linalg.eigvals(matrices.sum(axis=1)).astype(complex)
+    lags = np.maximum(delays[:, 1:], 1e-9 * delays.max())
+    return np.linalg.eigvals(generators(matrices[:, 0], matrices[:, 1:], lags, read, nodes)).astype(complex)
