@@ -72,6 +72,7 @@ class Search(Reply):
     starts: int
     sinks: list[str] = Field(description="States that no rate depends on. They need not come to rest")
     conserved: list[dict[str, float]] = Field(description="The weights of each total that is kept at its initial value")
+    left_out_negative: bool | None = Field(default=None, description="Whether it met any with a negative population")
 
 
 class StabilityResult(Reply):

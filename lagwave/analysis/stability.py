@@ -6,16 +6,18 @@ import numpy as np
 
 from lagwave.analysis import accuracy
 from lagwave.analysis.plan import Document, SingleChunk
+from lagwave.analysis.searches import search_report, search_warnings
 from lagwave.analysis.threshold import threshold
 from lagwave.mistakes import listed
 from lagwave.model.model import Model
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Integrator
+from lagwave.solvers.steady.collection import MOST_EQUILIBRIA, Equilibrium
 from lagwave.solvers.steady.criterion import has_criterion, modes_of
 from lagwave.solvers.steady.equations import Equations
-from lagwave.solvers.steady.equilibria import DECADES, MOST_EQUILIBRIA, Equilibrium, find_equilibria, start_count
+from lagwave.solvers.steady.equilibria import find_equilibria, start_count
 from lagwave.solvers.steady.field import JUST_ABOVE
-from lagwave.solvers.steady.reproduction import infected_states
+from lagwave.solvers.steady.flows import infected_states
 
 ROOTS = 10
 ACCURACY = 1e-7
@@ -35,7 +37,9 @@ class Stability(SingleChunk):
         with np.errstate(all="ignore"):
             equations = Equations(self._model, {}, integrator.checkpoint)
             starts = start_count(int(equations.live.sum()))
-            (found,) = find_equilibria(equations, {}, starts, free[:, equations.live])
+            searches = find_equilibria(equations, {}, starts, free[:, equations.live])
+            found = searches[0].equilibria
+            warnings += search_warnings(equations, {}, searches)
             entries = [self._entry(equations, equilibrium) for equilibrium in found[:MOST_EQUILIBRIA]]
             doubts = [0.0 if at.freedom else equations.doubt({}, at.x).max() for at in found[:MOST_EQUILIBRIA]]
         if blurred := [f"equilibria[{index}]" for index, doubt in enumerate(doubts) if doubt > ACCURACY]:
@@ -45,7 +49,7 @@ class Stability(SingleChunk):
             "kind": "stability",
             **fields,
             "equilibria": entries,
-            "search": search_report(equations, starts),
+            "search": search_report(equations, searches),
             "warnings": [*warnings, *self._warnings(entries, len(found))],
         }
 
@@ -64,7 +68,7 @@ class Stability(SingleChunk):
             entry["stable"] = modes.stable if len(verdicts) == 1 else None
             entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
             entry["roots_complete"] = modes.complete
-            if not _has_derivative(equations, at):
+            if not modes.smooth:
                 entry["roots"] = []
         return entry
 
@@ -92,14 +96,6 @@ class Stability(SingleChunk):
             yield accuracy.warning("undecided_stability", detail)
 
 
-def _has_derivative(equations: Equations, at: Equilibrium) -> bool:
-    """The slope of x log x has no limit at 0, so it depends on how near to 0 it is taken."""
-    parameters, states = equations.model.values({}).parameters, equations.whole(at.x[None])
-    near, nearer = (equations.field.at(parameters, states, JUST_ABOVE * factor).entries for factor in (1e10, 1))
-    near, nearer = (equations.field.jacobians(entries)[0][:, equations.live] for entries in (near, nearer))
-    return bool(np.allclose(near, nearer, rtol=1e-9, atol=1e-20))
-
-
 def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | None]:
     """At the edges of where rounding could have put it. They differ at a double root, and at a kink."""
     reach = (4 * equations.doubt({}, at.x, 8 * EPSILON) * (not at.freedom) + 32 * EPSILON) * np.abs(at.x)
@@ -108,21 +104,3 @@ def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | N
         zero = JUST_ABOVE * np.where(equations.populations, 1e3**way, way)
         moved = at._replace(x=at.x + way[equations.live] * reach)
         yield modes_of(equations, {}, moved, 1, zero=zero).stable
-
-
-def search_report(equations: Equations, starts: int) -> Document:
-    names = np.array(equations.model.system.states.declared)
-    low, high = DECADES
-    return {
-        "method": (
-            f"Newton's method from {starts} scattered starts, between 1e{low} and 1e{high} times each state's initial "
-            "size, from where the states come to rest without delays, and from between the equilibria found. "
-            "No search proves that there are no others."
-        ),
-        "starts": starts,
-        "sinks": names[~equations.live].tolist(),
-        "conserved": [
-            {name: round(weight, 12) for name, weight in zip(names.tolist(), row, strict=True) if weight}
-            for row in equations.totals.weights.tolist()
-        ],
-    }

@@ -3,6 +3,7 @@
 A place on a branch is its live states with the parameter last. Lengths are in units of each one's size.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Varied
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.equations import SINGULAR, Equations, Residuals
+from lagwave.solvers.steady.scales import Scales
 
 DIFFERENCE = 1e-7  # in the parameter, for the direction of a branch
 SHORTEST_STEP = 1e-9
@@ -28,19 +30,13 @@ class Path(NamedTuple):
 
 
 class Tracer:
-    def __init__(self, equations: Equations, key: Input, low: float, high: float, points: int, sizes: Floats) -> None:
-        """A branch that crosses the range gets about so many `points`. `sizes` are the states' largest."""
-        self.equations, self._key, self.low, self.high = equations, key, low, high
-        self._longest, self._sizes = 1 / max(points - 1, 1), sizes
+    def __init__(self, equations: Equations, key: Input, scales: Scales, points: int) -> None:
+        """A branch that crosses the range gets at least about so many `points`."""
+        self.equations, self._key, self.low, self.high = equations, key, scales.span.low, scales.span.high
+        self._longest, self._furthest, self.units = 1 / max(points - 1, 1), FURTHEST * scales.largest, scales.units
 
     def point(self, place: Floats) -> Varied:
         return {self._key: place[-1:]}
-
-    def units(self, place: Floats) -> Floats:
-        """A range over several powers of ten gets shorter steps at its low end."""
-        span = self.high - self.low
-        along = min(span, 10 * abs(place[-1])) if self.low * self.high > 0 else span
-        return np.append(np.maximum(np.abs(place[:-1]), 0.02 * self._sizes), along)
 
     def distance(self, place: Floats, other: Floats) -> float:
         return float(np.linalg.norm((other - place) / self.units(place)))
@@ -69,6 +65,10 @@ class Tracer:
     def flat_directions(self, place: Floats, count: int) -> Floats:
         """Those in which the equations change least, in units."""
         return np.linalg.svd(self._linearised(place, self.units(place))[1])[2][-count:]
+
+    def firmness(self, place: Floats) -> float:
+        """How much the equations change in the flattest direction across the branch. It is 0 where another crosses."""
+        return float(np.linalg.svd(self._linearised(place, self.units(place))[1], compute_uv=False)[len(place) - 2])
 
     def _linearised(self, place: Floats, units: Floats) -> tuple[Floats, Floats, bool]:
         """An equation's unit is the size of its terms some way off, since here they may all be 0."""
@@ -104,13 +104,13 @@ class Tracer:
             if stepped is None:
                 length /= 2
                 continue
-            if len(places) > 3 and self.passes(place, stepped[0], start):
+            if len(places) > 3 and any(self.passes(np.array([place, stepped[0]]), start)):
                 return Path([*places, start], "loop")
             (place, direction), length = stepped, 1.6 * length
             places.append(place)
-            if (np.abs(place[:-1]) > FURTHEST * self._sizes.max()).any():
+            if (np.abs(place[:-1]) > self._furthest).any():
                 return Path(places, "infinity")
-        at_an_edge = min(place[-1] - self.low, self.high - place[-1]) < 1e-6 * (self.high - self.low)
+        at_an_edge = min(place[-1] - self.low, self.high - place[-1]) < 1e-6 * self.units(place)[-1]
         return Path(places, "range" if at_an_edge else "stuck")
 
     def _step(
@@ -125,7 +125,9 @@ class Tracer:
         new, onward = corrected[0], self._along(*corrected, direction)
         units = self.units(place)
         cosine = (direction / units) @ (onward / units) / np.linalg.norm(onward / units)
-        smooth = cosine > TURN and self.distance(guess, new) < 0.2 * length
+        # A tiny state that lands far from its guess has jumped the gap between two branches that nearly cross.
+        jumps = np.abs(new - guess) > 0.5 * np.maximum(np.abs(new), np.abs(place)) + 1e-6 * units
+        smooth = cosine > TURN and self.distance(guess, new) < 0.2 * length and not jumps[:-1].any()
         corner = length < CORNER and self.distance(guess, new) < 50 * length
         return (new, onward) if self.allows(new) and (smooth or corner) else None
 
@@ -148,15 +150,14 @@ class Tracer:
         falling = (direction[:-1] < 0) & self.equations.populations
         return float(np.min(place[:-1][falling] / -direction[:-1][falling], initial=np.inf))
 
-    def passes(self, first: Floats, second: Floats, place: Floats) -> bool:
-        """Whether the place is as near to the line between two others as their branch can be."""
-        foot = first + self.share(first, second, place) * (second - first)
-        return self.distance(place, foot) <= 0.05 * self.distance(first, second)
-
-    def share(self, first: Floats, second: Floats, place: Floats) -> float:
-        """How far along the line between two places is the point nearest to a third."""
-        chord, offset = np.array([second - first, place - first]) / self.units(place)
-        return min(max(float(offset @ chord / (chord @ chord)), 0.0), 1.0)
+    def passes(self, places: Floats, place: Floats) -> Iterator[tuple[Floats, Floats, float]]:
+        """The neighbours among places whose line comes as near to another as their branch can be, and how far along."""
+        units = self.units(place)
+        chords, offsets = np.diff(places, axis=0) / units, (place - places[:-1]) / units
+        lengths = (chords**2).sum(axis=1)
+        shares = np.clip((offsets * chords).sum(axis=1) / lengths, 0.0, 1.0)
+        for index in np.flatnonzero(((offsets - shares[:, None] * chords) ** 2).sum(axis=1) <= 0.05**2 * lengths):
+            yield places[index], places[index + 1], float(shares[index])
 
     def between(self, first: Floats, second: Floats, share: float, freedom: int) -> Floats:
         """On the branch through both. Exactly where two branches cross, that is on the straight line."""

@@ -8,9 +8,9 @@ from lagwave.model.derivative import CAPUTO
 from lagwave.model.evaluation import Floats, Value, evaluate
 from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.steady.collection import Equilibrium
 from lagwave.solvers.steady.equations import Equations
-from lagwave.solvers.steady.equilibria import Equilibrium
-from lagwave.solvers.steady.field import JUST_ABOVE, fastest_rate, field_of
+from lagwave.solvers.steady.field import JUST_ABOVE, fastest_rate, field_of, toward_zero
 from lagwave.solvers.steady.roots import Complexes, spectrum
 
 
@@ -22,6 +22,7 @@ class Modes(NamedTuple):
     rounding: float
     complete: bool
     order: float  # of a Caputo derivative, or else 1
+    smooth: bool = True  # if not, a slope has no limit, and the roots only show which way it goes
 
     @property
     def stable(self) -> bool | None:
@@ -45,7 +46,11 @@ def modes_of(
     equations.checkpoint()
     system, field, live = equations.model.system, equations.field, equations.live
     parameters = equations.model.values(point).parameters
-    matrices = field.jacobians(field.at(parameters, equations.whole(at.x[None]), zero).entries)[0][:, live][:, :, live]
+
+    def slopes(zero: Value) -> Floats:
+        return field.jacobians(field.at(parameters, equations.whole(at.x[None]), zero).entries)[0][:, live][:, :, live]
+
+    matrices, exist = toward_zero(slopes, zero) if field.rough and not at.x.all() else (slopes(zero), True)
     order = float(np.ravel(evaluate([system.order], parameters)[0])[0]) if system.derivative == CAPUTO else 1.0
     if not np.isfinite(matrices).all():
         return Modes(np.empty(0, dtype=complex), np.empty(0), 0.0, False, order)
@@ -60,4 +65,4 @@ def modes_of(
     roots = roots[~np.isnan(roots)]
     # Matignon (1996): a Caputo derivative is unstable within the angle απ/2 of the positive axis.
     growth = roots.real if order == 1 else np.abs(roots) * np.sin(order * np.pi / 2 - np.angle(roots))
-    return Modes(roots, growth, 200 * EPSILON * size, complete, order)
+    return Modes(roots, growth, 200 * EPSILON * size, complete, order, bool(np.all(exist)))

@@ -49,6 +49,8 @@ class Equations:
             live_states(model.system),
             are_populations(model),
         )
+        # Nothing but initial values of 0 or more says that they are.
+        self.only_seem_populations = self.populations and model.nonnegative is None and not model.system.new_infections
         self.totals = Totals(model, samples, self.live)
         self._with_sinks = self.totals if self.live.all() else Totals(model, samples, np.ones_like(self.live))
         points = max(map(len, samples.values()), default=1)
@@ -77,6 +79,14 @@ class Equations:
         found, sizes = self.at(point, x[None]), np.where(x == 0, self.sizes, np.abs(x))
         values, jacobian = found._replace(values=np.abs(found.values) + residual * found.bounds).scaled(sizes)
         return np.asarray(np.abs(np.linalg.pinv(jacobian[0], SINGULAR / 100)) @ values[0] * (x != 0))
+
+    def can_turn_negative(self, point: Varied, sizes: Floats) -> bool:
+        """Whether a state falls while it is 0, somewhere among states of about those sizes."""
+        random = np.random.default_rng(0)
+        emptied = np.tile(np.eye(len(sizes), dtype=bool), (max(200 // len(sizes), 4), 1))
+        x = np.where(emptied, 0.0, sizes * 10 ** random.uniform(-3, 1, emptied.shape))
+        rates, bounds, _ = self.field.at(self.model.values(point).parameters, self.whole(x))
+        return bool((rates < -STEADY * bounds)[:, self.live][emptied].any())
 
     def with_sinks(self, varied: Varied, x: Floats) -> Floats:
         """Every state. A sink is NaN unless it has come to rest and the conserved totals say where."""

@@ -23,6 +23,7 @@ Checkpoint = Callable[[], None]  # raises if the work is no longer wanted
 JUST_ABOVE = 1e-120
 NEGLIGIBLE = 1e-50
 STEADY = 1e-13  # a rate this small beside its terms is 0
+ROUNDING = 1e-12  # beside the largest entry of a matrix
 
 
 class Linearised(NamedTuple):
@@ -39,19 +40,24 @@ class Field:
 
     def __init__(self, roots: Sequence[Node]) -> None:
         self.size = len(roots)
-        entries = derivatives(Graph(limits.JACOBIAN_OPERATIONS), roots, lambda node: node.op in VARIABLES)
+        self.entries = entries = derivatives(
+            Graph(limits.JACOBIAN_OPERATIONS), roots, lambda node: node.op in VARIABLES
+        )
         self._tape = Tape([*roots, *rounding_bounds(roots), *(entry.value for entry in entries)])
         self._rates = Tape(roots)
-        self.lags = list(dict.fromkeys(node.args[0] for node in ordered(roots) if node.op == "delayed"))
+        nodes = ordered(roots)
+        self.lags = list(dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed"))
+        # Whether a slope may go on changing as a state approaches 0.
+        self.rough = any(node.op in ("pow", "sqrt", "log") and node.args[0].uses_state for node in nodes)
         self._lags = Tape(self.lags)
         # The first group is that of the present states, and then there is one for each lag.
         groups = {lag: group for group, lag in enumerate(self.lags, start=1)}
         places = [(groups[v.args[0]] if v.args else 0, row, v.index) for row, v, _ in entries]
-        self._groups, self.rows, self.columns = np.array(places, dtype=np.intp).reshape(-1, 3).T
+        self.groups, self.rows, self.columns = np.array(places, dtype=np.intp).reshape(-1, 3).T
 
-    def at(self, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE) -> Linearised:
+    def at(self, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE, time: Value = 0.0) -> Linearised:
         """At x[point, state], with `zero` in the place of 0."""
-        values = table(self._tape(parameters, states=np.where(x == 0, zero, x).T), len(x))
+        values = table(self._tape(parameters, states=np.where(x == 0, zero, x).T, time=time), len(x))
         values[np.abs(values) < NEGLIGIBLE] = 0.0
         rates, bounds, entries = (
             values[:, : self.size],
@@ -70,19 +76,36 @@ class Field:
         """[point, row, state]: by the present and the delayed states together."""
         total = np.zeros((len(entries), self.size, self.size))
         for group in range(1 + len(self.lags)):
-            own = self._groups == group
+            own = self.groups == group
             total[:, self.rows[own], self.columns[own]] += entries[:, own]
         return total
 
     def jacobians(self, entries: Floats) -> Floats:
         """[point, group, row, state]"""
         parts = np.zeros((len(entries), 1 + len(self.lags), self.size, self.size))
-        parts[:, self._groups, self.rows, self.columns] = entries
+        parts[:, self.groups, self.rows, self.columns] = entries
         return parts
 
-    def delays(self, parameters: Sequence[Value], points: int = 1) -> Floats:
-        """[point, group]"""
-        return table([0.0, *self._lags(parameters)], points)
+    def delays(
+        self, parameters: Sequence[Value], points: int = 1, x: Floats | None = None, time: Value = 0.0
+    ) -> Floats:
+        """[point, group]. Lags that vary need the states and the time."""
+        return table([0.0, *self._lags(parameters, states=() if x is None else x.T, time=time)], points)
+
+
+def toward_zero(values_at: Callable[[Value], Floats], zero: Value = JUST_ABOVE) -> tuple[Floats, Flags]:
+    """The limits of slopes as the states at 0 approach it, and which ones exist.
+
+    That of I^1.03 is 0, and that of I^0.97 infinite, though both are near 1 at any size that a double can hold.
+    A slope without a limit is given as a large number on its way.
+    """
+    near, nearer = values_at(1e10 * zero), values_at(zero)
+    moving = ~np.isclose(near, nearer, rtol=1e-9, atol=1e-20, equal_nan=True)
+    if not moving.any():
+        return nearer, ~moving
+    exact = values_at(0.0)
+    exists = np.isfinite(exact)
+    return np.where(moving, np.where(exists, exact, nearer + 1e4 * (nearer - near)), nearer), exists | ~moving
 
 
 @lru_cache(maxsize=32)

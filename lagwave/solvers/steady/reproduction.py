@@ -1,8 +1,4 @@
-"""R0: the spectral radius of the next-generation matrix F V⁻¹, at the state that is free of infection.
-
-See van den Driessche and Watmough, Math. Biosci. 180 (2002). A delay moves a generation in time and does
-not change its size, so delayed states count as present ones, and survival factors stay.
-"""
+"""R0 at the state that is free of infection, with what stands in its way and what makes it doubtful."""
 
 from collections.abc import Sequence
 from enum import Enum, auto
@@ -11,27 +7,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.differentiation import VARIABLES
-from lagwave.model.evaluation import Floats, Value
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.evaluation import Floats, Tape, Value, evaluate, table
+from lagwave.model.graph import Node
 from lagwave.model.model import Model, Varied
 from lagwave.model.system import System
 from lagwave.solvers.steady.field import (
+    JUST_ABOVE,
+    NEGLIGIBLE,
+    ROUNDING,
     Checkpoint,
-    Field,
     Flags,
-    are_populations,
     field_of,
     initial_states,
     live_states,
     some,
-    typical_sizes,
+    toward_zero,
 )
-from lagwave.solvers.steady.settling import settle
-from lagwave.solvers.steady.totals import Totals
-
-MOST_STEPS = 150
-ROUNDING = 1e-12  # beside the largest entry of a matrix
+from lagwave.solvers.steady.flows import flows_of, grouped, infected_states, infection_field, total, totals_by_lag
+from lagwave.solvers.steady.free_state import free_states
+from lagwave.solvers.steady.generations import Linear, spectral_radii
+from lagwave.solvers.steady.origins import susceptible_states, without_infection
 
 
 class Obstacle(Enum):
@@ -49,53 +44,82 @@ class Reproduction(NamedTuple):
     numbers: Floats  # [point]
     free_states: Floats  # [point, state]
     obstacles: dict[Obstacle, Flags]  # the points that each one stands in the way of; the first counts
+    linear: Linear  # among the infected states
+    unwritten: Flags  # [point, state]: its new_infections is no part of its equation
+    emptied: Flags  # [point, state]: those that infection would come from, of whom the free state has none
 
-
-def infected_states(system: System) -> Flags:
-    return np.isin(np.arange(len(system.states)), list(system.new_infections))
-
-
-@lru_cache(maxsize=32)
-def infection_field(system: System) -> Field:
-    zero = Graph().number(0)
-    return Field([system.new_infections.get(state, zero) for state in range(len(system.states))])
+    @property
+    def doubtful(self) -> Flags:
+        return np.asarray((self.unwritten | self.emptied).any(axis=1) & ~np.isnan(self.numbers))
 
 
 def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: int = 0) -> Reproduction:
     """Each level reaches the free state by other steps."""
     system, values = model.system, model.values(varied)
-    field, infected = field_of(system), infected_states(system)
+    field, infected, parameters = field_of(system), infected_states(system), values.parameters
     with np.errstate(all="ignore"):
-        start = _without_infection(model, initial_states(values, max(map(len, varied.values()), default=1)))
-        free = _free_states(model, values.parameters, start, checkpoint, level)
-        here, new = field.at(values.parameters, free), infection_field(system).at(values.parameters, free)
-        births = infection_field(system).jacobian(new.entries)[:, infected][:, :, infected]
-        jacobian = field.jacobian(here.entries)
-        removals = births - jacobian[:, infected][:, :, infected]
-        smooth = np.asarray(np.isfinite(removals).all(axis=(1, 2)))
+        initial = initial_states(values, max(map(len, varied.values()), default=1))
+        start = without_infection(model, parameters, initial)
+        free = free_states(model, parameters, start, checkpoint, level)
+        here, (linear, smooth) = field.at(parameters, free), _matrices(system).at(parameters, free)
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
-            smooth[empty] &= np.isfinite(field.at(some(values.parameters, empty), free[empty], 0.0).rates).all(axis=1)
-        rounding = ROUNDING * (np.abs(births) + np.abs(removals)).max(axis=(1, 2), keepdims=True)
-        others = ~np.eye(infected.sum(), dtype=bool)
+            smooth[empty] &= np.isfinite(field.at(some(parameters, empty), free[empty], 0.0).rates).all(axis=1)
         obstacles = {
             Obstacle.NO_FREE_STATE: np.isnan(free).any(axis=1),
             Obstacle.NOT_SMOOTH: ~smooth,
             Obstacle.IMPORTED: ~here.vanishes()[:, infected].all(axis=1),
-            Obstacle.UNNAMED: _returns_through_others(jacobian, infected),
-            Obstacle.MISDECLARED: ((births < -rounding) | (others & (removals > rounding))).any(axis=(1, 2)),
+            Obstacle.UNNAMED: _returns_through_others(field.jacobian(np.abs(here.entries)), infected),
+            Obstacle.MISDECLARED: linear.has_wrong_signs(),
         }
-        valid, live = ~np.any(list(obstacles.values()), axis=0), live_states(system)[infected]
-        numbers = np.full(len(free), np.nan)
-        numbers[valid] = _spectral_radii(births[valid][:, live][:, :, live], removals[valid][:, live][:, :, live])
+        valid, numbers = ~np.any(list(obstacles.values()), axis=0), np.full(len(free), np.nan)
+        ordinary = np.broadcast_to(evaluate([system.order], parameters)[0] == 1, valid.shape)
+        numbers[valid] = spectral_radii(linear.among(valid, live_states(system)[infected]), ordinary[valid])
+        doubts = _unwritten(system, parameters, free), _emptied(system, parameters, start, free, linear)
     free[~live_states(system) & ~here.vanishes()] = np.nan  # a sink that goes on filling
-    return Reproduction(numbers, free, {**obstacles, Obstacle.ENDLESS: np.isnan(numbers)})
+    return Reproduction(numbers, free, {**obstacles, Obstacle.ENDLESS: np.isnan(numbers)}, linear, *doubts)
 
 
-def _returns_through_others(jacobian: Floats, infected: Flags) -> Flags:
+class _Matrices:
+    """F and V for each lag."""
+
+    def __init__(self, system: System) -> None:
+        flows, self._field = flows_of(system), field_of(system)
+        self._rough = self._field.rough or infection_field(system).rough
+        groups = {lag: group for group, lag in enumerate(self._field.lags, start=1)}
+        ranks = {state: rank for rank, state in enumerate(sorted(system.new_infections))}
+        sums: dict[tuple[int, ...], Node] = {}
+        for kind, own in enumerate((flows.births, [flow for flow in flows.moves if flow.row in ranks])):
+            places = grouped(own, lambda flow: (groups.get(flow.lag, 0), ranks[flow.row], ranks[flow.column]))
+            sums |= {(kind, *place): total(terms) for place, terms in places.items()}
+        self._tape, self._places = Tape(list(sums.values())), np.array(list(sums), dtype=np.intp).reshape(-1, 4).T
+        self._shape = (2, 1 + len(groups), len(ranks), len(ranks))
+
+    def at(self, parameters: Sequence[Value], x: Floats) -> tuple[Linear, Flags]:
+        """With the points at which all slopes exist."""
+
+        def slopes(zero: Value) -> Floats:
+            return _values(self._tape, parameters, x, zero)
+
+        values, exist = toward_zero(slopes) if self._rough else (slopes(JUST_ABOVE), True)
+        matrices = np.zeros((len(x), *self._shape))
+        matrices[:, *self._places] = values
+        linear = Linear(matrices[:, 0], -matrices[:, 1], self._field.delays(parameters, len(x)))
+        return linear, np.asarray(((np.abs(values) < 1 / NEGLIGIBLE) & exist).all(axis=1))
+
+
+_matrices = lru_cache(maxsize=32)(_Matrices)
+
+
+def _values(tape: Tape, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE) -> Floats:
+    values = table(tape(parameters, states=np.where(x == 0, zero, x).T), len(x))
+    return np.where(np.abs(values) < NEGLIGIBLE, 0.0, values)
+
+
+def _returns_through_others(sizes: Floats, infected: Flags) -> Flags:
     """Whether infection passes through a state that is not named, and back: the matrix would leave that way out."""
-    returning = np.zeros(len(jacobian), dtype=bool)
-    if len(points := np.flatnonzero((np.abs(jacobian[:, infected][:, :, ~infected]) > 0).any(axis=(1, 2)))):
-        feeds = np.abs(jacobian[points]) > 0
+    returning = np.zeros(len(sizes), dtype=bool)
+    if len(points := np.flatnonzero((sizes[:, infected][:, :, ~infected] > 0).any(axis=(1, 2)))):
+        feeds = sizes[points] > 0
         reached = feeds[:, :, infected].any(axis=2) & ~infected
         for _ in range((~infected).sum()):
             reached |= (feeds & reached[:, None, :]).any(axis=2) & ~infected
@@ -103,101 +127,20 @@ def _returns_through_others(jacobian: Floats, infected: Flags) -> Flags:
     return returning
 
 
-def _spectral_radii(births: Floats, removals: Floats) -> Floats:
-    """NaN where an infection never ends."""
-    if not births.size:
-        return np.zeros(len(births))
-    if births.shape[1] == 1:
-        return np.where(removals[:, 0, 0] > 0, births[:, 0, 0] / removals[:, 0, 0], np.nan)
-    regular = np.linalg.slogdet(removals).sign > 0
-    stays = np.linalg.inv(np.where(regular[:, None, None], removals, np.eye(births.shape[1])))
-    regular &= (stays >= -ROUNDING * np.abs(stays).max(axis=(1, 2), keepdims=True)).all(axis=(1, 2))
-    generations = np.where(regular[:, None, None], births @ stays, 0.0)
-    return np.where(regular, np.abs(np.linalg.eigvals(generations)).max(axis=1), np.nan)
+def _unwritten(system: System, parameters: Sequence[Value], free: Floats) -> Flags:
+    """The terms may be split in another way, and yet add up to the same."""
+    unwritten = np.zeros(free.shape, dtype=bool)
+    for row, declared, alike in flows_of(system).mismatches:
+        sums = _values(Tape([total(declared), total(alike), *totals_by_lag(alike)]), parameters, free)
+        unwritten[:, row] |= ~np.isclose(sums[:, 1:], sums[:, :1], rtol=1e-9, atol=0).any(axis=1)
+    return unwritten
 
 
-def _free_states(
-    model: Model, parameters: Sequence[Value], start: Floats, checkpoint: Checkpoint, level: int
-) -> Floats:
-    """Points that differ only in what acts on infected people share the work."""
-    system = model.system
-    columns = [parameters[index] for index in _free_parameters(system) if isinstance(parameters[index], np.ndarray)]
-    keys = np.column_stack([start, *columns])
-    keys = np.ascontiguousarray(keys[:, (keys != keys[0]).any(axis=0) | (np.arange(keys.shape[1]) == 0)])
-    _, first, inverse = np.unique(keys.view(f"V{keys[0].nbytes}").ravel(), return_index=True, return_inverse=True)
-    parameters, start = some(parameters, first), start[first]
-    field, moving = field_of(system), live_states(system) & ~infected_states(system)
-    free, todo = np.full_like(start, np.nan), np.arange(len(start))
-    # A start may sit on a state that repels, as an empty population does.
-    for shift in (0.0, 0.1):
-        moved = (
-            start[todo]
-            + shift * moving * np.where(start[todo].any(axis=1), np.abs(start[todo]).max(axis=1), 1)[:, None]
-        )
-        own = some(parameters, todo)
-        found, rested = settle(
-            field, own, moved, moving, are_populations(model), checkpoint, 6.0 - level % 3, MOST_STEPS
-        )
-        attracts = _attracts(field.jacobian(field.at(own, found).entries)[:, moving][:, :, moving])
-        attracts &= rested
-        free[todo[attracts]] = found[attracts]
-        if not len(todo := todo[~attracts]):
-            break
-    return free[inverse]
-
-
-def _attracts(jacobians: Floats) -> Flags:
-    """Or at least does not repel. Gershgorin's discs settle most cases without eigenvalues."""
-    jacobians = np.nan_to_num(jacobians)
-    diagonal, sizes = np.einsum("pii->pi", jacobians), np.abs(jacobians)
-    rounding = ROUNDING * sizes.max(axis=(1, 2), initial=0.0)
-    attracts: Flags = (diagonal - np.abs(diagonal) + sizes.sum(axis=1) <= rounding[:, None]).all(axis=1)
-    if not attracts.all():
-        attracts[~attracts] = np.linalg.eigvals(jacobians[~attracts]).real.max(axis=1) <= rounding[~attracts]
-    return attracts
-
-
-@lru_cache(maxsize=32)
-def _free_parameters(system: System) -> list[int]:
-    """Those that the rates still depend on where nobody is infected."""
-    zeros: set[Node] = set()
-    for node in ordered(system.rates):
-        vanishing = [arg in zeros for arg in node.args]
-        if (
-            (node.op in VARIABLES and node.index in system.new_infections)
-            or (node.op == "mul" and any(vanishing))
-            or (node.op == "div" and vanishing[0])
-            or (node.op in ("add", "sub", "neg") and all(vanishing))
-        ):
-            zeros.add(node)
-    needed = ordered(system.rates, stop=lambda node: node in zeros or node.op == "delayed")
-    return [node.index for node in needed if node.op == "parameter"]
-
-
-def _without_infection(model: Model, x: Floats) -> Floats:
-    """Puts the infected back among those they came from, in proportion to their numbers."""
-    infected, origins = infected_states(model.system), _origins(model)
-    free = np.where(infected, 0.0, x)
-    for state in np.flatnonzero(origins.any(axis=1)):
-        shares = np.where(origins[state], np.abs(x) + 1e-300, 0.0)
-        free += x[:, [state]] * shares / shares.sum(axis=1, keepdims=True)
-    return free
-
-
-@lru_cache(maxsize=32)
-def _origins(model: Model) -> Flags:
-    """[infected state, state]: whether it is filled, directly or not, from those susceptibles."""
-    system, infected = model.system, infected_states(model.system)
-    parameters = [value or 1.0 for value in model.parameters]
-    x = typical_sizes(initial_states(model.values({})))[None] * np.where(infected, 1e-9, 1.0)
-    whole, new = (
-        field.jacobian(field.at(parameters, x).entries)[0] for field in (field_of(system), infection_field(system))
-    )
-    origins = (new > 0) & ~infected & (whole[:, infected] < 0).any(axis=1)
-    passes_on = (whole - new > 0) & infected & (infected & ~origins.any(axis=1))[:, None]
-    for _ in range(infected.sum()):
-        origins |= passes_on @ origins
-    # Where the susceptibles belong to a conserved total, germs in the water do not.
-    counted = np.abs(Totals(model, {}, np.ones_like(infected)).weights).sum(axis=0) > 0
-    kept: Flags = origins & (counted[:, None] | ~counted)
-    return kept
+def _emptied(system: System, parameters: Sequence[Value], start: Floats, free: Floats, linear: Linear) -> Flags:
+    susceptible, gone = susceptible_states(system), free <= ROUNDING * start
+    emptied: Flags = susceptible & gone & ((start > 0) | gone[:, susceptible].all(axis=1, keepdims=True))
+    if not susceptible.any():  # they are written as the rest of a total, so it is those who are immune that show it
+        before = np.abs(_matrices(system).at(parameters, start)[0].births).max(axis=(1, 2, 3))
+        ended = (np.abs(linear.births).max(axis=(1, 2, 3)) <= 1e-9 * before) & (before > 0)
+        emptied = ended[:, None] & (free != start)
+    return emptied

@@ -120,13 +120,13 @@ class _Block:
                 break
             weights = np.sqrt(weights * pull / np.hypot(gaps, highest + 1e-3 / self._longest))
             weights = np.maximum(weights / weights.max(), 1e-100)
-        reach = math.hypot(highest, min(edge, 0)) * self._longest
-        return FEWEST_NODES + int(min(0.6 * reach + 2 * math.sqrt(reach), LARGEST_ORDER**2))
+        return nodes_to_reach(math.hypot(highest, min(edge, 0)) * self._longest)
 
     def _found(self, nodes: int, count: int) -> Complexes:
         undelayed = self._present + self._delayed.sum(axis=0)
         brief = self._longest * (np.abs(self._present).sum() + np.abs(self._delayed).sum()) < BRIEF
-        guesses = _eigenvalues(undelayed if brief else self._generator(nodes))
+        parts = self._present[None], self._delayed[None], self._delays[None]
+        guesses = _eigenvalues(undelayed if brief else generators(*parts, self._read, nodes)[0])
         # What oscillates faster than the nodes can follow belongs to the collocation, and not to the equation.
         resolved = (np.abs(guesses.imag) * self._longest < 1.7 * nodes) & (guesses.real * self._longest > -200)
         guesses = guesses[(guesses.imag >= 0) & resolved]
@@ -135,24 +135,6 @@ class _Block:
         near = np.abs(roots - guesses) <= 1e-2 * (np.abs(guesses) + (0 if brief else 1 / self._longest))
         roots = roots[near]
         return roots[np.argsort(-roots.real)]
-
-    def _generator(self, nodes: int) -> Floats:
-        """It acts on the present state, and on the states that a delay reads at the other nodes."""
-        points, differentiation = _chebyshev(nodes)
-        size, read = len(self._present), self._read
-        gaps = (1 - 2 * self._delays / self._longest)[:, None] - points
-        weights = (
-            (-1.0) ** np.arange(nodes + 1)
-            * np.where(np.arange(nodes + 1) % nodes, 1, 0.5)
-            / np.where(gaps == 0, 1e-100, gaps)
-        )
-        weights /= weights.sum(axis=1, keepdims=True)
-        top = np.einsum("kn,kij->inj", weights, self._delayed[:, :, read]).reshape(size, -1)
-        whole = np.vstack([top, np.kron(differentiation[1:] * (2 / self._longest), np.eye(len(read)))])
-        first = np.zeros((len(whole), size))
-        first[:size] = self._present
-        first[:, read] += whole[:, : len(read)]
-        return np.hstack([first, whole[:, len(read) :]])
 
     def _polished(self, guesses: Complexes) -> Complexes:
         """Each step goes to the nearest root of the linearised matrix, which is fast at a repeated root too."""
@@ -170,6 +152,26 @@ class _Block:
             roots[active] -= steps
             active = active[np.abs(steps) > 1e-9 * np.abs(roots[active]) + EPSILON * np.abs(self._present).max()]
         return np.where(guesses.imag == 0, roots.real, roots)
+
+
+def nodes_to_reach(reach: float) -> int:
+    """For the roots whose size times the longest delay is up to that."""
+    return FEWEST_NODES + int(min(0.6 * reach + 2 * math.sqrt(reach), LARGEST_ORDER**2))
+
+
+def generators(present: Floats, delayed: Floats, delays: Floats, read: Indices, nodes: int) -> Floats:
+    """One for each point. It acts on the present state, and on the states that are `read` at the other nodes."""
+    (places, differentiation), (points, size, _) = _chebyshev(nodes), present.shape
+    longest, index = delays.max(axis=1)[:, None, None], np.arange(nodes + 1)
+    gaps = 1 - 2 * delays[:, :, None] / longest - places
+    weights = (-1.0) ** index * np.where(index % nodes, 1, 0.5) / np.where(gaps == 0, 1e-100, gaps)
+    weights /= weights.sum(axis=2, keepdims=True)
+    top = np.einsum("pkn,pkij->pinj", weights, delayed[..., read]).reshape(points, size, -1)
+    whole = np.concatenate([top, np.kron(differentiation[1:], np.eye(len(read))) * (2 / longest)], axis=1)
+    first = np.zeros((points, whole.shape[1], size))
+    first[:, :size] = present
+    first[..., read] += whole[..., : len(read)]
+    return np.concatenate([first, whole[..., len(read) :]], axis=2)
 
 
 def _eigenvalues(matrix: Floats) -> Complexes:

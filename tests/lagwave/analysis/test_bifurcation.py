@@ -44,7 +44,7 @@ NORMAL_FORMS = {
         [("transcritical", 0.15, "forward"), ("transcritical", 0.35, "forward")],
     ),
     "a slight backward bend": (
-        scalar("y*(p + 0.02*y - y^2)", parameters={"p": 0}),
+        scalar("y*(p + 0.02*y - y^2)", parameters={"p": 0}, nonnegative=True),
         2,
         [("fold", -1e-4, None), ("transcritical", 0, "backward")],
     ),
