@@ -44,14 +44,13 @@ class Bifurcation(SingleChunk):
             blurred = [seed.place[-1] for seed in seeds if self._is_blurred(equations, seed)]
             branches, crossings = explore(Tracer(equations, self._key, scales, self._points), seeds, self._decidable)
             crossings.sort(key=lambda found: found.place[-1])
-            jumps = [found.place[-1] for found in crossings if found.type == JUMP]
             return {
                 "kind": "bifurcation",
                 "branches": [self._branch(equations, branch) for branch in branches],
                 "points": [self._point(equations, found) for found in crossings if found.type != JUMP],
                 "search": search_report(equations, searches),
                 "warnings": [
-                    *self._warnings(branches, bool(seeds), blurred, jumps),
+                    *self._warnings(branches, bool(seeds), blurred, crossings),
                     *search_warnings(equations, {self._key: samples}, searches),
                 ],
             }
@@ -94,7 +93,7 @@ class Bifurcation(SingleChunk):
         }
 
     def _warnings(
-        self, branches: list[Branch], cut_short: bool, blurred: list[float], jumps: list[float]
+        self, branches: list[Branch], cut_short: bool, blurred: list[float], crossings: list[Crossing]
     ) -> Iterator[Document]:
         def where(values: list[float]) -> str:
             return f"{self._name} = {listed((f'{value:.6g}' for value in values), 4)}"
@@ -109,7 +108,10 @@ class Bifurcation(SingleChunk):
         if coarse := [value for branch in branches for value in branch.too_coarse]:
             detail = f"The roots move so fast at {where(coarse)} that points may be missing. Narrow the range."
             yield accuracy.warning("not_converged", detail)
-        if jumps and self._decidable:
+        if vague := [found.place[-1] for found in crossings if found.vague]:
+            detail = f"Branches touch at a tangent near {where(vague)}, so the points there may be misplaced or false."
+            yield accuracy.warning("not_converged", detail)
+        if self._decidable and (jumps := [found.place[-1] for found in crossings if found.type == JUMP]):
             detail = (
                 f"Roots jump across the border at {where(jumps)}, where the equations have a kink. No point is listed."
             )

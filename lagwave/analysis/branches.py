@@ -1,5 +1,6 @@
 """Every branch of equilibria that some seeds lie on, and those that cross them."""
 
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -22,11 +23,15 @@ class Seed(NamedTuple):
 
 
 class Branch(NamedTuple):
-    stations: list[Station]
+    legs: list[list[Station]]  # two, where it steps over a crossing of branches that is known
     tips: tuple[list[Floats], list[Floats]]  # its ends where a population is 0. A root is 0 there, and decides nothing
     freedom: int
     stuck: list[float]
     too_coarse: list[float]
+
+    @property
+    def stations(self) -> list[Station]:
+        return [station for leg in self.legs for station in leg]
 
     @property
     def places(self) -> list[Floats]:
@@ -43,7 +48,7 @@ def explore(tracer: Tracer, seeds: list[Seed], delayed: bool) -> tuple[list[Bran
         if not (branch := _trace(survey, seed, [np.array(branch.places) for branch in branches])):
             continue
         branches.append(branch)
-        for crossing in crossings(survey, branches[-1].stations, found):
+        for crossing in chain.from_iterable(crossings(survey, leg, found) for leg in branch.legs):
             found.append(crossing._replace(branch=len(branches) - 1))
             for arms in crossing.arms:
                 if ends := [arm for arm in arms if arm is not None and tracer.allows(arm)]:
@@ -79,8 +84,16 @@ def _trace(survey: Survey, seed: Seed, others: list[Floats]) -> Branch | None:
         behind, ahead = ahead, behind
     stuck = [[seed.place, *path.places][-1][-1] for path in (behind, ahead) if path.end == "stuck"]
     first, last = ([path.places.pop()] if path.end == "boundary" and path.places else [] for path in (behind, ahead))
-    stations = survey.stations([*behind.places[::-1], seed.place, *ahead.places], (bool(first), bool(last)))
-    return Branch(stations, (first, last), seed.freedom, stuck, survey.too_coarse)
+    places = [*behind.places[::-1], seed.place, *ahead.places]
+    arms = [index for index, place in enumerate(places) if place is seed.place or place is seed.beyond]
+    if len(arms) == 2 and arms[1] == arms[0] + 1:
+        legs = [
+            survey.stations(places[: arms[1]], (bool(first), False)),
+            survey.stations(places[arms[1] :], (False, bool(last))),
+        ]
+    else:
+        legs = [survey.stations(places, (bool(first), bool(last)))]
+    return Branch(legs, (first, last), seed.freedom, stuck, survey.too_coarse)
 
 
 def _while_sinks_last(tracer: Tracer, path: Path) -> Path:

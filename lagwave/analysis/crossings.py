@@ -13,6 +13,7 @@ from lagwave.solvers.steady.junctions import Arms, other_branches
 
 JUMP = "jump"  # of the roots, at a kink of the equations. It is no type that a result has
 SAME_POINT = 1e-5
+CLEAR_OF, JUST_BESIDE = 0.03, 3e-4
 NEARLY = 1e-3  # 0, beside the growth at the two stations
 
 
@@ -24,6 +25,7 @@ class Crossing(NamedTuple):
     arms: Sequence[Arms] = ()  # of the other branches
     changes_stability: bool = False
     branch: int = 0
+    vague: bool = False
 
     def is_at(self, tracer: Tracer, place: Floats, omega: float | None) -> bool:
         """A crossing of branches reaches as far as their parameter stays the same."""
@@ -53,6 +55,8 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                 elif len(zeros):
                     count = min(int((1 + (zeros.imag > 0))[zeros.imag <= small].sum()), stop - rank)
                     found = _real_crossing(survey, first, second, at.place, count)
+                    if found.type != "fold" and not survey.freedom and first.place[:-1].all():
+                        found = found._replace(vague=_is_vague(survey, at.place, first.place))
                 else:
                     found = Crossing("fold" if _turns(survey, first, second) else JUMP, at.place)
                 if survey.delayed or not omega:
@@ -75,6 +79,22 @@ def _locate(survey: Survey, first: Station, second: Station, rank: int) -> Stati
     share = brentq(growth, 0.0, 1.0, xtol=1e-11, disp=False)
     growth(share)
     return seen[share]
+
+
+def _is_vague(survey: Survey, place: Floats, before: Floats) -> bool:
+    """Whether another branch stays close, and does not part in proportion to the distance. Steps may hop over to it."""
+    tracer = survey.tracer
+    way = tracer.direction(before, np.eye(len(place))[-1], 0)
+    for side in (CLEAR_OF, -CLEAR_OF):
+        near, far = (tracer.correct(place + share * side * way, way, 0) for share in (0.25, 1))
+        if not (near and far and tracer.allows(far[0])):
+            return False
+        aside = JUST_BESIDE * tracer.flat_directions(far[0], 2)[0] * tracer.units(far[0])
+        one, other, nearer, further = map(survey.station, (far[0] + aside, far[0] - aside, near[0], far[0]))
+        less, more = (np.abs(station.modes.roots).min(initial=np.inf) for station in (nearer, further))
+        if one.unstable == other.unstable or 3 * less < more < 5 * less:
+            return False
+    return True
 
 
 def _turns(survey: Survey, first: Station, second: Station) -> bool:

@@ -43,7 +43,7 @@ class Survey:
 
     def stations(self, places: list[Floats], tips: tuple[bool, bool]) -> list[Station]:
         """`tips` says which ends lie beside a crossing of branches."""
-        stations = [self._station(place) for place in places]
+        stations = [self.station(place) for place in places]
         for _ in range(REFINEMENTS if len(stations) > 1 else 0):
             lengths = np.array([self.tracer.distance(a.place, b.place) for a, b in pairwise(stations)])
             coarse = _may_stray(stations, lengths) | [_may_swap(*pair) for pair in pairwise(stations)]
@@ -58,9 +58,9 @@ class Survey:
         return self._without_borders(stations, tips)
 
     def between(self, first: Station, second: Station, share: float) -> Station:
-        return self._station(self.tracer.between(first.place, second.place, share, self.freedom))
+        return self.station(self.tracer.between(first.place, second.place, share, self.freedom))
 
-    def _station(self, place: Floats) -> Station:
+    def station(self, place: Floats) -> Station:
         equations, point = self.tracer.equations, self.tracer.point(place)
         modes = modes_of(equations, point, Equilibrium(place[:-1], self.freedom), 1, self.delayed)
         delays = equations.field.delays(equations.model.values(point).parameters)[0] * self.delayed

@@ -14,7 +14,7 @@ from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.equations import SINGULAR, Equations, Residuals
 from lagwave.solvers.steady.scales import Scales
 
-DIFFERENCE = 1e-7  # in the parameter, for the direction of a branch
+DIFFERENCE = 1e-6  # in the parameter, for the direction of a branch
 SHORTEST_STEP = 1e-9
 CORNER = 1e-5  # a turn that shows even in a step this short is a kink of the equations
 TURN = 0.985  # the least cosine between the directions at the two ends of a step
@@ -73,13 +73,13 @@ class Tracer:
     def _linearised(self, place: Floats, units: Floats) -> tuple[Floats, Floats, bool]:
         """An equation's unit is the size of its terms some way off, since here they may all be 0."""
         inward = units[-1] * (1 if place[-1] < (self.low + self.high) / 2 else -1)
-        values = place[-1] + inward * np.array([0, DIFFERENCE, 0.01])
+        values = place[-1] + inward * np.array([0, DIFFERENCE, 2 * DIFFERENCE, 0.01])
         found = self.equations.at(
-            {self._key: values}, np.array([place[:-1], place[:-1], np.copysign(units, place)[:-1]])
+            {self._key: values}, np.array([place, place, place, np.copysign(units, place)])[:, :-1]
         )
-        by_parameter = (found.values[1] - found.values[0]) / (values[1] - values[0])
-        slopes = np.column_stack([found.jacobian[0], by_parameter])
-        (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[2:], slopes[None]).scaled(units)
+        near, far = (found.values[1:3] - found.values[0]) / (values[1:3, None] - values[0])
+        slopes = np.column_stack([found.jacobian[0], 2 * near - far])
+        (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[3:], slopes[None]).scaled(units)
         return missed, jacobian, bool(found.solved()[0] or np.abs(missed).max() < 2 * EPSILON)
 
     def follow(self, start: Floats, heading: Floats, freedom: int) -> Path:

@@ -48,7 +48,8 @@ def modes_of(
     parameters = equations.model.values(point).parameters
 
     def slopes(zero: Value) -> Floats:
-        return field.jacobians(field.at(parameters, equations.whole(at.x[None]), zero).entries)[0][:, live][:, :, live]
+        whole = field.jacobians(field.at(parameters, equations.whole(at.x[None]), zero).entries)
+        return whole[0, :][:, live][:, :, live]
 
     matrices, exist = toward_zero(slopes, zero) if field.rough and not at.x.all() else (slopes(zero), True)
     order = float(np.ravel(evaluate([system.order], parameters)[0])[0]) if system.derivative == CAPUTO else 1.0

@@ -64,10 +64,10 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         here, (linear, smooth) = field.at(parameters, free), _matrices(system).at(parameters, free)
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
             smooth[empty] &= np.isfinite(field.at(some(parameters, empty), free[empty], 0.0).rates).all(axis=1)
-        obstacles = {
-            Obstacle.NO_FREE_STATE: np.isnan(free).any(axis=1),
+        obstacles: dict[Obstacle, Flags] = {
+            Obstacle.NO_FREE_STATE: np.asarray(np.isnan(free).any(axis=1)),
             Obstacle.NOT_SMOOTH: ~smooth,
-            Obstacle.IMPORTED: ~here.vanishes()[:, infected].all(axis=1),
+            Obstacle.IMPORTED: np.asarray(~here.vanishes()[:, infected].all(axis=1)),
             Obstacle.UNNAMED: _returns_through_others(field.jacobian(np.abs(here.entries)), infected),
             Obstacle.MISDECLARED: linear.has_wrong_signs(),
         }
@@ -85,7 +85,7 @@ class _Matrices:
     def __init__(self, system: System) -> None:
         flows, self._field = flows_of(system), field_of(system)
         self._rough = self._field.rough or infection_field(system).rough
-        groups = {lag: group for group, lag in enumerate(self._field.lags, start=1)}
+        groups: dict[Node | None, int] = {lag: group for group, lag in enumerate(self._field.lags, start=1)}
         ranks = {state: rank for rank, state in enumerate(sorted(system.new_infections))}
         sums: dict[tuple[int, ...], Node] = {}
         for kind, own in enumerate((flows.births, [flow for flow in flows.moves if flow.row in ranks])):
