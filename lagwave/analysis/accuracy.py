@@ -91,5 +91,5 @@ def flat_peak_warning(finding: str) -> Document:
 
 
 def undefined_value_warning(names: str) -> Document:
-    cause = "a definition divides by 0, or takes the root or logarithm of a negative number"
+    cause = "a definition overflows, divides by 0, or takes the root or logarithm of a negative number"
     return warning("undefined_value", f"Some values of {names} are null, because there {cause}.")

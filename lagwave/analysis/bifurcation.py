@@ -103,7 +103,8 @@ class Bifurcation(SingleChunk):
         if blurred:
             yield accuracy.warning("accuracy_not_reached", f"States are less accurate at {where(blurred)}: {BLURRED}")
         if stuck := [value for branch in branches for value in branch.stuck]:
-            detail = f"A branch could not be followed past {where(stuck)}. The equations may jump or end there."
+            cause = "The equations may jump or end there, or rounding may hide their terms."
+            detail = f"A branch could not be followed past {where(stuck)}. {cause}"
             yield accuracy.warning("not_converged", detail)
         if coarse := [value for branch in branches for value in branch.too_coarse]:
             detail = f"The roots move so fast at {where(coarse)} that points may be missing. Narrow the range."
@@ -112,9 +113,7 @@ class Bifurcation(SingleChunk):
             detail = f"Branches touch at a tangent near {where(vague)}, so the points there may be misplaced or false."
             yield accuracy.warning("not_converged", detail)
         if self._decidable and (jumps := [found.place[-1] for found in crossings if found.type == JUMP]):
-            detail = (
-                f"Roots jump across the border at {where(jumps)}, where the equations have a kink. No point is listed."
-            )
+            detail = f"Roots jump across the border at {where(jumps)}, by a kink or by rounding. No point is listed."
             yield accuracy.warning("undecided_stability", detail)
         stations = [station for branch in branches for station in branch.stations]
         if not self._decidable:

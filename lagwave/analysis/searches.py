@@ -38,14 +38,15 @@ def search_warnings(equations: Equations, varied: Varied, searches: Sequence[Sea
     if not all(search.finished for search in searches):
         detail = "The search was still finding new equilibria when it stopped, or could not prove some. More may exist."
         yield accuracy.warning("not_converged", detail)
-    for index, search in enumerate(searches if equations.only_seem_populations else ()):
+    none_left = not any(search.equilibria for search in searches)
+    for index, search in enumerate(searches if equations.only_seem_populations or none_left else ()):
         for at in search.negative:
-            if _matters(equations, at_points(varied, np.array([index])), at):
+            if none_left or _matters(equations, at_points(varied, np.array([index])), at):
                 names = np.array(equations.model.system.states.declared)[equations.live]
                 example = listed(f"{name} = {value:.6g}" for name, value in zip(names, at.x, strict=True) if value < 0)
                 detail = (
                     f"Equilibria with a negative state were left out, such as one with {example}. "
-                    "Set nonnegative to false to keep them, or to true if the states are populations."
+                    f"Set nonnegative to false to keep them{'' if none_left else ', or to true for populations'}."
                 )
                 yield accuracy.warning("negative_equilibria", detail)
                 return

@@ -22,9 +22,8 @@ from lagwave.solvers.problem import Integrator, Outcome, Problem
 
 PUSH = 1e-10  # of the state, over the whole run
 UNDERFLOWN = 1e-270
-REACH = (
-    1e-6  # the push fades this far from where the state stuck, or it would seed an outbreak that starts from 1 in 1e10
-)
+# The push fades this far from where the state stuck, or it would seed an outbreak that starts from 1 in 1e10.
+REACH = 1e-6
 ESCAPED = 1e-3  # of the series' size. Rounding that is amplified less than this push would be stays under 1e-8
 ADVICE = (
     "A state comes within rounding of an equilibrium that later repels it. "

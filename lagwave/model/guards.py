@@ -52,6 +52,8 @@ def _kind(node: Node, args: list[_Kind]) -> _Kind:
             return _Kind(*map(any, zip(*args, strict=True)))
         case "div":
             return args[0]._replace(shrinks=args[0].shrinks or args[1].summed)
+        case "pow" if node.args[0].value > 0:  # as 10^x
+            return _Kind(grows=True)
         case "pow" if node.args[1].value < 0:
             return _Kind(shrinks=args[0].summed)
         case "neg" | "sqrt" | "pow":
@@ -65,6 +67,8 @@ def _scaled(graph: Graph, node: Node, args: list[tuple[Node, Node]]) -> tuple[No
     match node.op:
         case "exp":
             return graph.number(1), node.args[0]
+        case "pow" if node.args[0].value > 0:
+            return graph.number(1), apply("mul", graph.number(math.log(node.args[0].value)), node.args[1])
         case "add" | "sub":
             top = apply("max", apply("max", low, high), graph.number(-1e300))
             terms = (apply("mul", rest, apply("exp", apply("sub", exponent, top))) for rest, exponent in args)

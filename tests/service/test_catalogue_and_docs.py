@@ -40,6 +40,7 @@ def test_validation(service, wrapped):
         "definitions": ["d"],
         "parameters": ["tau"],
         "lags": ["d(t - tau)"],
+        "warnings": [],
     }
     (error,) = validate(scalar("2*y(t + 1)")).json()["errors"]
     assert (error["pointer"], error["column"]) == ("/model" * wrapped + "/equations/y", 3)

@@ -21,7 +21,7 @@ from lagwave.solvers.collocation.watching import (
 )
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import store
-from lagwave.solvers.kernels.chatter import chattering_switch
+from lagwave.solvers.kernels.chatter import CROSSING_FLIPS, chattering_switch
 from lagwave.solvers.kernels.compiling import inline, kernel, spliced
 from lagwave.solvers.kernels.controller import MOST_CRAWLS
 from lagwave.solvers.kernels.diagnosis import is_exploding
@@ -205,7 +205,8 @@ def _diagnose(
         return Status.BLOW_UP.value, exploding, t
     if verdict == NOT_FINITE or t == 0:
         return Status.NOT_A_NUMBER.value, blamed, t
-    if chattering_switch(work.watches.flips, 0) >= 0:
+    # Under a Caputo derivative the shortest step still moves a state far, so a few flips already end the solve.
+    if chattering_switch(work.watches.flips, 0, CROSSING_FLIPS if work.scheme.order == 1 else 0.0) >= 0:
         return Status.CHATTER.value, _culprit_switch(work), t
     return Status.STALLED.value if after_a_jump or control.has_crawled(work.pace) else Status.BLOW_UP.value, blamed, t
 
@@ -225,4 +226,4 @@ def _exploding(work: Workspace, initial: Floats, reference: float, t: float) -> 
 def _culprit_switch(work: Workspace) -> int:
     watches = work.watches
     varying_lags = len(watches.before) - watches.triggers - watches.delays
-    return len(work.observer.largest) + varying_lags + chattering_switch(watches.flips, 0)
+    return len(work.observer.largest) + varying_lags + chattering_switch(watches.flips, 0, 0.0)

@@ -18,6 +18,7 @@ SINCE_ATTEMPT = 2
 FLIP_FIELDS = 3
 
 MOST_FLIPS = 300
+CROSSING_FLIPS = 100.0  # the most that a mere crossing takes
 NEAR = 1e3  # in the errors that a step may make
 
 
@@ -52,9 +53,9 @@ def chattering_lanes(
 
 
 @inline
-def chattering_switch(flips: Floats, lane: int) -> int:
-    """Where a solve has ended: the one that flipped most, or -1 if none flipped more than a crossing would."""
-    found, most = -1, MOST_FLIPS / 3
+def chattering_switch(flips: Floats, lane: int, usual: float) -> int:
+    """Where a solve has ended: the one that flipped most, or -1 if none flipped more than `usual`."""
+    found, most = -1, usual
     for switch in range(len(flips)):
         if flips[switch, FLIPS, lane] > most:
             found, most = switch, flips[switch, FLIPS, lane]

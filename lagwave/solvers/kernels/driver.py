@@ -6,7 +6,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.dop853 import DEFECT_STAGE
 from lagwave.solvers.failure import Status
 from lagwave.solvers.kernels.arrays import load, store
-from lagwave.solvers.kernels.chatter import begin_flips, chattering_lanes, chattering_switch
+from lagwave.solvers.kernels.chatter import CROSSING_FLIPS, begin_flips, chattering_lanes, chattering_switch
 from lagwave.solvers.kernels.compiling import inline, kernel
 from lagwave.solvers.kernels.controller import (
     aim_at_next_stop,
@@ -211,7 +211,7 @@ def _end_point(
         outcome.status[point] = Status.SOLVED.value
         report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
         return
-    largest, switch = work.observer.largest, chattering_switch(work.flips, lane)
+    largest, switch = work.observer.largest, chattering_switch(work.flips, lane, CROSSING_FLIPS)
     if switch >= 0:
         status, state = Status.CHATTER.value, len(largest) + switch
     elif (collapsed | exhausted) >> lane & 1:

@@ -96,11 +96,11 @@ def _cancelling(samples: Floats, bounds: Floats, included: Flags) -> Floats:
     """Rows of weights under which every sample sums to 0. Each has a 1 where the others have 0."""
     from scipy.linalg import qr
 
-    valid = np.isfinite(samples).all(axis=1)
+    valid = np.isfinite(samples + bounds).all(axis=1)
     samples, bounds = samples[valid][:, included], bounds[valid][:, included]
     if len(samples) <= included.sum() or not included.any():
         return np.empty((0, len(included)))
-    units = np.where(bounds.any(axis=0), bounds.mean(axis=0), 1.0)
+    units = np.array([np.median(column[column > 0]) if column.any() else 1.0 for column in bounds.T])
     scaled = samples / units / np.maximum((bounds / units).max(axis=1, keepdims=True), 1e-300)
     _, sizes, directions = np.linalg.svd(scaled, full_matrices=False)
     basis = directions[sizes < CANCELS]
@@ -109,4 +109,6 @@ def _cancelling(samples: Floats, bounds: Floats, included: Flags) -> Floats:
         pivots = qr(basis, pivoting=True)[2][: len(basis)]
         reduced = np.linalg.solve(basis[:, pivots], basis)
         weights[:, included] = np.where(np.abs(reduced) < 1e-10, 0.0, reduced) / units * units[pivots, None]
-    return weights
+    # A rate that is merely small beside another in most samples must still cancel beside its own terms.
+    own = weights[:, included].T
+    return weights[(np.abs(samples @ own) <= 1e-6 * bounds @ np.abs(own)).all(axis=0)]

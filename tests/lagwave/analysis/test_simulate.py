@@ -86,4 +86,4 @@ def test_negative_state(model, negative):
 def test_values_are_not_clipped():
     result = solve(scalar("-1"), at=[3])
     assert result["series"]["y"] == pytest.approx([-2])
-    assert "y goes below 0, down to -2 at t = 3" in result["warnings"][0]["detail"]
+    assert "y goes below 0 at t = 1, down to -2 at t = 3" in result["warnings"][0]["detail"]
