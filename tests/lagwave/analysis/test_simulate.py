@@ -87,3 +87,16 @@ def test_values_are_not_clipped():
     result = solve(scalar("-1"), at=[3])
     assert result["series"]["y"] == pytest.approx([-2])
     assert "y goes below 0 at t = 1, down to -2 at t = 3" in result["warnings"][0]["detail"]
+
+
+def test_one_case_in_8e9_is_right_and_earns_no_warning():
+    model = {"equations": {"S": "-0.5*S*I/8e9", "I": "0.5*S*I/8e9"}, "initial": {"S": 8e9, "I": 1}}
+    result, total = solve(model, time={"end": 200, "points": 101}), 8e9 + 1
+    assert result["series"]["I"] == pytest.approx(total / (1 + 8e9 * np.exp(-total / 16e9 * result["t"])), rel=1e-8)
+    assert result["warnings"] == []
+
+
+def test_a_net_flux_that_levels_off_at_0_peaks_at_the_end():
+    model = {"equations": {"A": "w", "B": "-w"}, "definitions": {"w": "7*B - 3*A"}, "initial": {"A": 1, "B": 0}}
+    result = solve(model, time={"end": 100, "points": 11})
+    assert (result["peaks"]["w"]["time"], result["warnings"]) == (100, [])

@@ -14,7 +14,7 @@ def test_a_state_that_should_come_back_does_or_says_that_it_may_not(equation, in
         result = solve(scalar(equation, initial), at=[end], solver=solver)
     except SolveFailed as error:
         result = {"warnings": [{"code": error.failure.code}]}
-    assert {"accuracy_not_reached", "blow_up"} & set(warning_codes(result))
+    assert {"accuracy_not_reached", "amplified_error"} & set(warning_codes(result))
 
 
 def test_the_warning_names_the_cause_and_a_sweep_has_it_too():

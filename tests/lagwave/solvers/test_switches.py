@@ -94,9 +94,21 @@ def test_coming_to_rest_on_a_switch(equation, solver):
 )
 def test_breakdown(equation, code, time, solver):
     with pytest.raises(SolveFailed) as error:
-        solve(scalar(equation), at=[3], solver=solver | {"max_steps": 30_000})
-    assert error.value.failure.code in (code, "step_budget" if code == "chatter" else code)
-    assert error.value.failure.time == pytest.approx(time, rel=1e-3)
+        solve(scalar(equation), at=[3], solver=solver)
+    assert (error.value.failure.code, error.value.failure.time) == (code, pytest.approx(time, rel=1e-3))
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_a_lockdown_that_holds_at_its_threshold_fails_soon_and_names_the_switch(solver):
+    """SciPy has I reach the threshold at t = 12.598."""
+    model = {
+        "equations": {"S": "-beta*S*I", "I": "beta*S*I - 0.1*I"},
+        "definitions": {"beta": "0.3 - 0.25*step(I - 0.1)"},
+        "initial": {"S": 0.99, "I": 0.01},
+    }
+    with pytest.raises(SolveFailed, match=r"step\(I - 0.1\)") as error:
+        solve(model, at=[100], solver=solver | {"max_steps": 5000})
+    assert (error.value.failure.code, error.value.failure.time) == ("chatter", pytest.approx(12.598, abs=1e-3))
 
 
 @pytest.mark.parametrize("solver", METHODS)
@@ -107,5 +119,5 @@ def test_a_pole_that_pulls_from_both_sides_ends_the_run_there(equation, rtol, so
     for c in np.geomspace(0.5, 50, 12).tolist():
         with pytest.raises(SolveFailed) as error:
             solve(scalar(equation, parameters={"c": c}), at=[2], solver=solver | {"rtol": rtol})
-        assert error.value.failure.code in ("blow_up", "chatter")
+        assert error.value.failure.code == "blow_up"
         assert error.value.failure.time == pytest.approx(0.5 / c, rel=1e-5)

@@ -105,3 +105,21 @@ def test_in_a_sweep_only_that_point_fails():
 def test_refused_from_the_start(equation, words):
     (mistake,) = mistakes_in(scalar(equation))
     assert (mistake.code, words in mistake.detail) == ("invalid_lag", True)
+
+
+def test_waltman_has_a_jump_that_is_steep_but_finite():
+    """From the examples of RADAR5, by Guglielmi and Hairer. The values are SciPy's LSODA at 1e-12."""
+    equations = {
+        "a": "-r*a*b - s*a*d",
+        "b": "-r*a*b + step(t - 32)*1.8*r*a(t - (t - e))*b(t - (t - e))",
+        "c": "r*a*b",
+        "d": "-s*a*d - 0.002*d + step(t - 119)*20*r*a(t - (t - f))*b(t - (t - f))",
+        "e": "step(t - 32)*(a*b + c)/(a(t - (t - e))*b(t - (t - e)) + c(t - (t - e)))",
+        "f": "step(t - 119)*(1e-12 + b + c)/(1e-12 + b(t - (t - f)) + c(t - (t - f)))",
+    }
+    initial = dict.fromkeys(equations, 0) | {"a": 7.5e-5, "b": 1e-15}
+    model = {"equations": equations, "initial": initial, "parameters": {"r": 5e4, "s": 1e5}, "nonnegative": False}
+    series = solve(model, at=[100, 200, 300])["series"]
+    assert series["b"] == pytest.approx([4.1555793068094e-5, 5.9999996981441e-5, 5.9999996981441e-5], rel=1e-6)
+    assert series["d"] == pytest.approx([0, 6.384692227539e-4, 5.227343875624e-4], rel=1e-6)
+    assert series["f"] == pytest.approx([0, 180.72923686664, 280.72923686664], rel=1e-6)
