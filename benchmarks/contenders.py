@@ -11,10 +11,10 @@ import symengine
 from jitcdde import jitcdde, t, y
 
 from benchmarks.workloads import Workload
-from lagwave.analysis.plan import run_here
+from lagwave.analysis.scenario import Scenario
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.engine import Engine
-from schemas.scenario import Scenario
+from lagwave.study.plan import run_here
 from tests.reference import method_of_steps
 
 Contender = Callable[[Floats, float], Floats]

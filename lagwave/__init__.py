@@ -8,7 +8,7 @@ from lagwave.solvers.failure import SolveFailed
 from lagwave.version import VERSION
 
 if TYPE_CHECKING:
-    from lagwave.notebook.functions import ResultWarning, simulate, stability, sweep
+    from lagwave.python.functions import ResultWarning, simulate, stability, sweep
 
 __all__ = ["InvalidInput", "ResultWarning", "SolveFailed", "simulate", "stability", "sweep"]
 __version__ = VERSION
@@ -17,7 +17,7 @@ __version__ = VERSION
 def __getattr__(name: str) -> Any:
     """The functions load the compiler, which the API process does without."""
     if name in __all__:
-        return getattr(import_module("lagwave.notebook.functions"), name)
+        return getattr(import_module("lagwave.python.functions"), name)
     raise AttributeError(f"module 'lagwave' has no attribute {name!r}")
 
 

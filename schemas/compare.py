@@ -5,13 +5,13 @@ from typing import Literal, Self
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.accuracy import has_reference
-from lagwave.analysis.compare import Comparison
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.solver_choice import check_kept_pieces
+from lagwave.analysis.compare.compare import Comparison
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.fields import Reply
 from lagwave.mistakes import Mistakes, check_limit, invalid
-from schemas.analysis import AnalysisBase
-from schemas.base import Reply
+from lagwave.study.checks.accuracy import has_reference
+from lagwave.study.setting import Setting
+from lagwave.study.solver import check_kept_pieces
 from schemas.setting import BySeries, ResultWarning, RunError, Series
 from schemas.solver import SimulationReport, SolverOptions
 

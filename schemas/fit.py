@@ -7,20 +7,20 @@ import numpy as np
 from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from lagwave import limits
-from lagwave.analysis.data.cells import DATA
-from lagwave.analysis.data.observations import Observations, observations
-from lagwave.analysis.data.sheets import Sheet, read_sheet
-from lagwave.analysis.fit import Fit
-from lagwave.analysis.misfit import Misfit, Unknown
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.verification import whole_solution
+from lagwave.analysis.fit.fit import Fit
+from lagwave.analysis.fit.misfit import Misfit, Unknown
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.data.cells import DATA
+from lagwave.data.observations import Observations, observations
+from lagwave.data.sheets import Sheet, read_sheet
+from lagwave.fields import Count, Number, Reply, Request
 from lagwave.mistakes import check_limit, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.model.names import Names
-from schemas.analysis import AnalysisBase
-from schemas.base import Count, Number, Reply, Request
-from schemas.ranges import Ends, Seed, resolve_ranges
+from lagwave.study.checks.verification import whole_solution
+from lagwave.study.ranges import Ends, Seed, resolve_ranges
+from lagwave.study.setting import Setting
 from schemas.setting import Accuracy, BySeries, ResultWarning, Series, Time
 
 Column = Annotated[list[Number | None], Field(min_length=1, max_length=limits.OBSERVATIONS, fail_fast=True)]

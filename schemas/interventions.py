@@ -2,9 +2,9 @@
 
 from pydantic import Field
 
+from lagwave.fields import Expression, Request
 from lagwave.mistakes import Path
 from lagwave.model.interventions import InterventionText
-from schemas.base import Expression, Request
 from schemas.model import ByState
 
 

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.doubted import model_warnings
+from lagwave.fields import Expression, Flag, Number, Reply, Request
 from lagwave.model.catalogue import Entry
 from lagwave.model.derivative import Kind
 from lagwave.model.model import DerivativeText, Model, ModelText
-from schemas.base import Expression, Flag, Number, Reply, Request
+from lagwave.study.doubted import model_warnings
 from schemas.setting import ResultWarning
 
 ByState = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]

@@ -5,9 +5,9 @@ from typing import Literal
 
 from pydantic import Field
 
+from lagwave.analysis.scenario import Scenario
+from lagwave.fields import Reply
 from schemas.analyses import Result
-from schemas.base import Reply
-from schemas.scenario import Scenario
 from schemas.setting import RunError
 
 RunStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]

@@ -5,18 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.estimators import ESTIMATORS
-from lagwave.analysis.global_sensitivity import GlobalSensitivity
-from lagwave.analysis.indices import Varying
-from lagwave.analysis.metrics import Metric, is_r0
-from lagwave.analysis.sampling import Factor
-from lagwave.analysis.sensitivity import Sensitivity
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.sweep import Sweep
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.analysis.sensitivity.estimators import ESTIMATORS
+from lagwave.analysis.sensitivity.indices import Varying
+from lagwave.analysis.sensitivity.one_at_a_time import Sensitivity
+from lagwave.analysis.sensitivity.over_ranges import GlobalSensitivity
+from lagwave.fields import Flag, Reply
 from lagwave.mistakes import InvalidInput, Mistakes, check_limit, invalid
-from schemas.analysis import AnalysisBase
-from schemas.base import Flag, Reply
-from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
+from lagwave.study.metrics import Metric, is_r0
+from lagwave.study.ranges import Ranges, Samples, Seed, resolve_ranges
+from lagwave.study.sampling import Factor
+from lagwave.study.setting import Setting
+from lagwave.study.sweep import Sweep
 from schemas.setting import BySeries, MetricTexts, ResultWarning, Series
 from schemas.sweep import SweepAccuracy
 from schemas.uncertainty import EnsembleResult

@@ -5,10 +5,10 @@ from typing import Annotated
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.times import DEFAULT_POINTS, checked_end, output_times
+from lagwave.fields import Count, Number, Numbers, Reply, Request
 from lagwave.mistakes import invalid
 from lagwave.model.evaluation import Floats
-from schemas.base import Count, Number, Numbers, Reply, Request
+from lagwave.study.times import DEFAULT_POINTS, checked_end, output_times
 
 Bound = Annotated[Number, Field(ge=-1e300, le=1e300)]
 MetricTexts = Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)]

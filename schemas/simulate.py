@@ -4,10 +4,10 @@ from typing import Literal, Self
 
 from pydantic import Field
 
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.simulate import Simulation
-from schemas.analysis import AnalysisBase
-from schemas.base import Reply
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.analysis.simulate.simulate import Simulation
+from lagwave.fields import Reply
+from lagwave.study.setting import Setting
 from schemas.setting import Accuracy, BySeries, ResultWarning, Series
 from schemas.solver import SimulationReport
 

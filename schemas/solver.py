@@ -5,11 +5,11 @@ from typing import Annotated, Literal, Self
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.solver_choice import LOOSEST_RTOL, TIGHTEST_RTOL, SolverChoice
+from lagwave.fields import Count, Number, Numbers, Reply, Request
 from lagwave.mistakes import Path
 from lagwave.model.system import System
 from lagwave.solvers.methods import Solver
-from schemas.base import Count, Number, Numbers, Reply, Request
+from lagwave.study.solver import LOOSEST_RTOL, TIGHTEST_RTOL, SolverChoice
 
 
 class SolverOptions(Request):

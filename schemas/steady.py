@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from lagwave import limits
-from lagwave.analysis.bifurcation import Bifurcation
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.stability import Stability
-from schemas.analysis import AnalysisBase
-from schemas.base import Count, Reply, Request
+from lagwave.analysis.bifurcation.bifurcation import Bifurcation
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.analysis.stability.stability import Stability
+from lagwave.fields import Count, Reply, Request
+from lagwave.study.setting import Setting
 from schemas.setting import Bound, BySeries, ResultWarning, Series
 
 

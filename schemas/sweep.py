@@ -6,13 +6,13 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
-from lagwave.analysis.grid import Spaced
-from lagwave.analysis.grid_sweep import GridSweep
-from lagwave.analysis.metrics import default_metrics, is_r0
-from lagwave.analysis.setting import Setting
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.analysis.sweep.sweep import GridSweep
+from lagwave.fields import Count, Flag, Numbers, Reply, Request
 from lagwave.model.evaluation import Floats
-from schemas.analysis import AnalysisBase
-from schemas.base import Count, Flag, Numbers, Reply, Request
+from lagwave.study.grid import Spaced
+from lagwave.study.metrics import default_metrics, is_r0
+from lagwave.study.setting import Setting
 from schemas.setting import Accuracy, Bound, MetricTexts, ResultWarning
 from schemas.solver import SweepReport
 

@@ -5,14 +5,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.analysis.sampling import Sample
-from lagwave.analysis.setting import Setting
-from lagwave.analysis.sweep import Sweep
-from lagwave.analysis.uncertainty import Uncertainty
+from lagwave.analysis.kind import AnalysisBase
+from lagwave.analysis.uncertainty.uncertainty import Uncertainty
+from lagwave.fields import Number, Reply
 from lagwave.mistakes import check_limit
-from schemas.analysis import AnalysisBase
-from schemas.base import Number, Reply
-from schemas.ranges import Ranges, Samples, Seed, resolve_ranges
+from lagwave.study.ranges import Ranges, Samples, Seed, resolve_ranges
+from lagwave.study.sampling import Sample
+from lagwave.study.setting import Setting
+from lagwave.study.sweep import Sweep
 from schemas.setting import BySeries, ResultWarning, Series
 from schemas.solver import SweepReport
 from schemas.sweep import SweepAccuracy

@@ -15,12 +15,12 @@ import uvicorn
 from redis import Redis
 from redis.exceptions import RedisError, ResponseError
 
-from service.access import is_loopback
-from service.app import create_app
+from service.api.access import is_loopback
+from service.api.app import create_app
+from service.api.painters import Painters
+from service.api.waiting import Endings
 from service.embedded import embedded_server
-from service.exports.painters import Painters
 from service.settings import Settings, StartupError
-from service.waiting import Endings
 from workers.connection import connect, without_secrets
 from workers.logs import log
 from workers.pool import Pool

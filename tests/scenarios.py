@@ -2,10 +2,10 @@
 
 import pytest
 
-from lagwave.analysis.plan import run_here
+from lagwave.analysis.scenario import Scenario
 from lagwave.mistakes import InvalidInput
 from lagwave.solvers.engine import Engine
-from schemas.scenario import Scenario
+from lagwave.study.plan import run_here
 
 
 def scalar(equation, initial=1, **rest):

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import orjson
 
-from lagwave.analysis.plan import FAILURES, Document, describe_failures
 from lagwave.model.evaluation import Floats
+from lagwave.study.plan import FAILURES, Document, describe_failures
 from workers.results import DOUBLE, Fetch, ResultGone, read_column
 
 

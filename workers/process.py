@@ -8,9 +8,9 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from lagwave.analysis.plan import run_here
+from lagwave.analysis.scenario import Scenario
 from lagwave.solvers.engine import Engine
-from schemas.scenario import Scenario
+from lagwave.study.plan import run_here
 from workers.logs import start_logging
 from workers.pool import DRAIN, DRAIN_SECONDS
 from workers.worker import Worker

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import orjson
 
-from lagwave.analysis.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
 from lagwave.model.evaluation import Floats
+from lagwave.study.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
 
 DOUBLE = np.dtype("<f8")
 PIECE_VALUES = 50_000  # fetched and written at a time, unless one block holds more

@@ -11,7 +11,7 @@ import orjson
 from redis import Redis
 from redis.exceptions import RedisError
 
-from lagwave.analysis.plan import Document
+from lagwave.study.plan import Document
 from lagwave.version import VERSION
 from workers.queues import Queues
 from workers.records import FIELDS, FORMAT, StoredRun, read_run

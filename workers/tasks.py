@@ -7,10 +7,10 @@ from functools import lru_cache, partial
 import orjson
 from redis.exceptions import ConnectionError, OutOfMemoryError, TimeoutError
 
-from lagwave.analysis.plan import Analysis, Document
+from lagwave.analysis.scenario import Scenario
 from lagwave.solvers.failure import Interrupted, SolveFailed
 from lagwave.solvers.problem import Integrator
-from schemas.scenario import Scenario
+from lagwave.study.plan import Analysis, Document
 from workers.logs import log
 from workers.results import pack_chunk, pack_result, read_column
 from workers.store import Blocks, RunStore

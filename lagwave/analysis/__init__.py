@@ -1,1 +1,1 @@
-"""Questions about a model. An analysis is handed its integrator, so none of this loads numba."""
+"""A folder for each kind of analysis, and the scenario that unites them."""

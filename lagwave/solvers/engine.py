@@ -10,17 +10,17 @@ import numpy as np
 from lagwave import limits
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Values, Varied
-from lagwave.solvers.batches import SEED, new_batch, new_settings, refuse_invalid_points
 from lagwave.solvers.collocation.method import Collocation
 from lagwave.solvers.collocation.scheme import RADAU_NODES
-from lagwave.solvers.explicit import RungeKutta
+from lagwave.solvers.compiler.program import Program
+from lagwave.solvers.explicit.method import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
-from lagwave.solvers.kernels.records import Batch, Settings
 from lagwave.solvers.methods import AUTO, RADAU, RUNGE_KUTTA
 from lagwave.solvers.problem import Ints, Outcome, Problem
-from lagwave.solvers.program import Program
 from lagwave.solvers.steady.reproduction import reproduction
-from lagwave.solvers.workspace import new_outcome
+from lagwave.solvers.stepping.batches import SEED, new_batch, new_settings, refuse_invalid_points
+from lagwave.solvers.stepping.records import Batch, Settings
+from lagwave.solvers.stepping.workspace import new_outcome
 
 SLOT_GROWTH = 16
 HISTORY_BYTES = 2**28

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lagwave.analysis.plan import Document
+from lagwave.study.plan import Document
 from scripts.papers.writing import beside, decisive, link, run, table
 
 FOLDER = "sdtr-paper/"

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from lagwave.analysis.plan import Document, run_here
+from lagwave.analysis.scenario import Scenario
 from lagwave.solvers.engine import Engine
-from schemas.scenario import Scenario
+from lagwave.study.plan import Document, run_here
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 

@@ -7,15 +7,15 @@ from typing import Any
 import orjson
 from pydantic import ValidationError
 
-from lagwave.analysis.plan import Analysis
-from lagwave.notebook.running import interruptibly
+from lagwave.analysis.scenario import Scenario
+from lagwave.fields import invalid_input
+from lagwave.output.csv_text import csv_pieces
+from lagwave.python.running import interruptibly
 from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.problem import Integrator
-from schemas.base import invalid_input
-from schemas.scenario import Scenario
+from lagwave.study.plan import Analysis
 from service.commands import CommandError
 from service.commands.outputs import Finished, Output, Report
-from service.exports.csv_text import csv_pieces
 from service.exports.figures import figure_of
 from service.exports.tables import table_of
 from workers.opened import OpenedRun

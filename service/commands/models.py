@@ -2,9 +2,9 @@
 
 from argparse import Namespace
 
-from lagwave.analysis.plan import Document
 from lagwave.mistakes import unknown
 from lagwave.model.catalogue import catalogue
+from lagwave.study.plan import Document
 from schemas.model import CatalogueEntry
 from service.commands.remote import Remote
 

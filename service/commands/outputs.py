@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from lagwave.analysis.plan import Document
-from schemas.chart import PictureView
+from lagwave.output.chart import PictureView
+from lagwave.study.plan import Document
 from service.commands import CommandError
 
 FORMATS = ("json", "csv", "svg", "png")

@@ -10,8 +10,8 @@ from typing import Any
 
 import httpx
 
-from lagwave.analysis.plan import Document
-from service.access import is_loopback
+from lagwave.study.plan import Document
+from service.api.access import is_loopback
 from service.commands import CommandError
 from service.commands.outputs import Finished, Output, Report
 

@@ -11,13 +11,13 @@ from pathlib import Path
 from pydantic import ValidationError
 from tqdm import tqdm
 
+from lagwave.data.scenarios import read_scenario
+from lagwave.fields import invalid_input
 from lagwave.mistakes import InvalidInput
-from schemas.base import invalid_input
-from schemas.chart import PictureView
+from lagwave.output.chart import PictureView
 from service.commands import CommandError
 from service.commands.outputs import Finished, Output, Report
 from service.commands.remote import Remote
-from service.commands.scenarios import read_scenario
 
 
 def run(flags: Namespace) -> None:

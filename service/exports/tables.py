@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lagwave.analysis.estimators import ESTIMATORS
-from lagwave.analysis.plan import Document
+from lagwave.analysis.sensitivity.estimators import ESTIMATORS
 from lagwave.mistakes import unknown
 from lagwave.model.evaluation import Floats
+from lagwave.output.csv_text import Block, Cell, Table
 from lagwave.solvers.failure import Status
-from service.exports.csv_text import Block, Cell, Table
+from lagwave.study.plan import Document
 from workers.opened import OpenedRun, numbers
 
 Tables = dict[str, Table]  # the default comes first

@@ -5,11 +5,11 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.newton import is_crawling
 from lagwave.solvers.collocation.records import Interval, Rules
-from lagwave.solvers.kernels.compiling import inline
-from lagwave.solvers.kernels.controller import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
-from lagwave.solvers.kernels.records import Settings
-from lagwave.solvers.kernels.stops import rounding_gap
+from lagwave.solvers.explicit.controller import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
+from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.stepping.records import Settings
+from lagwave.solvers.stepping.stops import rounding_gap
 
 GREATEST_FACTOR = 6.0
 GREATEST_TREND = 2.5

@@ -19,18 +19,18 @@ from lagwave.solvers.collocation.watching import (
     note_break,
     note_crossings,
 )
+from lagwave.solvers.explicit.controller import MOST_CRAWLS
+from lagwave.solvers.explicit.diagnosis import is_exploding
 from lagwave.solvers.failure import Status
-from lagwave.solvers.kernels.arrays import store
-from lagwave.solvers.kernels.chatter import CROSSING_FLIPS, chattering_switch
-from lagwave.solvers.kernels.compiling import inline, kernel, spliced
-from lagwave.solvers.kernels.controller import MOST_CRAWLS
-from lagwave.solvers.kernels.diagnosis import is_exploding
-from lagwave.solvers.kernels.lanes import spread
-from lagwave.solvers.kernels.observer import begin_observing, report
-from lagwave.solvers.kernels.pulses import add_pulses
-from lagwave.solvers.kernels.records import Batch, Settings
-from lagwave.solvers.kernels.stops import plan_stops
+from lagwave.solvers.lanes.arrays import store
+from lagwave.solvers.lanes.compiling import inline, kernel, spliced
+from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
+from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
+from lagwave.solvers.stepping.observer import begin_observing, report
+from lagwave.solvers.stepping.pulses import add_pulses
+from lagwave.solvers.stepping.records import Batch, Settings
+from lagwave.solvers.stepping.stops import plan_stops
 
 GRAZING_ERROR = 70.0  # about halves the interval
 

@@ -11,9 +11,9 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import Graph
-from lagwave.solvers.codegen import module_text
+from lagwave.solvers.compiler.codegen import module_text
+from lagwave.solvers.compiler.program import MachineCode
 from lagwave.solvers.layout import LANES
-from lagwave.solvers.program import MachineCode
 
 FORGOTTEN = 40.0  # exp(-FORGOTTEN) is below rounding
 

@@ -4,9 +4,9 @@ A chain of compartments then costs in proportion to its length, and not to the c
 """
 
 from lagwave.solvers.collocation.records import Factors
-from lagwave.solvers.kernels.arrays import address, load, store
-from lagwave.solvers.kernels.compiling import inline, routine
-from lagwave.solvers.kernels.lanes import EVERY_LANE, where
+from lagwave.solvers.lanes.arrays import address, load, store
+from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.vectors import EVERY_LANE, where
 from lagwave.solvers.layout import LANES
 
 LOW, HIGH = 0, 1

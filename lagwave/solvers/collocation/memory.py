@@ -10,9 +10,9 @@ from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import slot, value_in
 from lagwave.solvers.collocation.records import CURRENT, Iteration, Memory, Pieces
 from lagwave.solvers.collocation.scheme import RADAU_NODES, Scheme
-from lagwave.solvers.kernels.arrays import address, call_model, load, store
-from lagwave.solvers.kernels.compiling import inline, routine
-from lagwave.solvers.kernels.lanes import Lanes, larger, smaller, spread, where
+from lagwave.solvers.lanes.arrays import address, call_model, load, store
+from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.vectors import Lanes, larger, smaller, spread, where
 from lagwave.solvers.layout import LANES
 
 SERIES_BELOW = 2.0

@@ -28,13 +28,13 @@ from lagwave.solvers.collocation.records import (
     Workspace,
 )
 from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
-from lagwave.solvers.kernels.arrays import lane_array
-from lagwave.solvers.kernels.records import Batch, Settings
+from lagwave.solvers.compiler.program import Program
+from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import EPSILON, LANES, STRIDE
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
-from lagwave.solvers.program import Program
-from lagwave.solvers.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
+from lagwave.solvers.stepping.records import Batch, Settings
+from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
 
 # A wavelet solution is that of the collocation equations, so they are solved as closely as rounding lets.
 WAVELET_NEWTON_TOLERANCE = 1e-15

@@ -9,8 +9,8 @@ from lagwave.solvers.collocation import lu
 from lagwave.solvers.collocation.pieces import call, place_times, write_piece
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
 from lagwave.solvers.collocation.scheme import Scheme
-from lagwave.solvers.kernels.arrays import address, load, store
-from lagwave.solvers.kernels.compiling import inline, routine
+from lagwave.solvers.lanes.arrays import address, load, store
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 
 CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2

@@ -2,9 +2,9 @@
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.records import CURRENT, LOST, START, WIDTH, Interval, Moments, Pieces, Reading
-from lagwave.solvers.kernels.arrays import Address, address, call_model, load, store
-from lagwave.solvers.kernels.compiling import inline, routine
-from lagwave.solvers.kernels.lanes import Lanes, larger, smaller
+from lagwave.solvers.lanes.arrays import Address, address, call_model, load, store
+from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.vectors import Lanes, larger, smaller
 from lagwave.solvers.layout import LANES
 
 

@@ -8,10 +8,10 @@ from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
-from lagwave.solvers.kernels.arrays import load, store
-from lagwave.solvers.kernels.compiling import inline, routine
-from lagwave.solvers.kernels.diagnosis import clock_rate
-from lagwave.solvers.kernels.lanes import spread
+from lagwave.solvers.explicit.diagnosis import clock_rate
+from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 
 STEEP = 10.0  # a state's own rate of growth times h, from which the method would damp it

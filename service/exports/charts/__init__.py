@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Mapping
 
+from lagwave.analysis.sensitivity import chart as indices
+from lagwave.analysis.sweep import chart as sweeps
 from lagwave.mistakes import invalid
-from schemas.chart import Chart, Panel, View
-from service.exports.charts import curves, indices, steady, sweeps
-from service.exports.charts.accuracy import accuracy_sentence
-from service.exports.charts.sketch import Sketch
+from lagwave.output.accuracy import accuracy_sentence
+from lagwave.output.chart import Chart, Panel, View
+from lagwave.output.sketch import Sketch
+from service.exports.charts import curves, steady
 from workers.opened import OpenedRun
 
 PANELS: Mapping[str, Callable[[OpenedRun, Sketch], list[Panel]]] = {

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from schemas.chart import Axis, Band, Line, Mark, Panel, Points, Rule
-from service.exports.charts.sketch import COLOURS, MOST_LINES, MOST_PANELS, Sketch, evenly, line, outline, time_axis
+from lagwave.output.chart import Axis, Band, Line, Mark, Panel, Points, Rule
+from lagwave.output.sketch import COLOURS, MOST_LINES, MOST_PANELS, Sketch, evenly, line, outline, time_axis
 from workers.opened import OpenedRun, numbers
 
 MOST_ORBIT_POINTS = 20_000

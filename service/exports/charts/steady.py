@@ -5,11 +5,11 @@ from itertools import groupby
 
 import numpy as np
 
-from lagwave.analysis.plan import Document
+from lagwave.analysis.sensitivity.chart import MOST_BARS, largest
 from lagwave.model.evaluation import Floats
-from schemas.chart import Axis, Bars, Line, Mark, Panel, Points, Rule
-from service.exports.charts.indices import MOST_BARS, largest
-from service.exports.charts.sketch import COLOURS, Sketch
+from lagwave.output.chart import Axis, Bars, Line, Mark, Panel, Points, Rule
+from lagwave.output.sketch import COLOURS, Sketch
+from lagwave.study.plan import Document
 from workers.opened import OpenedRun, numbers
 
 SYMBOLS = ("circle", "x", "square", "diamond", "triangle-up")

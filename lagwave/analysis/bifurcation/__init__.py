@@ -1,0 +1,1 @@
+"""The `bifurcation` analysis: branches of equilibria along one parameter."""

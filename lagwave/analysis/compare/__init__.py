@@ -1,0 +1,1 @@
+"""The `compare` analysis: several solvers beside a tight reference."""

@@ -1,1 +1,0 @@
-"""Observations as people have them: JSON columns, or CSV as spreadsheets save it."""

@@ -1,0 +1,1 @@
+"""The `fit` analysis: estimates from observations."""

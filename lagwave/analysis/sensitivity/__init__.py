@@ -1,0 +1,1 @@
+"""The `sensitivity` analysis: which parameters matter, and when."""

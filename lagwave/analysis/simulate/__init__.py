@@ -1,0 +1,1 @@
+"""The `simulate` analysis: one solution, with its error."""

@@ -1,0 +1,63 @@
+"""The `simulate` analysis: one solution."""
+
+from dataclasses import replace
+
+from lagwave import limits
+from lagwave.mistakes import check_limit
+from lagwave.solvers.methods import RADAU, WAVELETS
+from lagwave.solvers.problem import Integrator
+from lagwave.solvers.tolerance import step_tolerance
+from lagwave.study.checks import wavelets
+from lagwave.study.checks.verification import Verified, verify, whole_solution
+from lagwave.study.plan import Document, SingleChunk
+from lagwave.study.setting import Setting
+from lagwave.study.solver import check_kept_pieces
+
+
+class Simulation(SingleChunk):
+    def __init__(self, setting: Setting) -> None:
+        model, solver = setting.model, setting.solver
+        values = len(setting.times) * len(model.system.series)
+        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        check_kept_pieces(solver, model.system, setting.end, ("solver",))
+        model.check({})
+        problem = whole_solution(model, setting.end, setting.times, solver)
+        self.problem = replace(problem, detailed=solver.method in WAVELETS)
+
+    def result(self, integrator: Integrator) -> Document:
+        found = verify(self.problem, integrator)
+        peaks = ({"value": value, "time": time} for value, time in found.best.extremes[0].tolist())
+        result: Document = {
+            "kind": "simulate",
+            "t": self.problem.times,
+            "series": found.series(),
+            "peaks": dict(zip(self.problem.model.system.series.declared, peaks, strict=True)),
+            "accuracy": {"estimated_error": found.by_name(found.errors())},
+            "solver": solver_report(found),
+            "warnings": list(found.warnings()),
+        }
+        if self.problem.detailed:
+            result["accuracy"]["max_residual"] = found.by_name(found.best.residuals[0])
+            result["wavelet"] = {
+                "M": self.problem.solver.terms,
+                "breakpoints": found.best.breakpoints,
+                "coefficients": found.by_name(wavelets.coefficients(found.best, self.problem.method)),
+            }
+        return result
+
+
+def solver_report(found: Verified) -> Document:
+    solver = found.problem.solver
+    report: Document = {
+        "method": RADAU if found.best.implicit[0] else found.problem.method,
+        "steps": int(found.best.steps[0]),
+    }
+    if not solver.is_fixed:
+        report["step_tolerance"] = step_tolerance(solver, found.level)
+    if solver.level is not None:
+        report["k"] = solver.level
+    if solver.step is not None:
+        report["h"] = solver.step
+    if solver.method in WAVELETS:
+        report["M"] = solver.terms
+    return report

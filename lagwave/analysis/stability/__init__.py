@@ -1,0 +1,1 @@
+"""The `stability` analysis: equilibria, their roots, and R0."""

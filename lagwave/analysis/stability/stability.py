@@ -1,0 +1,106 @@
+"""The `stability` analysis: equilibria, their characteristic roots, and R0."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lagwave.mistakes import listed
+from lagwave.model.model import Model
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.problem import Integrator
+from lagwave.solvers.steady.collection import MOST_EQUILIBRIA, Equilibrium
+from lagwave.solvers.steady.criterion import has_criterion, modes_of
+from lagwave.solvers.steady.equations import Equations
+from lagwave.solvers.steady.equilibria import find_equilibria, start_count
+from lagwave.solvers.steady.field import JUST_ABOVE
+from lagwave.solvers.steady.flows import infected_states
+from lagwave.study.checks import accuracy
+from lagwave.study.plan import Document, SingleChunk
+from lagwave.study.searches import search_report, search_warnings
+from lagwave.study.threshold import threshold
+
+ROOTS = 10
+ACCURACY = 1e-7
+BLURRED = "fast rates nearly cancel there, so rounding hides the slow ones, or two equilibria are about to merge."
+NO_CRITERION = (
+    "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
+    "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
+)
+
+
+class Stability(SingleChunk):
+    def __init__(self, model: Model) -> None:
+        self._model = model
+
+    def result(self, integrator: Integrator) -> Document:
+        fields, free, warnings = threshold(self._model, integrator.checkpoint)
+        with np.errstate(all="ignore"):
+            equations = Equations(self._model, {}, integrator.checkpoint)
+            starts = start_count(int(equations.live.sum()))
+            searches = find_equilibria(equations, {}, starts, free[:, equations.live])
+            found = searches[0].equilibria
+            warnings += search_warnings(equations, {}, searches)
+            entries = [self._entry(equations, equilibrium) for equilibrium in found[:MOST_EQUILIBRIA]]
+            doubts = [0.0 if at.freedom else equations.doubt({}, at.x).max() for at in found[:MOST_EQUILIBRIA]]
+        if blurred := [f"equilibria[{index}]" for index, doubt in enumerate(doubts) if doubt > ACCURACY]:
+            detail = f"The state of {listed(blurred)} may be off by {max(doubts):.1g} of its size: {BLURRED}"
+            warnings.append(accuracy.warning("accuracy_not_reached", detail))
+        return {
+            "kind": "stability",
+            **fields,
+            "equilibria": entries,
+            "search": search_report(equations, searches),
+            "warnings": [*warnings, *self._warnings(entries, len(found))],
+        }
+
+    def _entry(self, equations: Equations, at: Equilibrium) -> Document:
+        system, states = self._model.system, equations.with_sinks({}, at.x[None])[0]
+        entry: Document = {
+            "state": dict(zip(system.states.declared, states.tolist(), strict=True)),
+            "free": not states[infected_states(system) & equations.live].any() if system.new_infections else None,
+            "isolated": not at.freedom,
+            "stable": None,
+            "roots": [],
+        }
+        if has_criterion(self._model, {}):
+            modes = modes_of(equations, {}, at, ROOTS)
+            verdicts = {modes.stable, *_nearby_verdicts(equations, at)}
+            entry["stable"] = modes.stable if len(verdicts) == 1 else None
+            entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
+            entry["roots_complete"] = modes.complete
+            if not modes.smooth:
+                entry["roots"] = []
+        return entry
+
+    def _warnings(self, entries: Sequence[Document], count: int) -> Iterator[Document]:
+        def places(flags: Iterator[bool]) -> str:
+            return listed(f"equilibria[{index}]" for index, flag in enumerate(flags) if flag)
+
+        if count > MOST_EQUILIBRIA:
+            detail = (
+                f"There are more equilibria than the {MOST_EQUILIBRIA} nearest to the initial state that are given."
+            )
+            yield accuracy.warning("too_many_equilibria", detail)
+        if not has_criterion(self._model, {}):
+            yield accuracy.warning("undecided_stability", NO_CRITERION)
+            return
+        complete = [entry.pop("roots_complete") or not entry["roots"] for entry in entries]
+        if unsure := places(not flag for flag in complete):
+            detail = f"At {unsure} the delay is so long beside the rates that roots may be missing."
+            yield accuracy.warning("accuracy_not_reached", detail)
+        if undecided := places(entry["stable"] is None and flag for entry, flag in zip(entries, complete, strict=True)):
+            detail = (
+                f"The linearised equations do not decide {undecided}: a root lies on the border of stability, or the "
+                "equations are not smooth there. Simulate from nearby."
+            )
+            yield accuracy.warning("undecided_stability", detail)
+
+
+def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | None]:
+    """At the edges of where rounding could have put it. They differ at a double root, and at a kink."""
+    reach = (4 * equations.doubt({}, at.x, 8 * EPSILON) * (not at.freedom) + 32 * EPSILON) * np.abs(at.x)
+    signs = (-1) ** np.arange(len(equations.live))
+    for way in (signs, -signs):
+        zero = JUST_ABOVE * np.where(equations.populations, 1e3**way, way)
+        moved = at._replace(x=at.x + way[equations.live] * reach)
+        yield modes_of(equations, {}, moved, 1, zero=zero).stable

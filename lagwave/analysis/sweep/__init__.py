@@ -1,0 +1,1 @@
+"""The `sweep` analysis: metrics on a grid of values."""

@@ -1,0 +1,1 @@
+"""The `uncertainty` analysis: quantile bands of every series."""

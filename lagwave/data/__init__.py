@@ -1,0 +1,1 @@
+"""Users' files: observations, and scenarios."""

@@ -1,0 +1,35 @@
+"""Observations of a model's series."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave import limits
+from lagwave.data.cells import DATA
+from lagwave.mistakes import check_limit, invalid
+from lagwave.model.evaluation import Floats
+
+
+class Observations(NamedTuple):
+    """In order of time, however they came. A time may be repeated, and a gap is NaN."""
+
+    times: Floats  # [row]
+    series: tuple[int, ...]
+    values: Floats  # [row, series]
+    rows: Sequence[int]  # where each row was among those given
+    given: int  # how many rows were given
+    ignored: Sequence[str] = ()  # the parts of a table that were not used
+
+
+def observations(times: Floats, columns: Mapping[int, Floats], ignored: Sequence[str] = ()) -> Observations:
+    series = tuple(sorted(columns))
+    values = np.column_stack([columns[index] for index in series])
+    check_limit(values.size, limits.OBSERVATIONS, "observations", DATA)
+    order = np.lexsort([*values.T, times])
+    order = order[~np.isnan(values[order]).all(axis=1)]
+    if not len(order):
+        raise invalid("invalid_value", DATA, "there is not one observation here.")
+    if times[order[0]] < 0:
+        raise invalid("out_of_range", DATA, f"time starts at 0, so {times[order[0]]:g} is too early.")
+    return Observations(times[order], series, values[order], order.tolist(), len(times), ignored)

@@ -1,0 +1,43 @@
+"""The time column of a table, as the model's time."""
+
+import re
+from collections.abc import Sequence
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+
+from lagwave.data.cells import Cell, bad_cell, is_date, moments, number
+from lagwave.model.evaluation import Floats
+
+DATE_HEADINGS = ("date", "dates", "datetime")
+YEAR_HEADINGS = ("year", "years")
+COMPACT_DATE = re.compile(r"([12]\d{3})(\d\d)(\d\d)")
+SERIAL_DATE = re.compile(r"\d{5}([.,]\d+)?")
+SERIAL_START = datetime(1899, 12, 30, tzinfo=UTC)  # from which spreadsheets count days
+
+
+def times_of(cells: Sequence[Cell], heading: str, decimal: str, order: str | None, start: date | None) -> Floats:
+    if found := _moments(cells, heading, decimal, order):
+        origin = datetime.combine(start, datetime.min.time(), UTC) if start else min(found)
+        return np.array([(moment - origin) / timedelta(days=1) for moment in found])
+    times = np.array([number(cell, decimal) for cell in cells])
+    if heading in YEAR_HEADINGS and ((times >= 1500) & (times < 2500)).all():
+        if start is None:
+            example = f"{times.min():.0f}-01-01"
+            message = f'{cells[0]} is a calendar year, and time starts at 0. Set start_date, as "{example}".'
+            raise bad_cell(message, "start_date")
+        first, following = (date(year, 1, 1) for year in (start.year, min(start.year + 1, date.max.year)))
+        times -= start.year + (start - first).days / max((following - first).days, 365)
+    elif start:
+        raise bad_cell(f"the times are not dates, as {cells[0]} shows.", "start_date")
+    return times
+
+
+def _moments(cells: Sequence[Cell], heading: str, decimal: str, order: str | None) -> list[datetime] | None:
+    if is_date(cells[0].text):
+        return moments(cells, order)
+    if heading in DATE_HEADINGS and all(COMPACT_DATE.fullmatch(cell.text) for cell in cells):
+        return moments([cell._replace(text=COMPACT_DATE.sub(r"\1-\2-\3", cell.text)) for cell in cells], "ymd")
+    if heading in DATE_HEADINGS and all(SERIAL_DATE.fullmatch(cell.text) for cell in cells):
+        return [SERIAL_START + timedelta(days=min(number(cell, decimal), 1e6)) for cell in cells]
+    return None

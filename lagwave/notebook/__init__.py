@@ -1,1 +1,0 @@
-"""Runs in the caller's own process."""

@@ -1,0 +1,1 @@
+"""What tables and charts are made of, and how they become files."""

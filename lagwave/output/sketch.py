@@ -1,0 +1,103 @@
+"""What the panels of one chart share: the reader's choices, the colours and the notes."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from lagwave.mistakes import check_limit, invalid, unknown
+from lagwave.model.evaluation import Floats
+from lagwave.model.names import canonical
+from lagwave.output.chart import Axis, Dash, Line, Mark, Panel, View
+from lagwave.solvers.problem import Ints
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart, without the yellow that is faint on white.
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#222222")
+DASHES: tuple[Dash, ...] = get_args(Dash)
+MOST_LINES = len(COLOURS) * len(DASHES)
+MOST_PANELS = 12
+BUCKETS = 1000  # more than a panel has pixels across
+
+
+class Sketch:
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.notes: list[str] = []
+        self.choices: list[str] = []
+        self.phase_choices: list[str] = []
+        self._styles: dict[str, int] = {}
+
+    def shown(self, known: Iterable[str], usual: Iterable[str], most: int = MOST_PANELS) -> list[str]:
+        self.choices = list(dict.fromkeys(known))
+        if asked := _named(self.view.show, self.choices, "show"):
+            check_limit(len(asked), most, "names in one figure", ("show",))
+            return asked
+        names = list(usual)
+        if len(names) > most:
+            self.notes.append(f"The first {most} of {len(names):,} are shown. Choose others with show.")
+        return names[:most]
+
+    def phase(self, known: Iterable[str]) -> list[str]:
+        """The two series of a phase plane, if one is asked for."""
+        self.phase_choices = list(known)
+        names = _named(self.view.phase, self.phase_choices, "phase")
+        if self.view.phase and len(names) != 2:
+            raise invalid("invalid_value", ("phase",), "name two different series, as in phase=S,I.")
+        return names
+
+    def style(self, label: str) -> dict[str, str]:
+        """A label has one colour in all panels."""
+        index = self._styles.setdefault(label, len(self._styles))
+        return {"label": label, "colour": COLOURS[index % len(COLOURS)]}
+
+    def labelled_line(self, x: Floats, y: Floats, label: str) -> Line:
+        style = self.style(label)
+        return line(x, y, **style, dash=DASHES[self._styles[label] // len(COLOURS) % len(DASHES)])
+
+    def values_axis(self, label: str) -> Axis:
+        return Axis(label=label, log=self.view.log)
+
+    def over_time(self, t: Floats, label: str, marks: Sequence[Mark]) -> Panel:
+        return Panel(x=time_axis(t), y=self.values_axis(label), marks=marks)
+
+
+def time_axis(t: Floats) -> Axis:
+    """Logarithmic where most of the times would otherwise crowd at the left edge."""
+    return Axis(label="t", log=bool(t[0] > 0 and np.median(t) < t[-1] / 100))
+
+
+def _named(text: str | None, known: Sequence[str], field: str) -> list[str]:
+    def plain(name: str) -> str:
+        return canonical("".join(name.split()))
+
+    spellings, found = {plain(name): name for name in known}, []
+    for name in filter(str.strip, (text or "").split(",")):
+        if plain(name) not in spellings:
+            raise unknown("name", name.strip(), known, (field,))
+        found.append(spellings[plain(name)])
+    return list(dict.fromkeys(found))
+
+
+def line(x: Floats, y: Floats, **style: Any) -> Line:
+    kept = outline(y)
+    return Line(x=x[kept], y=y[kept], **style)
+
+
+def outline(*curves: Floats) -> Ints:
+    """The indices that draw the same picture as all: the lowest, the highest and a gap of each stretch."""
+    length = len(curves[0])
+    if length <= 3 * BUCKETS:
+        return np.arange(length)
+    size = -(-length // BUCKETS)
+    starts, kept = np.arange(0, length, size), [np.array([0, length - 1])]
+    for curve in curves:
+        rows = np.pad(curve, (0, -length % size), mode="edge").reshape(-1, size)
+        gaps = np.isnan(rows)
+        picks = (np.where(gaps, np.inf, rows).argmin(axis=1), np.where(gaps, -np.inf, rows).argmax(axis=1))
+        kept += [starts + pick for pick in (*picks, gaps.argmax(axis=1))]
+    return np.unique(np.minimum(np.concatenate(kept), length - 1))
+
+
+def evenly(length: int, most: int) -> Ints:
+    """At most so many indices, with both ends."""
+    return np.unique(np.linspace(0, length - 1, min(length, most)).round().astype(np.int64))

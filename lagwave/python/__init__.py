@@ -1,0 +1,1 @@
+"""What stands behind the package's public names."""

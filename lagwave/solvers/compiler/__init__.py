@@ -1,0 +1,1 @@
+"""From a system's graph to machine code."""

@@ -1,0 +1,1 @@
+"""The explicit Runge-Kutta method, with a parameter set in each lane."""

@@ -1,0 +1,121 @@
+"""Chooses each lane's next step."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.explicit.stiffness import FIRST_PROBE
+from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.stepping.records import (
+    ATTEMPTS,
+    CRAWLS,
+    CREEPS,
+    LAST_ERROR,
+    LIMIT,
+    LONGEST_LAG,
+    LONGEST_STEP,
+    NEXT_PROBE,
+    NUDGE,
+    PASSES,
+    PROPOSED,
+    PULSES,
+    REFERENCE,
+    SEED,
+    SHORTEST_LAG,
+    STEPS,
+    STIFFNESS,
+    STOP,
+    TIME,
+    Batch,
+    Settings,
+    Step,
+    Stops,
+    Taps,
+)
+from lagwave.solvers.stepping.stops import rounding_gap
+
+SAFETY = 0.85
+LEAST_FACTOR = 0.2
+GREATEST_FACTOR = 6.0
+STRETCH = 1.05  # a step may grow by this to land on a stop
+# A step longer than a lag is attempted several times over, which pays only from this many lags on.
+ITERATE_FROM = 3.0
+# Crossing a jump takes a few dozen attempts near the rounding of t, and running into a pole some hundreds.
+MOST_CRAWLS = 5000
+# A step of this share of t starts the count anew. A state that bounces off a pole takes shorter ones in between.
+STRIDING = 1e-9
+CREEPING = 1e-2  # of the mean step so far
+
+
+@inline
+def begin_clock(clock: Floats, lane: int, batch: Batch, point: int, taps: Taps, settings: Settings) -> None:
+    shortest, longest = np.inf, 0.0
+    for index, lag in enumerate(batch.lags[point]):
+        longest = max(longest, lag)
+        if lag > 0 and taps.first[index] < taps.first[index + 1]:
+            shortest = min(shortest, lag)
+    clock[SHORTEST_LAG, lane] = shortest
+    clock[LONGEST_LAG, lane] = min(max(longest, EPSILON * settings.end), settings.end)
+    clock[REFERENCE, lane] = batch.references[point]
+    clock[SEED, lane] = batch.seeds[point]
+    clock[LONGEST_STEP, lane] = batch.longest_steps[point]
+    clock[NEXT_PROBE, lane] = FIRST_PROBE
+    clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
+    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, CREEPS, PULSES, STIFFNESS):
+        clock[row, lane] = 0.0
+
+
+@inline
+def aim_at_next_stop(clock: Floats, stops: Stops, lane: int, settings: Settings) -> None:
+    index = stops.upcoming[lane]
+    stops.upcoming[lane] = index + 1
+    stop = stops.times[lane, index]
+    stretch = stop - stops.times[lane, index - 1]
+    clock[STOP, lane] = stop
+    clock[LIMIT, lane] = max(min(stretch, clock[LONGEST_STEP, lane]) / settings.splits, 64 * EPSILON * stop)
+
+
+@inline
+def choose_step(clock: Floats, settings: Settings) -> Step:
+    t, stop, lag = load(clock, TIME), load(clock, STOP), load(clock, SHORTEST_LAG)
+    h = smaller(load(clock, PROPOSED), load(clock, LIMIT))
+    h = where(h < ITERATE_FROM * lag, smaller(h, lag / settings.splits), h)
+    lands = STRETCH * h >= stop - t
+    t_new = where(lands, stop, t + smaller(h, (stop - t) / 2))
+    h = t_new - t
+    # At a stop the equations may jump, so the outermost nodes lie a few roundings inside the step.
+    first = smaller(load(clock, NUDGE), h / 2)
+    last = h - where(lands, smaller(nudge_at(clock, t_new, settings), h / 2), 0.0)
+    return Step(t, h, t_new, first, last, lands)
+
+
+@inline
+def nudge_at(clock: Floats, t: Lanes, settings: Settings) -> Lanes:
+    return 2 * settings.splits * rounding_gap(t, load(clock, LONGEST_LAG))
+
+
+@inline
+def propose_step(clock: Floats, step: Step, error: Lanes, accepted: Mask, rejected: Mask) -> Mask:
+    """The usual controller for an error of order 8. Returns the lanes whose step can shrink no further."""
+    h, proposed = step.h, load(clock, PROPOSED)
+    factor = larger(smaller(SAFETY / sqrt(sqrt(sqrt(error))), GREATEST_FACTOR), LEAST_FACTOR)
+    factor = where(load(clock, LAST_ERROR) > 1.0, smaller(factor, 1.0), factor)
+    wanted = h * factor
+    # A step that a stop or a lag cut short says little about how long the next may be.
+    wanted = where(accepted & (4 * h < proposed), larger(wanted, proposed), wanted)
+    proposed = where(accepted | rejected, wanted, proposed)
+    store(clock, PROPOSED, proposed)
+    store(clock, LAST_ERROR, where(accepted | rejected, error, load(clock, LAST_ERROR)))
+    crawls = where(accepted & (h > STRIDING * step.t), 0.0, load(clock, CRAWLS) + where(is_crawling(step), 1.0, 0.0))
+    store(clock, CRAWLS, crawls)
+    store(
+        clock, CREEPS, where(accepted & (h * load(clock, ATTEMPTS) > CREEPING * step.t), 0.0, load(clock, CREEPS) + 1)
+    )
+    return (accepted | rejected) & ((proposed < 2 * EPSILON * step.t + 1e-290) | (crawls > MOST_CRAWLS))
+
+
+@inline
+def is_crawling(step: Step) -> Mask:
+    return step.h < 1e-12 * step.t

@@ -1,0 +1,40 @@
+"""Keeps a step from passing over a short stretch in which a switch is on.
+
+Error control finds any switch that is on at one end of a step and off at the other, by shrinking the step onto
+it. It cannot see one that flips and flips back between two stages, but the switch's trigger shows that.
+"""
+
+from lagwave.solvers.explicit.dop853 import DEFECT_NODE, DEFECT_STAGE, END_NODE
+from lagwave.solvers.lanes.arrays import address, call_model, load
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.vectors import Lanes, Mask, where
+from lagwave.solvers.stepping.records import Equations, Nodes, Stages
+
+PLACES = 3  # in a step, at which the triggers are evaluated
+DOUBT = 0.1  # how far a parabola may be off, as a share of its own bend
+BLUR = 30.0  # in tolerances of a trigger's terms; a smaller bend may be the solution's own error
+
+
+@inline
+def may_graze(first: Lanes, inner: Lanes, last: Lanes, theta: float, blur: Lanes) -> Mask:
+    """Whether a trigger with these values at 0, θ and 1 has one sign at both ends, and may have the other between."""
+    side = where(first < 0.0, -1.0, 1.0)
+    first, inner, last = side * first, side * inner, side * last
+    bend = (first + theta * (last - first) - inner) / (theta * (1 - theta))
+    slope = last - first - bend
+    turns = abs(slope + bend) < (1 + 4 * DOUBT) * bend
+    return (last > 0.0) & (bend > blur) & turns & (first - slope * slope / (4 * bend) < DOUBT * bend)
+
+
+@inline
+def grazing_lanes(equations: Equations, stages: Stages, nodes: Nodes, tolerance: float) -> Mask:
+    """After the stages of a step. Three of them lie on its polynomial."""
+    values, constants = equations.trigger_values, address(equations.constants, 0)
+    for place, (y, node) in enumerate(((stages.y, 0), (nodes.y, DEFECT_STAGE - 1), (stages.y_new, END_NODE))):
+        times, delayed = address(nodes.times, node), address(nodes.delayed, (0, node))
+        call_model(equations.triggers, times, address(y, 0), delayed, constants, address(values, (0, place)))
+    count, lanes = len(values) // 2, 0
+    for index in range(count):
+        first, inner, last = load(values, (index, 0)), load(values, (index, 1)), load(values, (index, 2))
+        lanes |= may_graze(first, inner, last, DEFECT_NODE, BLUR * tolerance * load(values, (count + index, 1)))
+    return lanes

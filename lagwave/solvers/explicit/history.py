@@ -1,0 +1,116 @@
+"""The past of each lane, as far back as its longest lag."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.masks import each
+from lagwave.solvers.lanes.vectors import Lanes, Mask, smaller, where
+from lagwave.solvers.layout import LANES, MOST_NODES, TERMS
+from lagwave.solvers.stepping.records import TIME, History, Nodes, Taps
+
+START, RATE = 0, 1
+# A step longer than a lag first guesses its own values from the step before. Far out, that
+# polynomial is worse than a constant.
+FURTHEST_THETA = 2.5
+
+
+@inline
+def begin_history(history: History, lane: int, y: Floats) -> None:
+    """Segment 0 holds the initial state. Generated code reads history functions by itself."""
+    history.segments[0, lane, 0, START] = -1.0
+    history.segments[0, lane, 0, RATE] = 0.0
+    for column in range(len(history.recorded)):
+        history.segments[0, lane, 1 + column, 0] = y[history.recorded[column], lane]
+        for term in range(1, TERMS):
+            history.segments[0, lane, 1 + column, term] = 0.0
+    history.counts[lane] = 1
+    for lag in range(len(history.lags)):
+        history.cursors[lane, lag] = 0
+
+
+@inline
+def record_step(
+    history: History, nodes: Nodes, polynomials: Floats, t: Lanes, h: Lanes, lanes: Mask, kept: Mask
+) -> None:
+    """Writes the step behind each lane's last segment. Where it is not `kept`, the next one replaces it."""
+    wrap = len(history.segments) - 1
+    for column in range(len(history.recorded)):
+        transpose(address(polynomials, history.recorded[column]), address(nodes.by_lane, 1 + column))
+    store(nodes.by_lane, (0, START), t)
+    store(nodes.by_lane, (0, RATE), 1 / h)
+    for lane in each(lanes):
+        segment = address(history.segments, (history.counts[lane] & wrap, lane))
+        segment[START] = nodes.by_lane[0, START, lane]
+        segment[RATE] = nodes.by_lane[0, RATE, lane]
+        for column in range(1, 1 + len(history.recorded)):
+            store(segment, column, load(nodes.by_lane, (column, lane)))
+        history.counts[lane] += kept >> lane & 1
+
+
+@inline
+def forget(history: History, clock: Floats, lanes: Mask) -> Mask:
+    """Moves each lag's cursor up to the clock's time. Returns the lanes whose ring is full all the same."""
+    wrap = len(history.segments) - 1
+    full = 0
+    for lag in range(len(history.lags)):
+        for lane in each(lanes):
+            newest, cursor = history.counts[lane] - 1, history.cursors[lane, lag]
+            then = clock[TIME, lane] - history.lags[lag, lane]
+            while cursor < newest and address(history.segments, ((cursor + 1) & wrap, lane))[START] <= then:
+                cursor += 1
+            history.cursors[lane, lag] = cursor
+            full |= (newest - cursor >= wrap) << lane
+    return full
+
+
+@inline
+def look_back(
+    history: History, taps: Taps, nodes: Nodes, blocks: int, latest: int, clock: Floats, lanes: Mask, unkept: Mask
+) -> None:
+    """Fills in every tap at the first `blocks` * LANES nodes, of which node `latest` is the last in time.
+
+    Each lane reads other segments, so here a vector holds one lane's nodes, and not one node's lanes.
+    In the `unkept` lanes, the step that was recorded but not kept is read too.
+    """
+    if len(taps.states) == 0:
+        return
+    for block in range(blocks):
+        transpose(address(nodes.offsets, block * LANES), address(nodes.by_lane, (0, block * LANES)))
+    for lag in range(len(history.lags)):
+        first_tap, last_tap = taps.first[lag], taps.first[lag + 1]
+        for lane in each(lanes if first_tap < last_tap else 0):
+            t, length, reach = clock[TIME, lane], history.lags[lag, lane], nodes.offsets[latest, lane]
+            first, count = history.cursors[lane, lag], history.counts[lane] + (unkept >> lane & 1)
+            for index in range(first, count):
+                segment = address(history.segments, (index & (len(history.segments) - 1), lane))
+                # Subtracting in this order keeps the rounding of a large t out of the nodes.
+                lead = (t - segment[START]) - length
+                if index > first and lead + reach < 0:
+                    break
+                floor = 0.0 if index > first else -np.inf
+                _read_segment(
+                    segment, lead, floor, address(nodes.by_lane, (0, lane)), blocks, taps, first_tap, last_tap
+                )
+    for tap in range(len(taps.states)):
+        for block in range(blocks):
+            row = block * LANES
+            transpose(address(nodes.by_lane, (1 + tap, row)), address(nodes.delayed, (tap, row)))
+
+
+@inline
+def _read_segment(
+    segment: Address, lead: float, floor: float, by_lane: Address, blocks: int, taps: Taps, first: int, last: int
+) -> None:
+    """Overwrites the taps at those of one lane's nodes that lie at least `floor` after the segment's start."""
+    for tap in range(np.uint64(first), np.uint64(last)):
+        coefficients = address(segment, 1 + taps.columns[tap])
+        values = address(by_lane, (1 + np.int64(tap)) * MOST_NODES)
+        for block in range(blocks):
+            elapsed = lead + load(by_lane, block * LANES)
+            theta = smaller(elapsed * segment[RATE], FURTHEST_THETA)
+            value = theta * coefficients[TERMS - 1] + coefficients[TERMS - 2]
+            for term in range(TERMS - 3, -1, -1):
+                value = value * theta + coefficients[term]
+            store(values, block * LANES, where(elapsed >= floor, value, load(values, block * LANES)))

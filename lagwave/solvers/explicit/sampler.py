@@ -1,0 +1,73 @@
+"""Reads the series at the output times. These never influence the steps."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.explicit.definitions import evaluate_definitions
+from lagwave.solvers.explicit.history import look_back
+from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.masks import each
+from lagwave.solvers.lanes.vectors import Mask, larger, where
+from lagwave.solvers.layout import LANES
+from lagwave.solvers.problem import Ints
+from lagwave.solvers.stepping.polynomials import value_at
+from lagwave.solvers.stepping.records import Definitions, History, Nodes, Observer, Sampler, Step
+
+
+@inline
+def begin_sampling(sampler: Sampler, lane: int) -> None:
+    sampler.upcoming[lane] = 0
+    sampler.upcoming_time[0, lane] = sampler.times[0]
+
+
+@inline
+def sample(
+    sampler: Sampler,
+    definitions: Definitions,
+    observer: Observer,
+    history: History,
+    nodes: Nodes,
+    clock: Floats,
+    step: Step,
+    lanes: Mask,
+    end: float,
+    samples: Floats,
+    points: Ints,
+) -> None:
+    """Takes the samples that fall in the step: from its start up to, and only at the very last with, its end."""
+    states = len(nodes.y)
+    time = load(sampler.upcoming_time, 0)
+    limit = where(step.t_new == end, np.inf, step.t_new)
+    due = lanes & (time < limit)
+    while due:
+        offset = where(due, time - step.t, 0.0)
+        if sampler.series[-1] >= states:
+            store(nodes.times, 0, where(due, time, step.t))
+            for node in range(LANES):
+                store(nodes.offsets, node, offset)
+            look_back(history, definitions.taps, nodes, 1, 0, clock, due, 0)
+            evaluate_definitions(definitions, nodes, observer.polynomials, 0, step.h)
+            _note_sizes(definitions, observer, states, due)
+        else:
+            theta = offset / step.h
+            for series in sampler.series:
+                store(nodes.y, series, value_at(observer.polynomials, series, theta))
+        for lane in each(due):
+            point, index = points[lane], sampler.upcoming[lane]
+            for column, series in enumerate(sampler.series):
+                samples[point, index, column] = (
+                    nodes.y[series, lane] if series < states else definitions.values[series - states, 0, lane]
+                )
+            sampler.upcoming[lane] = index + 1
+            time = where(1 << lane, sampler.times[index + 1], time)
+        due &= time < limit
+    store(sampler.upcoming_time, 0, time)
+
+
+@inline
+def _note_sizes(definitions: Definitions, observer: Observer, states: int, lanes: Mask) -> None:
+    for index in range(len(definitions.undefined)):
+        size = abs(load(definitions.values, (index, 0)))
+        size = where(lanes & (size < np.inf), size, 0.0)
+        store(observer.largest, states + index, larger(size, load(observer.largest, states + index)))

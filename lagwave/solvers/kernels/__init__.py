@@ -1,1 +1,0 @@
-"""Compiled code. Each array ends in an axis of lanes, and each lane solves one parameter set."""

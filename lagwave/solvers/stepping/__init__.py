@@ -1,0 +1,1 @@
+"""What the kernels of all methods share: stops, pulses, observers and their arrays."""

@@ -1,0 +1,109 @@
+"""Works out, for each point, the numbers that a kernel is given."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import accumulate, pairwise
+
+import numpy as np
+
+from lagwave.model.derivative import MUTAZ_SAADAOUI
+from lagwave.model.evaluation import Tape, table
+from lagwave.model.graph import Graph, Node
+from lagwave.model.model import Values
+from lagwave.model.system import System
+from lagwave.solvers.compiler.program import Program
+from lagwave.solvers.failure import Status
+from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.problem import Outcome, Problem
+from lagwave.solvers.stepping.records import Batch, Settings
+from lagwave.solvers.tolerance import step_tolerance
+
+# Where t itself drives the equations, a quiet stretch says nothing about what comes next.
+FORCED_STEPS = 100
+STEPS_IN_A_PERIOD = 5
+MOST_FORCED_STEPS = 200_000
+SEED = 1e-6  # share of the smallest initial value below which a state that has been no larger counts as 0
+SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
+TIE = 30  # in step tolerances
+CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
+JUST_BEFORE = 1 - 4 * EPSILON  # a pulse at 3*0.1 moves onto an output at 0.3, so that this includes it
+PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes a pulse at that very time
+
+
+@lru_cache(maxsize=32)
+def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
+    """Everything that a batch needs, and where each group of it lies."""
+    pulses, zero = system.schedule.pulses, Graph().number(0)
+    groups: list[Sequence[Node]] = [
+        [system.order],
+        program.constants,
+        system.frequencies,
+        [pulse.amount for pulse in pulses],
+        # The last three are the sources of kinks. A lag that varies is none.
+        [lag if lag.constant else zero for lag in system.lags],
+        system.landmarks,
+        [pulse.start for pulse in pulses],
+    ]
+    edges = list(accumulate(map(len, groups), initial=0))
+    return Tape([node for group in groups for node in group]), [slice(*ends) for ends in pairwise(edges)]
+
+
+def new_batch(problem: Problem, program: Program, values: Values, points: int) -> Batch:
+    system, initial = problem.model.system, table(values.initial, points)
+    tape, groups = _constants(system, program)
+    every = table(tape(*values), points)
+    orders, constants, frequencies, amounts, lags, _, times = (every[:, group] for group in groups)
+    sources, pulses = every[:, groups[4].start :], np.empty((points, 0, 3))
+    if system.schedule.pulses:
+        nearest = np.append(problem.times, np.inf)[np.searchsorted(problem.times, times * JUST_BEFORE)]
+        times[:] = np.minimum(times, np.where(times > 0, nearest, np.inf))
+        targets = np.broadcast_to([float(pulse.target) for pulse in system.schedule.pulses], times.shape)
+        pulses = np.take_along_axis(np.stack([times, targets, amounts], axis=2), times.argsort()[:, :, None], axis=1)
+    fastest = np.fmax.reduce(np.abs(frequencies), axis=1, initial=0.0) * STEPS_IN_A_PERIOD / (2 * math.pi)
+    least = np.where(initial == 0, np.inf, np.abs(initial)).min(axis=1)
+    references = np.where(least < np.inf, least, 1.0)
+    return Batch(
+        initial=np.ascontiguousarray(initial),
+        constants=np.ascontiguousarray(constants),
+        lags=np.ascontiguousarray(lags),
+        sources=np.ascontiguousarray(np.sort(np.where(sources > 0, sources, np.inf))),
+        pulses=np.ascontiguousarray(pulses),
+        orders=orders[:, 0].copy(),
+        longest_steps=problem.end
+        / np.clip(fastest * problem.end, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
+        references=references,
+        seeds=SEED * references,
+    )
+
+
+def new_settings(problem: Problem, batch: Batch, level: int, stiff_steps: float) -> Settings:
+    solver, system = problem.solver, problem.model.system
+    tolerance = step_tolerance(solver, level)
+    return Settings(
+        end=float(problem.end) * (PAST_THE_END if system.schedule.pulses else 1),
+        tolerance=tolerance,
+        floor=max((solver.atol or 0.0) * tolerance / solver.rtol, SMALLEST_ERROR),
+        tie=TIE * step_tolerance(solver, 0),
+        splits=1.0 + level,
+        max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),
+        stiff_steps=float(stiff_steps),
+        clock_order=float(batch.orders[0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
+        fine_step=float(problem.fine.step),
+        fine_until=float(problem.fine.until),
+    )
+
+
+def refuse_invalid_points(problem: Problem, values: Values, batch: Batch, outcome: Outcome) -> None:
+    finite = np.isfinite(batch.initial)
+    if not finite.all():
+        points = ~finite.all(axis=1)
+        outcome.status[points] = Status.INVALID_INITIAL
+        outcome.failure_series[points] = finite[points].argmin(axis=1)
+    valid = (batch.lags >= 0) & (batch.lags < np.inf)
+    if not valid.all():
+        outcome.status[~valid.all(axis=1)] = Status.INVALID_LAG
+    outcome.status[~((batch.orders > 0) & (batch.orders <= 1))] = Status.INVALID_ORDER
+    if schedule := problem.model.system.schedule:
+        for _, _, faulty in schedule.faults(values.parameters):
+            outcome.status[np.broadcast_to(faulty, outcome.status.shape)] = Status.INVALID_INTERVENTION

@@ -1,0 +1,90 @@
+"""The polynomial of one step: coefficients of θ^0 to θ^7, for θ from 0 to 1."""
+
+import numpy as np
+
+from lagwave.model.evaluation import Floats
+from lagwave.solvers.lanes.arrays import load
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.masks import each
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread
+from lagwave.solvers.layout import LANES, TERMS
+
+GRID_CELLS = 2 * LANES - 1
+GRID = (np.arange(2 * LANES) / GRID_CELLS).reshape(2, LANES)
+ROOT_TOLERANCE = 1e-9
+
+
+@inline
+def value_at(polynomials: Floats, series: int, theta: Lanes) -> Lanes:
+    value = load(polynomials, (series, TERMS - 1))
+    for term in range(TERMS - 2, -1, -1):
+        value = value * theta + load(polynomials, (series, term))
+    return value
+
+
+@inline
+def mean_value(polynomials: Floats, series: int) -> Lanes:
+    mean = spread(0.0)
+    for term in range(TERMS - 1, -1, -1):
+        mean += load(polynomials, (series, term)) * (1 / (term + 1))
+    return mean
+
+
+@inline
+def upper_bound(polynomials: Floats, series: int, sign: float) -> Lanes:
+    """No value of sign times the polynomial exceeds this."""
+    bound = sign * load(polynomials, (series, 0))
+    for term in range(1, TERMS):
+        bound += larger(sign * load(polynomials, (series, term)), 0.0)
+    return bound
+
+
+@inline
+def may_turn(polynomials: Floats, series: int) -> Mask:
+    """Lanes in which the slope could change sign."""
+    reach = spread(0.0)
+    for term in range(2, TERMS):
+        reach += term * abs(load(polynomials, (series, term)))
+    return abs(load(polynomials, (series, 1))) < reach
+
+
+@inline
+def inner_peak(polynomials: Floats, series: int, lane: int, sign: float) -> tuple[float, float]:
+    """The highest local maximum of sign times one lane's polynomial, and its θ. Without one, -inf."""
+    rising = 0
+    for block in range(2):
+        theta, slope = load(GRID, block), spread(0.0)
+        for term in range(TERMS - 1, 0, -1):
+            slope = slope * theta + sign * term * polynomials[series, term, lane]
+        rising |= (slope > 0.0) << (block * LANES)
+    best, best_theta = -np.inf, 0.0
+    for cell in each(rising & ~(rising >> 1) & (2**GRID_CELLS - 1)):
+        value, theta = _peak_between(polynomials, series, lane, sign, cell / GRID_CELLS, (cell + 1) / GRID_CELLS)
+        if value > best:
+            best, best_theta = value, theta
+    return best, best_theta
+
+
+@inline
+def _peak_between(
+    polynomials: Floats, series: int, lane: int, sign: float, low: float, high: float
+) -> tuple[float, float]:
+    """Newton's method on the slope, with bisection wherever it would leave the bracket."""
+    theta, value = (low + high) / 2, 0.0
+    for _ in range(40):
+        value = slope = half_curvature = 0.0
+        for term in range(TERMS - 1, -1, -1):
+            half_curvature = half_curvature * theta + slope
+            slope = slope * theta + value
+            value = value * theta + sign * polynomials[series, term, lane]
+        if slope > 0:
+            low = theta
+        else:
+            high = theta
+        target = theta - slope / (2 * half_curvature)
+        if not low <= target <= high:
+            target = (low + high) / 2
+        if abs(target - theta) < ROOT_TOLERANCE:
+            return value, target
+        theta = target
+    return value, theta

@@ -1,0 +1,58 @@
+"""What a result says of the search for equilibria, and of those that it may lack."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from lagwave.mistakes import listed
+from lagwave.model.model import Varied
+from lagwave.solvers.steady.collection import Equilibrium
+from lagwave.solvers.steady.criterion import modes_of
+from lagwave.solvers.steady.equations import Equations, at_points
+from lagwave.solvers.steady.equilibria import DECADES, Search
+from lagwave.study.checks import accuracy
+from lagwave.study.plan import Document
+
+
+def search_report(equations: Equations, searches: Sequence[Search]) -> Document:
+    names, starts = np.array(equations.model.system.states.declared), sum(search.starts for search in searches)
+    low, high = DECADES
+    return {
+        "method": (
+            f"Newton's method from {starts} starts: scattered between 1e{low} and 1e{high} times each state's initial "
+            "size, where the states come to rest without delays, and among the equilibria found. "
+            "No search proves that there are no others."
+        ),
+        "starts": starts,
+        "sinks": names[~equations.live].tolist(),
+        "conserved": [
+            {name: round(weight, 12) for name, weight in zip(names.tolist(), row, strict=True) if weight}
+            for row in equations.totals.weights.tolist()
+        ],
+        "left_out_negative": any(search.negative for search in searches),
+    }
+
+
+def search_warnings(equations: Equations, varied: Varied, searches: Sequence[Search]) -> Iterator[Document]:
+    """With a search for each point of `varied`."""
+    if not all(search.finished for search in searches):
+        detail = "The search was still finding new equilibria when it stopped, or could not prove some. More may exist."
+        yield accuracy.warning("not_converged", detail)
+    none_left = not any(search.equilibria for search in searches)
+    for index, search in enumerate(searches if equations.only_seem_populations or none_left else ()):
+        for at in search.negative:
+            if none_left or _matters(equations, at_points(varied, np.array([index])), at):
+                names = np.array(equations.model.system.states.declared)[equations.live]
+                example = listed(f"{name} = {value:.6g}" for name, value in zip(names, at.x, strict=True) if value < 0)
+                detail = (
+                    f"Equilibria with a negative state were left out, such as one with {example}. "
+                    f"Set nonnegative to false to keep them{'' if none_left else ', or to true for populations'}."
+                )
+                yield accuracy.warning("negative_equilibria", detail)
+                return
+
+
+def _matters(equations: Equations, point: Varied, at: Equilibrium) -> bool:
+    """Nearly every model of populations has a negative saddle that no solution can reach."""
+    sizes = np.maximum(equations.sizes, np.abs(at.x))
+    return equations.can_turn_negative(point, sizes) or modes_of(equations, point, at, 1, False).stable is not False

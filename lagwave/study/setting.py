@@ -1,0 +1,93 @@
+"""The parts of a scenario that every analysis shares: the model, the times and the solver."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lagwave import limits
+from lagwave.mistakes import Path, check_limit, invalid, listed, quoted
+from lagwave.model.catalogue import Entry
+from lagwave.model.choice import check_range
+from lagwave.model.derivative import EARLIEST_TIME, MUTAZ_SAADAOUI
+from lagwave.model.evaluation import Floats
+from lagwave.model.graph import GraphTooLarge
+from lagwave.model.model import Input, Model
+from lagwave.solvers.methods import Solver
+from lagwave.solvers.steady.field import field_of
+from lagwave.solvers.steady.flows import infection_field
+from lagwave.study.metrics import Metric, is_r0, parse_metrics
+from lagwave.study.solver import too_large_a_jacobian
+from lagwave.study.threshold import HINT
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What an analysis is built on, once the scenario's defaults are filled in."""
+
+    model: Model
+    entry: Entry | None
+    end: float
+    times: Floats
+    solver: Solver
+
+    def __post_init__(self) -> None:
+        _check_earliest(self.model, self.times, ("time",))
+
+    def inputs(self) -> "Inputs":
+        return Inputs(self.model, self.entry)
+
+    def metrics(self, texts: Sequence[str], or_else: str | None = None) -> list[Metric]:
+        """With `or_else`, the field that could have been set in their place, there must be some."""
+        path = ("analysis", "metrics")
+        if or_else and not texts:
+            raise invalid("invalid_value", path, f"ask for at least one metric, or for {or_else}.")
+        check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
+        metrics = parse_metrics(texts, self.model.system, self.end, path)
+        _check_earliest(self.model, np.array([metric.time for metric in metrics]), path)
+        for index, text in enumerate(texts):
+            if is_r0(text):
+                if not self.model.system.new_infections:
+                    raise invalid("missing_field", (*path, index), HINT)
+                self.check_steady((*path, index))
+        return metrics
+
+    def check_steady(self, path: Path) -> None:
+        """That the model can have equilibria, and is small enough for them to be found."""
+        system = self.model.system
+        if system.schedule or system.varying_lags:
+            feature = "interventions" if system.schedule else f"a lag that varies, as in {system.varying_lags[0].term}"
+            message = f"equilibria and R0 cannot honour {feature}. Any analysis that solves can, as simulate does."
+            raise invalid("invalid_value", path, message)
+        rates = [*enumerate(system.rates), *system.new_infections.items()]
+        if forced := sorted({system.states.declared[state] for state, rate in rates if rate.uses_time}):
+            message = f"the equation of {listed(forced)} depends on t, so there is no equilibrium or R0. Use simulate."
+            raise invalid("invalid_value", path, message)
+        check_limit(len(system.states), limits.STEADY_STATES, "states for equilibria or R0", path)
+        try:
+            field_of(system), infection_field(system)
+        except GraphTooLarge:
+            raise too_large_a_jacobian(path) from None
+
+
+def _check_earliest(model: Model, times: Floats, path: Path) -> None:
+    if model.system.derivative == MUTAZ_SAADAOUI and ((times > 0) & (times < EARLIEST_TIME)).any():
+        message = f"with this derivative, a time must be 0 or at least {EARLIEST_TIME}. Choose a smaller unit of time."
+        raise invalid("out_of_range", path, message)
+
+
+class Inputs:
+    """The parameters and initial values that an analysis varies, each named once."""
+
+    def __init__(self, model: Model, entry: Entry | None) -> None:
+        self._model, self._entry = model, entry
+        self._names: dict[Input, str] = {}
+
+    def add(self, name: str, path: Path, values: Floats | None) -> Input:
+        key = self._model.input(name, path)
+        if key in self._names:
+            raise invalid("duplicate_name", path, f"this is {quoted(self._names[key])} again.")
+        self._names[key] = name
+        if values is not None:
+            check_range(self._entry, self._model, key, values, path)
+        return key

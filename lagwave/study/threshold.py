@@ -1,0 +1,101 @@
+"""R0 in a result: its value, the state it was taken at, its sensitivities, or why there is none."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lagwave.mistakes import listed
+from lagwave.model.evaluation import Floats
+from lagwave.model.model import Input, Model
+from lagwave.solvers.steady.criterion import has_criterion
+from lagwave.solvers.steady.field import Checkpoint
+from lagwave.solvers.steady.generations import Linear
+from lagwave.solvers.steady.reproduction import Obstacle, Reproduction, reproduction
+from lagwave.solvers.steady.roots import spectrum
+from lagwave.study import differences
+from lagwave.study.checks import accuracy
+from lagwave.study.plan import Document
+
+PARAMETERS_AT_ONCE = 20
+INDEX_ACCURACY = 1e-6
+HINT = 'R0 needs new_infections: each infected state with its inflow of new cases, as in {"E": "beta*S*I", "I": "0"}.'
+OBSTACLES = {
+    Obstacle.NO_FREE_STATE: "Without infection, the other states come to no stable rest.",
+    Obstacle.NOT_SMOOTH: "The equations have no finite derivative at the state without infection.",
+    Obstacle.IMPORTED: "Cases arise even where nobody is infected. Does new_infections name every infected state?",
+    Obstacle.UNNAMED: (
+        "The infected pass into a state that new_infections does not name, and that state makes new cases or relapses. "
+        'Name it too, with "0" as its inflow.'
+    ),
+    Obstacle.MISDECLARED: (
+        "Apart from new_infections, one infected state lowers another, or new_infections itself is negative. "
+        "Where a delayed term moves people on from an exposed state, name only the state that they arrive in, "
+        "with that term as its inflow."
+    ),
+    Obstacle.ENDLESS: "Even without new_infections, the infected states do not empty.",
+}
+
+
+def threshold(model: Model, checkpoint: Checkpoint) -> tuple[Document, Floats, list[Document]]:
+    """The fields of a result, the free state as [1, state] or NaN, and warnings."""
+    fields: Document = dict.fromkeys(("r0", "free_state", "r0_indices"))
+    if not model.system.new_infections:
+        return fields, np.full((1, len(model.system.states)), np.nan), [accuracy.warning("no_r0", HINT)]
+    found = reproduction(model, {}, checkpoint)
+    free = found.free_states
+    for obstacle, points in found.obstacles.items():
+        if points[0]:
+            return fields, free, [accuracy.warning("no_r0", f"R0 does not exist. {OBSTACLES[obstacle]}")]
+    indices = _indices(model, checkpoint)
+    fields = {
+        "r0": float(found.numbers[0]),
+        "free_state": dict(zip(model.system.states.declared, free[0].tolist(), strict=True)),
+        "r0_indices": indices,
+    }
+    missing = listed(name for name, index in indices.items() if np.isnan(index))
+    detail = f"R0 has no index by {missing}: it is 0, or has a kink or a jump at this value."
+    warnings = [accuracy.warning("undefined_index", detail)] if missing else []
+    return fields, free, [*doubts(model, found), *warnings]
+
+
+def doubts(model: Model, found: Reproduction) -> Iterator[Document]:
+    """About the R0 of the first point."""
+    names = np.array(model.system.states.declared)
+    if np.isnan(found.numbers[0]):
+        return
+    if unwritten := listed(names[found.unwritten[0]]):
+        detail = f"The new_infections of {unwritten} is no part of its equation. Look for a factor that one lacks."
+        yield accuracy.warning("doubtful_r0", detail)
+    if emptied := listed(
+        f"{names[state]} = {found.free_states[0, state]:.6g}" for state in found.emptied[0].nonzero()[0]
+    ):
+        detail = (
+            f"R0 is taken where the model comes to rest without infection, and there {emptied}: the susceptibles "
+            "have gone. For R0 at the start, set to 0 the rates that drain them, such as that of vaccination."
+        )
+        yield accuracy.warning("doubtful_r0", detail)
+    if found.numbers[0] < 1 - INDEX_ACCURACY and _grows(model, found.linear):
+        detail = "R0 is below 1, yet the infected states grow in waves: a delayed rate of leaving overshoots."
+        yield accuracy.warning("doubtful_r0", detail)
+
+
+def _grows(model: Model, linear: Linear) -> bool:
+    if not (linear.delays.any() and has_criterion(model, {})):
+        return False
+    roots = spectrum((linear.births - linear.removals)[0], linear.delays[0], 1).roots
+    return bool((roots.real * linear.delays.max() > INDEX_ACCURACY).any())
+
+
+def _indices(model: Model, checkpoint: Checkpoint) -> dict[str, float]:
+    names, rungs = model.system.parameters.declared, len(differences.FACTORS)
+    indices: list[float] = []
+    for first in range(0, len(names), PARAMETERS_AT_ONCE):
+        group = range(first, min(first + PARAMETERS_AT_ONCE, len(names)))
+        factors = np.kron(np.eye(len(group)), differences.FACTORS - 1) + 1
+        varied = {Input(False, at): model.parameters[at] * row for at, row in zip(group, factors, strict=True)}
+        numbers = reproduction(model, varied, checkpoint).numbers.reshape(-1, rungs).T
+        with np.errstate(all="ignore"):
+            slope, error, _ = differences.slope(numbers, 1e-14 * numbers[0])
+            index = np.where(np.abs(slope) <= error, 0.0, slope) / numbers[0]
+            indices += np.where(error <= INDEX_ACCURACY * np.maximum(numbers[0], np.abs(slope)), index, np.nan).tolist()
+    return dict(zip(names, indices, strict=True))

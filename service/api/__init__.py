@@ -1,0 +1,1 @@
+"""The FastAPI app: its routes, access, quotas and webhooks."""

@@ -1,0 +1,120 @@
+"""The points of textbook diagrams, whatever the range."""
+
+import math
+
+import pytest
+
+from tests.lagwave.analysis.bifurcation.test_bifurcation import diagram, like, points, signed
+from tests.lagwave.analysis.stability.test_stability import model
+from tests.scenarios import scalar, warning_codes
+
+REACTOR = model({"x": "-x + p*(1 - x)*exp(y)", "y": "-y + 7.06*p*(1 - x)*exp(y) - 0.74*y"}, [0.4, 0.4], p=0.132)
+
+
+def reactor_at(x):
+    return x / (1 - x) * math.exp(-7.06 / 1.74 * x)
+
+
+@pytest.mark.parametrize("stop", [0.14, 0.3, 1, 100])
+def test_a_narrow_fold_and_hopf_point_in_any_range(stop):
+    """Along the branch, the determinant and the trace are quadratics in x."""
+    folds = [reactor_at((1 + sign * math.sqrt(1 - 4 * 1.74 / 7.06)) / 2) for sign in (1, -1)]
+    found = points(diagram(REACTOR, "p", 0, stop))
+    assert [at for kind, at, _ in found if kind == "fold"] == pytest.approx(folds, rel=1e-7)
+    assert pytest.approx(0.1315512861805346, rel=1e-7) in [at for kind, at, _ in found if kind == "hopf"]
+
+
+def ring(count):
+    names = [f"x{index}" for index in range(count)]
+    equations = {
+        x: f"-{x} - p*(tanh({names[at - 1]}) + tanh({names[(at + 1) % count]}))/2" for at, x in enumerate(names)
+    }
+    return model(equations, [0.1, 0.2, -0.1, 0.3, 0][:count], p=1)
+
+
+def free(equations, initial, p):
+    return model(equations, initial, p=p) | {"nonnegative": False}
+
+
+def populations(equations, initial, p):
+    return model(equations, initial, p=p) | {"nonnegative": True}
+
+
+TEXTBOOK = {
+    "a pitchfork in two states": (
+        free({"x": "y - x", "y": "p*x - x^3 - y"}, [0, 0], 2),
+        (0, 2),
+        [("pitchfork", 1, "forward")],
+    ),
+    "a subcritical one": (
+        signed("p*y + y^3 - y^5"),
+        (-1, 1),
+        [("fold", -0.25, None)] * 2 + [("pitchfork", 0, "backward")],
+    ),
+    "Lorenz": (
+        free({"x": "10*(y - x)", "y": "x*(p - z) - y", "z": "x*y - 8/3*z"}, [1, 1, 1], 28),
+        (0, 300),
+        [("pitchfork", 1, "forward")] + [("hopf", 470 / 19, "destabilizing")] * 2,
+    ),
+    "a toggle switch": (
+        populations({"u": "p/(1 + v^2) - u", "v": "p/(1 + u^2) - v"}, [1, 2], 3),
+        (0, 50),
+        [("pitchfork", 2, "forward")],
+    ),
+    "Hill recruitment leaves at a tangent": (
+        scalar("p*y/(1 + y^2) - y", 0.5, parameters={"p": 2}, nonnegative=True),
+        (0.5, 4),
+        [("pitchfork", 1, "forward")],
+    ),
+    "a ring of three": (ring(3), (0.5, 4), [("pitchfork", 2, "forward")]),
+    "a ring of five": (ring(5), (0.5, 3), [("pitchfork", 1 / math.cos(math.pi / 5), "forward")]),
+    "Brusselator": (
+        populations({"x": "2 - (p + 1)*x + x^2*y", "y": "p*x - x^2*y"}, [1, 1], 3),
+        (0, 1000),
+        [("hopf", 5, "destabilizing")],
+    ),
+    "Selkov": (
+        populations({"x": "-x + 0.1*y + x^2*y", "y": "p - 0.1*y - x^2*y"}, [1, 1], 0.6),
+        (0, 100),
+        [("hopf", math.sqrt(0.4 - 0.05**0.5), "destabilizing"), ("hopf", math.sqrt(0.4 + 0.05**0.5), "stabilizing")],
+    ),
+    "Rosenzweig and MacArthur": (
+        populations({"x": "x*(1 - x/p) - x*y/(1 + x)", "y": "x*y/(1 + x) - y/2"}, [1, 1], 2),
+        (0.1, 500),
+        [("transcritical", 1, "forward"), ("hopf", 3, "destabilizing")],
+    ),
+    "a chemostat washes out": (
+        populations({"s": "p*(10 - s) - 2*s*x/(1 + s)", "x": "s*x/(1 + s) - p*x"}, [10, 1], 0.5),
+        (0.01, 20),
+        [("transcritical", 10 / 11, "forward")],
+    ),
+    "a harvested fishery": (
+        scalar("0.5*y*(1 - y/1e6) - p", 8e5, parameters={"p": 1e4}),
+        (1, 1e7),
+        [("fold", 125_000, None)],
+    ),
+    "Goodwin": (
+        populations({"x": "2/(1 + z^p) - x", "y": "x - y", "z": "y - z"}, [1, 1, 2], 10),
+        (1, 40),
+        [("hopf", 16, "destabilizing")],
+    ),
+    "Gray and Scott": (
+        populations({"u": "-u*v^2 + 0.04*(1 - u)", "v": "u*v^2 - (0.04 + p)*v"}, [1, 0.3], 0.05),
+        (0.059, 1),
+        [("fold", 0.06, None)],
+    ),
+    "Bratu": (scalar("p*exp(y) - y", 0, parameters={"p": 0.1}), (0.01, 100), [("fold", 1 / math.e, None)]),
+}
+
+
+@pytest.mark.parametrize("name", TEXTBOOK)
+def test_closed_form(name):
+    text, ends, expected = TEXTBOOK[name]
+    result = diagram(text, "p", *ends)
+    assert (points(result), result["warnings"]) == (like(*expected), [])
+
+
+@pytest.mark.parametrize("equation", ["(y - p)*(y - p - p^2)", "(y - p)*(y - p - p^3)", "(y - 1)*(p^3 - y + 1)"])
+def test_branches_that_touch_at_a_tangent_give_no_false_point_in_silence(equation):
+    result = diagram(signed(equation), "p", -1, 1)
+    assert all(abs(at) < 1e-6 for _, at, _ in points(result)) or "not_converged" in warning_codes(result)
