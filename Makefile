@@ -1,5 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
+# Test processes. Many tests only wait for a service, so there are more than two cores would suggest.
+JOBS ?= 4
 
 .PHONY: run install test lint bench papers pins clean
 
@@ -11,7 +13,7 @@ run: .venv/.run
 install: .venv/.run
 
 test: .venv/.test
-	$(BIN)/pytest $(ARGS)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses $(JOBS) --dist worksteal $(ARGS)
 
 lint: .venv/.lint
 	$(BIN)/ruff check .

@@ -34,7 +34,7 @@ services:
       # Keys must not travel in the clear, so other machines should come through a proxy with TLS.
       - "127.0.0.1:8000:8000"
     healthcheck:
-      test: ["CMD", "python", "-m", "service.health", "api"]
+      test: ["CMD", "lagwave", "health", "api"]
       interval: 10s
       start_period: 30s
 
@@ -44,7 +44,7 @@ services:
     volumes:
       - kernels:/home/lagwave/kernels
     healthcheck:
-      test: ["CMD", "python", "-m", "service.health", "worker"]
+      test: ["CMD", "lagwave", "health", "worker"]
       interval: 10s
       start_period: 180s
 

@@ -1,4 +1,11 @@
-"""Runs compartmental models with delays and memory. docs/python.md documents the names here; the rest is internal."""
+"""Runs compartmental models with delays and memory.
+
+>>> import lagwave
+>>> lagwave.simulate("sdtr", parameters={"tau": 2}).plot()
+
+There is a function for each analysis. `run` takes a whole scenario, and `Client` sends one to a service. All return a
+`Result`. The names here are the public ones; the package's modules are internal.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
@@ -8,16 +15,54 @@ from lagwave.solvers.failure import SolveFailed
 from lagwave.version import VERSION
 
 if TYPE_CHECKING:
-    from lagwave.python.functions import ResultWarning, simulate, stability, sweep
+    from lagwave.python.client import Client, Run
+    from lagwave.python.connection import ServiceError
+    from lagwave.python.functions import (
+        bifurcation,
+        compare,
+        fit,
+        run,
+        sensitivity,
+        simulate,
+        stability,
+        sweep,
+        uncertainty,
+    )
+    from lagwave.python.result import Result, ResultWarning
 
-__all__ = ["InvalidInput", "ResultWarning", "SolveFailed", "simulate", "stability", "sweep"]
+__all__ = [
+    "Client",
+    "InvalidInput",
+    "Result",
+    "ResultWarning",
+    "Run",
+    "ServiceError",
+    "SolveFailed",
+    "bifurcation",
+    "compare",
+    "fit",
+    "run",
+    "sensitivity",
+    "simulate",
+    "stability",
+    "sweep",
+    "uncertainty",
+]
 __version__ = VERSION
+
+_CLASSES = {
+    "Client": "client",
+    "Run": "client",
+    "ServiceError": "connection",
+    "Result": "result",
+    "ResultWarning": "result",
+}
 
 
 def __getattr__(name: str) -> Any:
-    """The functions load the compiler, which the API process does without."""
+    """On first use, so that `lagwave --help` loads none of them."""
     if name in __all__:
-        return getattr(import_module("lagwave.python.functions"), name)
+        return getattr(import_module(f"lagwave.python.{_CLASSES.get(name, 'functions')}"), name)
     raise AttributeError(f"module 'lagwave' has no attribute {name!r}")
 
 

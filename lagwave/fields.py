@@ -107,3 +107,6 @@ def _message(error: Mapping[str, Any]) -> str:
     if bounds := [bound for bound in error.get("ctx", {}).values() if kind in OUT_OF_RANGE]:
         rule = f"{rule.rpartition(' ')[0]} {bounds[0]:,}"
     return f"{rule}, not the text {quoted(given)}." if isinstance(given, str) else f"{rule}."
+
+
+Bound = Annotated[Number, Field(ge=-1e300, le=1e300)]

@@ -49,6 +49,8 @@ class Mistake:
 
 
 class InvalidInput(ValueError):
+    """A mistake in the input. The message names its place and its cause."""
+
     def __init__(self, *mistakes: Mistake) -> None:
         self.mistakes = mistakes[: limits.REPORTED_MISTAKES]
         super().__init__("\n".join(mistake.detail for mistake in self.mistakes))

@@ -1,1 +1,1 @@
-"""Requests and results on the wire, and the step from a request to an analysis."""
+"""What only the wire has: runs, refusals, the catalogue, and the shape of each result."""

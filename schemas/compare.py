@@ -1,43 +1,12 @@
-"""The `compare` analysis on the wire."""
+"""The result of `compare` on the wire."""
 
-from typing import Literal, Self
+from typing import Literal
 
 from pydantic import Field
 
-from lagwave import limits
-from lagwave.analysis.compare.compare import Comparison
-from lagwave.analysis.kind import AnalysisBase
 from lagwave.fields import Reply
-from lagwave.mistakes import Mistakes, check_limit, invalid
-from lagwave.study.checks.accuracy import has_reference
-from lagwave.study.setting import Setting
-from lagwave.study.solver import check_kept_pieces
-from schemas.setting import BySeries, ResultWarning, RunError, Series
-from schemas.solver import SimulationReport, SolverOptions
-
-
-class CompareRequest(AnalysisBase):
-    kind: Literal["compare"]
-    solvers: list[SolverOptions] = Field(min_length=1, max_length=limits.COMPARED_SOLVERS)
-
-    def resolve(self, setting: Setting) -> tuple[Self, Comparison]:
-        system = setting.model.system
-        if has_reference(setting.solver):
-            message = "in a comparison this is the reference, so leave it at auto. List the others in analysis.solvers."
-            raise invalid("invalid_value", ("solver", "method"), message)
-        values = len(setting.times) * len(system.series) * (1 + len(self.solvers))
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
-        filled, mistakes = [], Mistakes()
-        for index, options in enumerate(self.solvers):
-            with mistakes.gathered():
-                path = ("analysis", "solvers", index)
-                filled.append(options.filled(system, setting.end, path))
-                check_kept_pieces(filled[-1].solver(), system, setting.end, path)
-        mistakes.raise_any()
-        setting.model.check({})
-        solvers = [options.solver() for options in filled]
-        comparison = Comparison(setting.model, setting.end, setting.times, setting.solver, solvers)
-        return self.model_copy(update={"solvers": filled}), comparison
+from lagwave.study.checks.accuracy import ResultWarning
+from schemas.parts import BySeries, RunError, Series, SimulationReport
 
 
 class Reference(Reply):

@@ -7,8 +7,8 @@ from pydantic import Field
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.fields import Reply
-from schemas.analyses import Result
-from schemas.setting import RunError
+from schemas.parts import RunError
+from schemas.results import Result
 
 RunStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 

@@ -1,22 +1,12 @@
-"""The `simulate` analysis on the wire."""
+"""The result of `simulate` on the wire."""
 
-from typing import Literal, Self
+from typing import Literal
 
 from pydantic import Field
 
-from lagwave.analysis.kind import AnalysisBase
-from lagwave.analysis.simulate.simulate import Simulation
 from lagwave.fields import Reply
-from lagwave.study.setting import Setting
-from schemas.setting import Accuracy, BySeries, ResultWarning, Series
-from schemas.solver import SimulationReport
-
-
-class SimulateRequest(AnalysisBase):
-    kind: Literal["simulate"] = "simulate"
-
-    def resolve(self, setting: Setting) -> tuple[Self, Simulation]:
-        return self, Simulation(setting)
+from lagwave.study.checks.accuracy import ResultWarning
+from schemas.parts import Accuracy, BySeries, Series, SimulationReport
 
 
 class Peak(Reply):

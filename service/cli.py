@@ -1,40 +1,34 @@
-"""The `lagwave` command."""
+"""The `lagwave` command. Each subcommand is imported only when it is asked for, so that help comes at once."""
 
 import argparse
 import os
 import signal
 import sys
 from collections.abc import Sequence
-from types import FrameType
-
-from pydantic import ValidationError
+from importlib import import_module
 
 from lagwave.mistakes import InvalidInput
 from lagwave.version import VERSION
 from service.commands import CommandError
-from service.settings import SECRETS, Settings, StartupError
-from workers.logs import start_logging
-from workers.pool import Drain
 
-SERVING = {
-    "serve": (
-        "run the API and its workers",
-        tuple(name for name in Settings.model_fields if name not in SECRETS),
-    ),
-    "worker": (
-        "run workers only, on any machine that reaches Redis",
-        ("redis_url", "workers", "job_memory", "log_level"),
-    ),
+# Each one's purpose, and its module and function in service.commands.
+COMMANDS = {
+    "serve": ("run the API and its workers", "serving", "serve"),
+    "worker": ("run workers only, on any machine that reaches Redis", "serving", "serve"),
+    "run": ("run one scenario, here or on a service", "run", "run"),
+    "models": ("list the catalogue", "models", "models"),
+    "health": ("check the API or a worker on this host, as a container's health check does", "health", "health"),
 }
-RUNS = "run one scenario, here or on a service"
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+SERVING = ("serve", "worker")
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    flags = _parser().parse_args(arguments)
+    arguments = sys.argv[1:] if arguments is None else arguments
+    flags = _parser(arguments[0] if arguments else "").parse_args(arguments)
+    _, module, function = COMMANDS[flags.command]
     try:
-        (_serve if flags.command in SERVING else _act)(flags)
-    except (StartupError, CommandError, InvalidInput) as error:
+        getattr(import_module(f"service.commands.{module}"), function)(flags)
+    except (CommandError, InvalidInput) as error:
         print(f"lagwave: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
@@ -45,52 +39,22 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return 0
 
 
-def _serve(flags: argparse.Namespace) -> None:
-    for number in STOP_SIGNALS:
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup ignores it
-            signal.signal(number, _stop)
-    settings = _settings(
-        {name: value for name, value in vars(flags).items() if value is not None and name != "command"}
-    )
-    start_logging(settings.log_level)
-    from service import launch  # after the checks above, which need none of its slow imports
-
-    (launch.serve if flags.command == "serve" else launch.work)(settings)
-
-
-def _act(flags: argparse.Namespace) -> None:
-    from service.commands import models, run
-
-    (run.run if flags.command == "run" else models.models)(flags)
-
-
-def _stop(number: int, frame: FrameType | None) -> None:
-    """Unwinds once. A second signal must not cut short the stopping of child processes."""
-    for other in STOP_SIGNALS:
-        signal.signal(other, lambda number, frame: None)
-    raise Drain if number == signal.SIGTERM else KeyboardInterrupt
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
-def _parser() -> argparse.ArgumentParser:
+def _parser(asked: str) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="lagwave", description="Runs compartmental models with delays.")
     parser.add_argument("--version", action="version", version=f"lagwave {VERSION}")
-    commands = parser.add_subparsers(dest="command", required=True)
-    for name, (purpose, settings) in SERVING.items():
-        epilog = "Each flag is also an environment variable: --redis-url is LAGWAVE_REDIS_URL. "
-        epilog += "LAGWAVE_API_KEYS and LAGWAVE_WEBHOOK_SECRET have no flag." if name == "serve" else ""
-        command = commands.add_parser(name, help=purpose, description=purpose, epilog=epilog, allow_abbrev=False)
-        for setting in settings:
-            field = Settings.model_fields[setting]
-            action = "store_true" if field.annotation is bool else "store"
-            command.add_argument(_flag(setting), action=action, default=None, help=field.description)
-    _add_run_flags(commands.add_parser("run", help=RUNS, description=RUNS, allow_abbrev=False))
-    models = commands.add_parser("models", help="list the catalogue", allow_abbrev=False)
-    models.add_argument("id", nargs="?", help="show this model's equations, and what its names mean")
-    _add_url(models)
+    subparsers = parser.add_subparsers(dest="command", required=True)
+    commands = {
+        name: subparsers.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        for name, (purpose, _, _) in COMMANDS.items()
+    }
+    if asked in SERVING:
+        from service.commands.serving import add_flags
+
+        add_flags(commands[asked], asked)
+    _add_run_flags(commands["run"])
+    commands["models"].add_argument("id", nargs="?", help="show this model's equations, and what its names mean")
+    _add_url(commands["models"])
+    commands["health"].add_argument("part", choices=["api", "worker"])
     return parser
 
 
@@ -101,13 +65,19 @@ def _add_url(command: argparse.ArgumentParser) -> None:
 
 def _add_run_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", help="the scenario, in JSON or YAML; - for standard input")
+    add("file", help="the scenario, in JSON or YAML; - for standard input; or the id of a catalogue model")
+    add(
+        "--set",
+        action="append",
+        metavar="NAME=VALUE",
+        help="replace a value, as in tau=2, initial.S=90 or time.end=50; may be repeated",
+    )
     _add_url(command)
     add(
         "--output",
         "-o",
         action="append",
-        help="a .json, .csv, .svg or .png file; may be repeated (default: print JSON)",
+        help="a .json, .csv, .svg or .png file; may be repeated (default: a summary on a terminal, and else JSON)",
     )
     add("--data", help="a CSV file of observations, for a fit")
     add("--encoding", help="of files that are not Unicode, such as cp1251")
@@ -116,13 +86,3 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
     add("--phase", help="two series, as S,D, for a phase plane")
     add("--log", action="store_true", default=None, help="a logarithmic scale for a figure's values")
     add("--dpi", type=int, help="of a PNG (default: 200)")
-
-
-def _settings(flags: dict[str, str]) -> Settings:
-    try:
-        return Settings(**flags)  # type: ignore[arg-type]  # pydantic converts the text
-    except ValidationError as error:
-        first = error.errors()[0]
-        name = str(first["loc"][0])
-        source = _flag(name) if name in flags else f"LAGWAVE_{name.upper()}"
-        raise StartupError(f"{source} cannot be {first['input']!r}: {first['msg']}.") from None

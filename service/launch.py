@@ -15,7 +15,7 @@ import uvicorn
 from redis import Redis
 from redis.exceptions import RedisError, ResponseError
 
-from service.api.access import is_loopback
+from lagwave.python.connection import is_loopback
 from service.api.app import create_app
 from service.api.painters import Painters
 from service.api.waiting import Endings
@@ -47,9 +47,7 @@ def serve(settings: Settings) -> None:
         endings = Endings(store)
         app = create_app(settings, store, endings, Painters(url), on_loopback)
         config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3)
-        # A large model is many small objects, and the collector would go through them again and again.
-        gc.freeze()
-        gc.set_threshold(100_000)
+        gc.freeze()  # a large model is many small objects, and each collection would go through the app's too
         _Server(config, endings).run(sockets=[listener])
 
 

@@ -9,14 +9,12 @@ from platformdirs import user_data_path
 from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from lagwave.machine import cores
+
 DAY = 24 * 3600
 SECRETS = ("api_keys", "webhook_secret")  # they have no flag, since every user can read a command line
 LIMITS_WITH_KEYS = {"max_requests_per_second": 200, "max_active_runs": 1000, "max_waits": 200}
 NO_LIMIT = 1e15
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _half_the_memory() -> int:
@@ -35,7 +33,7 @@ class Settings(BaseSettings):
 
     host: str = Field(default="127.0.0.1", description="address to listen on (default: 127.0.0.1)")
     port: int = Field(default=8000, ge=0, le=65535, description="port to listen on; 0 picks one (default: 8000)")
-    workers: int = Field(default_factory=_cores, ge=0, description="worker processes (default: one per core)")
+    workers: int = Field(default_factory=cores, ge=0, description="worker processes (default: one per core)")
     data_dir: Path = Field(
         default_factory=lambda: user_data_path("lagwave"),
         description="where the embedded server keeps runs (default: lagwave in your user data folder)",

@@ -40,6 +40,11 @@ def mistakes_in(model, **rest):
     return refusal.value.mistakes
 
 
+def timeless(result):
+    """Without the seconds that a comparison measures."""
+    return {**result, "solvers": [{**entry, "seconds": 0} for entry in result.get("solvers", [])]}
+
+
 def warning_codes(result):
     return [warning["code"] for warning in result["warnings"]]
 

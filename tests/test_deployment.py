@@ -1,5 +1,6 @@
 """Installation and docker-compose.yml, as far as they can be tried without a Docker engine."""
 
+import re
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -82,10 +83,27 @@ def test_installed_outside_the_checkout(source, tmp_path):
         (requirement,) = tmp_path.glob("*.whl")
     run(sys.executable, "-m", "venv", tmp_path / "env")
     run(tmp_path / "env/bin/pip", "install", "--quiet", "--constraint", ROOT / "constraints.txt", requirement)
-    (tmp_path / "workers.py").write_text("raise SystemExit('the current folder was imported')")
+    (record,) = tmp_path.glob("env/lib/*/site-packages/lagwave-*/RECORD")
+    assert {line.split("/")[0] for line in record.read_text().splitlines()} == {"lagwave", record.parent.name, ".."}
+    assert "lagwave/py.typed" in record.read_text()
+    (tmp_path / "service").mkdir()
+    for name in ("workers.py", "schemas.py", "service/__init__.py"):
+        (tmp_path / name).write_text("MINE = True")
+    python, among_mine = tmp_path / "env/bin/python", {"cwd": tmp_path, "env": environment(PYTHONPATH=".")}
+    lines = (
+        "import lagwave, service; lagwave.run('sdtr').save('a.svg'); import workers; print(service.MINE, workers.MINE)"
+    )
+    assert run(python, "-c", lines, **among_mine) == "True True\n"
+    assert '"kind":"simulate"' in run(python, "-m", "lagwave", "run", "sdtr", **among_mine)
     command = (tmp_path / "env/bin/lagwave", "serve", "--port", 0, "--workers", 1, "--data-dir", "data")
     # An empty PATH stands for a machine with no Redis and no C compiler.
-    with Service(command=command, cwd=tmp_path, PATH="") as service:
+    with Service(command=command, cwd=tmp_path, PATH="", PYTHONPATH=".") as service:
+        # As the image lets the Compose file of an earlier release check it.
+        folder = re.search(r"PYTHONPATH=.*/site-packages/(.*)", (ROOT / "Dockerfile").read_text())[1]
+        variables = environment(
+            PYTHONPATH=str(record.parents[1] / folder), LAGWAVE_PORT=str(service.client.base_url.port)
+        )
+        run(python, "-m", "service.health", "api", cwd=tmp_path / "env", env=variables)
         assert_does_the_main_job(service)
         assert service.client.get(service.run({"model": "sdtr"})["links"]["plot"]).text.endswith("</svg>\n")
         assert "MIT" in service.client.get("/workbench/vendor/plotly-LICENSE.txt").text

@@ -4,7 +4,6 @@ import logging
 import os
 import signal
 import subprocess
-import sys
 import threading
 import time
 from contextlib import suppress
@@ -12,12 +11,12 @@ from types import TracebackType
 
 from redis.exceptions import RedisError
 
+from workers.children import Drain, command_for, environment_for
 from workers.connection import connect
 from workers.logs import log
 from workers.store import RunStore
 
-# -P keeps a folder called "workers" or "schemas" in the current directory from being imported.
-COMMAND = [sys.executable, "-P", "-c", "from workers.process import main; main()"]
+COMMAND = command_for("workers.process")
 RESTART_SECONDS = 1.0
 STOP_SECONDS = 4.0
 # With the API's own stop, this fits the 10 seconds that Docker allows.
@@ -25,15 +24,9 @@ DRAIN_SECONDS = 5.0
 DRAIN = b"d"
 
 
-class Drain(KeyboardInterrupt):
-    """A request to stop that lets the tasks in hand finish."""
-
-
 class Pool:
     def __init__(self, redis_url: str, size: int, job_memory: int, log_level: str) -> None:
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
-        # The URL may hold a password, which a command line would show to every user.
-        self._environment = {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+        self._environment = environment_for(redis_url)
         self._arguments = [str(job_memory), log_level]
         self._store = RunStore(connect(redis_url, timeout=5))
         self._lock = threading.Lock()

@@ -16,10 +16,10 @@ import numpy as np
 import orjson
 
 from lagwave.model.evaluation import Floats
+from lagwave.output.json_text import PIECE_VALUES, json_pieces, slices
 from lagwave.study.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
 
 DOUBLE = np.dtype("<f8")
-PIECE_VALUES = 50_000  # fetched and written at a time, unless one block holds more
 FAILURE_VALUES = 15  # a failure's JSON is about as long as so many numbers
 
 Fetch = Callable[[Sequence[str]], Sequence[bytes | None]]
@@ -94,34 +94,20 @@ class ResultReader:
         ]
 
     def pieces(self) -> Iterator[bytes]:
-        return self._write(self.outline)
+        return json_pieces(self.outline, self._parts)
 
-    def _write(self, value: Any) -> Iterator[bytes]:
-        if isinstance(value, list) and any(isinstance(item, dict) for item in value):
-            for position, item in enumerate(value):
-                yield b"," if position else b"["
-                yield from self._write(item)
-            yield b"]"
-        elif not isinstance(value, dict):
-            yield orjson.dumps(value)
-        elif "$vector" in value:
+    def _parts(self, value: Document) -> Iterable[Any] | None:
+        if "$vector" in value:
             values = next(self._vectors)
-            yield from _list(_slices(values.reshape(-1, value["width"]) if "width" in value else values))
-        elif "$column" in value:
-            yield from _list(self._column(value["$column"], value["width"]))
-        elif "$failures" in value:
-            yield from _list(self._failures(value["$failures"]))
-        else:
-            yield b"{"
-            for position, (key, item) in enumerate(value.items()):
-                yield b"," * bool(position) + orjson.dumps(key) + b":"
-                yield from self._write(item)
-            yield b"}"
+            return slices(values.reshape(-1, value["width"]) if "width" in value else values)
+        if "$column" in value:
+            return self._column(value["$column"], value["width"])
+        return self._failures(value["$failures"]) if "$failures" in value else None
 
     def _column(self, name: str, width: int | None) -> Iterator[Floats]:
         for (_, first, _), values in zip(self._chunks, self._chunk_blocks(name, width or 1), strict=True):
             rows = values if width is None else values.reshape(-1, width)
-            yield from _slices(rows[max(self._start - first, 0) : self._stop - first])
+            yield from slices(rows[max(self._start - first, 0) : self._stop - first])
 
     def _failures(self, series: Sequence[str]) -> Iterator[list[Document]]:
         for values in self._chunk_blocks(FAILURES, 4):
@@ -151,18 +137,3 @@ def _vector_names(value: Any) -> Iterator[str]:
     elif isinstance(value, dict | list):
         for item in value.values() if isinstance(value, dict) else value:
             yield from _vector_names(item)
-
-
-def _slices(rows: Floats) -> Iterator[Floats]:
-    step = max(PIECE_VALUES * len(rows) // max(rows.size, 1), 1)
-    return (rows[first : first + step] for first in range(0, len(rows), step))
-
-
-def _list(parts: Iterable[Any]) -> Iterator[bytes]:
-    """One JSON list from several that are not empty. NaN and infinity become null."""
-    yield b"["
-    for position, part in enumerate(parts):
-        if position:
-            yield b","
-        yield orjson.dumps(part, option=orjson.OPT_SERIALIZE_NUMPY)[1:-1]
-    yield b"]"

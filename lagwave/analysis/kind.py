@@ -1,15 +1,38 @@
-"""What the requests of all analyses share."""
+"""What an analysis brings: its request, its tables and its chart."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Self, get_args
 
 from lagwave.fields import Request
 from lagwave.model.model import Model
-from lagwave.study.times import UNUSED_SPAN
-from schemas.setting import Time
+from lagwave.output.chart import Panel
+from lagwave.output.opened import OpenedRun
+from lagwave.output.sketch import Sketch
+from lagwave.output.table import Tables
+from lagwave.study.plan import Analysis
+from lagwave.study.setting import Setting
+from lagwave.study.times import UNUSED_SPAN, Time
 
 
 class AnalysisBase(Request):
+    @abstractmethod
+    def resolve(self, setting: Setting) -> tuple[Self, Analysis]:
+        """The request with its defaults filled in, and the work. It checks all that the fields' types cannot."""
+
     def span(self, model: Model, time: Time, usual_end: float | None) -> Time:
         """The scenario's time, with its defaults filled in."""
         return time.filled(usual_end or (None if self.needs_time() else UNUSED_SPAN))
 
     def needs_time(self) -> bool:
         return True
+
+
+class Kind(NamedTuple):
+    request: type[AnalysisBase]
+    tables: Callable[[OpenedRun], Tables]
+    chart: Callable[[OpenedRun, Sketch], list[Panel]]
+
+    @property
+    def name(self) -> str:
+        return str(get_args(self.request.model_fields["kind"].annotation)[0])

@@ -5,18 +5,18 @@ from typing import Annotated, Any, NamedTuple
 from pydantic import Discriminator, Field, Tag
 
 from lagwave import limits
+from lagwave.analysis.kinds import AnalysisRequest
+from lagwave.analysis.simulate.request import SimulateRequest
 from lagwave.fields import Request
 from lagwave.model.choice import chosen_model, find_entry
+from lagwave.model.interventions import Intervention
 from lagwave.model.model import Model
+from lagwave.model.text import ByState, InlineModel, Parameters
 from lagwave.study.doubted import with_model_warnings
 from lagwave.study.plan import Analysis
 from lagwave.study.setting import Setting
-from schemas.analyses import AnalysisRequest
-from schemas.interventions import Intervention
-from schemas.model import ByState, InlineModel, Parameters
-from schemas.setting import Time
-from schemas.simulate import SimulateRequest
-from schemas.solver import SolverOptions
+from lagwave.study.solver import SolverOptions
+from lagwave.study.times import Time
 
 
 class Resolved(NamedTuple):
@@ -28,15 +28,22 @@ class Scenario(Request):
     model: Annotated[
         Annotated[str, Tag("<id>")] | Annotated[InlineModel, Tag("<inline>")],
         Discriminator(lambda value: "<id>" if isinstance(value, str) else "<inline>"),
-    ] = Field(description="An id from the catalogue, or the equations themselves")
+    ] = Field(
+        description="An id from the catalogue, or the equations themselves, with their parameters and initial values"
+    )
     preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
     parameters: Parameters = Field(default={}, description="Replaces values of the model's")
     initial: ByState = Field(default={}, description="Replaces initial values of the model's")
     interventions: list[Intervention] = Field(
-        default=[], max_length=limits.INTERVENTIONS, description="Changes on the way"
+        default=[],
+        max_length=limits.INTERVENTIONS,
+        description="Changes on the way: from and until with set or scale, or at with add",
     )
     time: Time = Time()
-    solver: SolverOptions = SolverOptions()
+    solver: SolverOptions = Field(
+        default=SolverOptions(),
+        description="The method, rtol, atol and max_steps; and k, M, breakpoints or h for a grid",
+    )
     analysis: AnalysisRequest = SimulateRequest()
     webhook: Annotated[str, Field(max_length=2000)] | None = Field(
         default=None, description="A URL to call when the run ends, on a host that the operator allows"
@@ -65,5 +72,5 @@ class Scenario(Request):
 
     def build_model(self) -> Model:
         changes = [change.text(("interventions", index)) for index, change in enumerate(self.interventions)]
-        source = find_entry(self.model) if isinstance(self.model, str) else self.model.text()
+        source = find_entry(self.model) if isinstance(self.model, str) else self.model
         return chosen_model(source, self.preset, self.parameters, self.initial, changes)

@@ -1,1 +1,1 @@
-"""Users' files: observations, and scenarios."""
+"""Users' files: observations as spreadsheets save them, and scenarios."""

@@ -9,6 +9,7 @@ from lagwave import limits
 from lagwave.data.cells import DATA
 from lagwave.mistakes import check_limit, invalid
 from lagwave.model.evaluation import Floats
+from lagwave.model.names import Names
 
 
 class Observations(NamedTuple):
@@ -33,3 +34,21 @@ def observations(times: Floats, columns: Mapping[int, Floats], ignored: Sequence
     if times[order[0]] < 0:
         raise invalid("out_of_range", DATA, f"time starts at 0, so {times[order[0]]:g} is too early.")
     return Observations(times[order], series, values[order], order.tolist(), len(times), ignored)
+
+
+def from_columns(data: dict[str, list[float | None]], names: Names) -> Observations:
+    others = {name: np.array(column, dtype=float) for name, column in data.items()}
+    if (times := others.pop("t", None)) is None or not others:
+        raise invalid("missing_field", DATA, 'give a column "t" and one for each observed series, or else "csv".')
+    for name, column in others.items():
+        if len(column) != len(times):
+            raise invalid(
+                "invalid_value",
+                (*DATA, name),
+                f"this has {len(column)} entries, and t has {len(times)}. Use null for a gap.",
+            )
+        if len(untimed := np.flatnonzero(np.isnan(times) & ~np.isnan(column))):
+            raise invalid(
+                "invalid_value", (*DATA, "t", int(untimed[0])), f"{name} has an observation here, so it needs a time."
+            )
+    return observations(times, dict(zip(names.indices(others, DATA), others.values(), strict=True)))

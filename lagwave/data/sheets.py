@@ -5,16 +5,18 @@ import io
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
 from datetime import date
 from itertools import islice
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from lagwave import limits
 from lagwave.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, number
 from lagwave.data.observations import Observations, observations
 from lagwave.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, times_of
+from lagwave.fields import Request
 from lagwave.mistakes import listed, quoted, unknown
 from lagwave.model.names import Names, canonical
 
@@ -29,16 +31,17 @@ UNIT = re.compile(r"\s*[(\[].*[)\]]$")
 Row = list[Cell]
 
 
-@dataclass(frozen=True)
-class Sheet:
-    """The text, and what settles whatever it leaves open."""
-
-    csv: str
-    time_column: str | None = None
-    columns: Mapping[str, str] = field(default_factory=dict)  # from a heading to a series
-    decimal: str | None = None
-    date_order: str | None = None
-    start_date: date | None = None
+class CsvData(Request):
+    csv: str = Field(max_length=limits.CSV_LENGTH, description="The file's text")
+    time_column: str | None = Field(default=None, description="Default: the one called t, time, date, day or the like")
+    columns: dict[str, str] = Field(default={}, max_length=limits.STATES, description="From a heading to a series")
+    decimal: Literal[".", ","] | None = Field(default=None, description="Needed only where 1,234 could be either")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Needed only where 03/04/2020 could be either"
+    )
+    start_date: date | None = Field(
+        default=None, description="The date of t = 0. Default: the earliest. Dates become days"
+    )
 
 
 class Header(NamedTuple):
@@ -48,7 +51,7 @@ class Header(NamedTuple):
     series: dict[int, int]  # by column
 
 
-def read_sheet(sheet: Sheet, names: Names) -> Observations:
+def read_sheet(sheet: CsvData, names: Names) -> Observations:
     if not sheet.csv.strip("\ufeff \t\r\n"):
         raise bad_cell("this is empty. It needs a header such as t,I and a row for each time.")
     header = _find_header(sheet, names)
@@ -71,6 +74,10 @@ def read_sheet(sheet: Sheet, names: Names) -> Observations:
     return observations(times_of(times, heading, decimal, sheet.date_order, sheet.start_date), columns, ignored)
 
 
+def is_time_heading(heading: str) -> bool:
+    return _bare(heading) in TIME_NAMES
+
+
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     """Those that are not empty."""
     reader = csv.reader(io.StringIO(text.lstrip("\ufeff"), newline=None), delimiter=delimiter, skipinitialspace=True)
@@ -88,7 +95,7 @@ def _trimmed(text: str) -> str:
     return text.strip()
 
 
-def _find_header(sheet: Sheet, names: Names) -> Header:
+def _find_header(sheet: CsvData, names: Names) -> Header:
     """The last row with a series' name in it before the numbers begin."""
     mapped = {
         _folded(heading): names.index(name, (*DATA, "columns", heading)) for heading, name in sheet.columns.items()
@@ -122,7 +129,7 @@ def _bare(heading: str) -> str:
     return _folded(UNIT.sub("", heading.lstrip("# ")))
 
 
-def _as_header(row: Row, delimiter: str, sheet: Sheet, names: Names, mapped: Mapping[str, int]) -> Header | None:
+def _as_header(row: Row, delimiter: str, sheet: CsvData, names: Names, mapped: Mapping[str, int]) -> Header | None:
     headings = [cell.text.lstrip("# ") for cell in row]
     series = {
         column: found for column, text in enumerate(headings) if (found := _series(text, names, mapped)) is not None
@@ -147,7 +154,7 @@ def _series(heading: str, names: Names, mapped: Mapping[str, int]) -> int | None
     return alike[0] if len(alike) == 1 else names.find(bare)
 
 
-def _check_header(header: Header, sheet: Sheet, names: Names) -> None:
+def _check_header(header: Header, sheet: CsvData, names: Names) -> None:
     headings = [cell.text for cell in header.row]
     given = {("columns", heading): heading for heading in sheet.columns} | {("time_column",): sheet.time_column}
     for place, heading in given.items():
@@ -163,7 +170,7 @@ def _check_header(header: Header, sheet: Sheet, names: Names) -> None:
         raise bad_cell(f"two columns are {names.declared[twice]}. Give repeated observations a row each.")
 
 
-def _data_rows(sheet: Sheet, header: Header, ignored: list[str]) -> Iterator[Row]:
+def _data_rows(sheet: CsvData, header: Header, ignored: list[str]) -> Iterator[Row]:
     width, titles = len(header.row), [cell.text for cell in header.row]
     for row in _rows(sheet.csv, header.delimiter):
         line, texts = row[0].line, [cell.text for cell in row]

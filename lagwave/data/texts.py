@@ -4,11 +4,12 @@ import json
 import re
 import sys
 import unicodedata
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
 from lagwave import limits
-from service.commands import CommandError
+from lagwave.mistakes import InvalidInput, invalid
 
 # What editors and spreadsheets write where they do not write Unicode, the commonest first.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp950", "cp949")
@@ -17,26 +18,28 @@ GROUPED_DIGITS = re.compile(r"\d\u00a0\d")
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
-def read_text(path: str, encoding: str | None, expected: str = "") -> str:
-    """ "-" is standard input. `expected` is a text with words that the file is likely to have too."""
+def unreadable(message: str) -> InvalidInput:
+    return invalid("invalid_value", (), message)
+
+
+def read_text(path: str, encoding: str | None, tell: Callable[[str], None], expected: str = "") -> str:
+    """The path - is standard input. `tell` hears of a guess. `expected` has words that the file may well have too."""
     try:
         with sys.stdin.buffer if path == "-" else Path(path).open("rb") as file:
             data = file.read(limits.BODY_BYTES + 1)
     except OSError as error:
-        raise CommandError(f"cannot read {path}: {error.strerror}.") from None
+        raise unreadable(f"cannot read {path}: {error.strerror}.") from None
     if len(data) > limits.BODY_BYTES:
-        raise CommandError(f"{path} is larger than {limits.BODY_BYTES >> 20} MiB, which is the limit.")
+        raise unreadable(f"{path} is larger than {limits.BODY_BYTES >> 20} MiB, which is the limit.")
     if data.startswith(WORKBOOKS):
-        raise CommandError(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
+        raise unreadable(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
     if (marked := json.detect_encoding(data)) != "utf-8":  # by a byte-order mark, or by zero bytes
         return _decoded(path, data, marked)
     with suppress(UnicodeDecodeError):
         return data.decode()
     if encoding is None:
         encoding = _likeliest(data, expected)
-        print(
-            f"lagwave: {path} is not Unicode, so it is read as {encoding}. --encoding names another.", file=sys.stderr
-        )
+        tell(f"{path} is not Unicode, so it is read as {encoding}.")
     return _decoded(path, data, encoding)
 
 
@@ -44,9 +47,9 @@ def _decoded(path: str, data: bytes, encoding: str) -> str:
     try:
         return data.decode(encoding)
     except LookupError:
-        raise CommandError(f"there is no encoding {encoding!r}. Try one such as cp1252 or shift_jis.") from None
+        raise unreadable(f"there is no encoding {encoding!r}. Try one such as cp1252 or shift_jis.") from None
     except UnicodeDecodeError as error:
-        raise CommandError(f"{path} is not valid {encoding} at byte {error.start}. Save it as UTF-8.") from None
+        raise unreadable(f"{path} is not valid {encoding} at byte {error.start}. Save it as UTF-8.") from None
 
 
 def _likeliest(data: bytes, expected: str) -> str:

@@ -1,13 +1,13 @@
 """The model that a scenario means: one from the catalogue or its own, with its values and interventions."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 
 from lagwave.mistakes import Mistakes, Path, invalid, unknown
 from lagwave.model.catalogue import Entry, catalogue
 from lagwave.model.evaluation import Value, evaluate
 from lagwave.model.interventions import InterventionText
-from lagwave.model.model import Expressions, Input, Model, ModelText, build_model
+from lagwave.model.model import Expressions, Input, Model, build_model
+from lagwave.model.text import InlineModel
 
 
 def find_entry(id: str) -> Entry:
@@ -17,20 +17,20 @@ def find_entry(id: str) -> Entry:
 
 
 def chosen_model(
-    source: Entry | ModelText,
+    source: Entry | InlineModel,
     preset: str | None,
     parameters: Mapping[str, float],
     initial: Expressions,
     changes: Sequence[InterventionText],
 ) -> Model:
-    if isinstance(source, ModelText):
+    if isinstance(source, InlineModel):
         if preset is not None:
             raise invalid("invalid_value", ("preset",), "only catalogue models have presets.")
         return build_model(source, parameters, initial, changes)
     preset = source.default_preset if preset is None else preset
     if preset not in source.presets:
         raise unknown("preset", preset, source.presets, ("preset",))
-    text = replace(source.model, parameters=source.presets[preset].parameters)
+    text = source.model.model_copy(update={"parameters": source.presets[preset].parameters})
     model = build_model(text, parameters, initial, changes)
     _check_ranges(source, model, parameters, initial)
     return model

@@ -1,16 +1,19 @@
 """Changes to a run on the way: parameters that are set or scaled over a period, and pulses added to states."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
+from lagwave.fields import Expression, Request
 from lagwave.mistakes import Path, Source, invalid
 from lagwave.model.evaluation import Value, evaluate, table
 from lagwave.model.graph import Graph, Node
 from lagwave.model.names import Names
+from lagwave.model.text import ByState
 
 
 @dataclass(frozen=True)
@@ -24,9 +27,23 @@ class InterventionText:
     scales: tuple[Source, ...]
     adds: tuple[Source, ...]
 
-    @classmethod
-    def of(cls, given: Mapping[str, Any], path: Path) -> "InterventionText":
-        """From the fields that a user wrote; see docs/models.md."""
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        return (self.start, *filter(None, [self.stop]), *self.sets, *self.scales, *self.adds)
+
+
+class Intervention(Request):
+    """A period with `set` or `scale`, or a pulse with `at` and `add`. Numbers may be expressions of parameters."""
+
+    start: Expression | None = Field(default=None, alias="from", description="Part of the period. Default: 0")
+    until: Expression | None = Field(default=None, description="Not part of the period. Default: never")
+    set: ByState | None = Field(default=None, description="Parameters, with their values in the period")
+    scale: ByState | None = Field(default=None, description="Parameters, with factors. They apply on top of set")
+    at: Expression | None = None
+    add: ByState | None = Field(default=None, description="States, with amounts. The value at that time includes them")
+
+    def text(self, path: Path) -> InterventionText:
+        given = self.model_dump(exclude_none=True)
         is_period = (given.get("set") or given.get("scale")) and not given.keys() & {"at", "add"}
         is_pulse = given.get("add") and given.keys() == {"at", "add"}
         if not (is_period or is_pulse):
@@ -39,11 +56,7 @@ class InterventionText:
             return tuple(Source((*path, field, name), str(value)) for name, value in given.get(field, {}).items())
 
         start, stop = time("at" if is_pulse else "from"), time("until") if "until" in given else None
-        return cls(path, start, stop, amounts("set"), amounts("scale"), amounts("add"))
-
-    @property
-    def sources(self) -> tuple[Source, ...]:
-        return (self.start, *filter(None, [self.stop]), *self.sets, *self.scales, *self.adds)
+        return InterventionText(path, start, stop, amounts("set"), amounts("scale"), amounts("add"))
 
 
 class Change(NamedTuple):

@@ -1,43 +1,24 @@
 """A model ready to solve: a system, with a value for each parameter and initial state."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lagwave import limits
 from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed
-from lagwave.model.derivative import ORDINARY, Kind
+from lagwave.model.derivative import ORDINARY
 from lagwave.model.evaluation import Floats, Tape, Value, evaluate
 from lagwave.model.graph import Node, ordered
 from lagwave.model.interventions import InterventionText
 from lagwave.model.names import Names, canonical
 from lagwave.model.parser import parse
 from lagwave.model.system import System, SystemText, build_system
+from lagwave.model.text import InlineModel
 
 Expressions = Mapping[str, float | str]
 INITIAL_PREFIX = "initial."
-
-
-@dataclass(frozen=True)
-class DerivativeText:
-    kind: Kind = ORDINARY
-    order: float | str | None = None
-
-
-@dataclass(frozen=True)
-class ModelText:
-    """A model as a user writes it; see docs/models.md."""
-
-    equations: Expressions
-    initial: Expressions = field(default_factory=dict)
-    parameters: Mapping[str, float] = field(default_factory=dict)
-    definitions: Expressions = field(default_factory=dict)
-    history: Expressions = field(default_factory=dict)
-    new_infections: Expressions = field(default_factory=dict)
-    nonnegative: bool | None = None
-    derivative: DerivativeText = field(default_factory=DerivativeText)
 
 
 class Input(NamedTuple):
@@ -158,7 +139,7 @@ class Model:
 
 
 def build_model(
-    text: ModelText,
+    text: InlineModel,
     parameters: Mapping[str, float] | None = None,
     initial: Expressions | None = None,
     interventions: Sequence[InterventionText] = (),
@@ -189,8 +170,8 @@ def build_model(
 
 
 def _with_own_parameters(
-    text: ModelText, parameters: Mapping[str, float], interventions: Sequence[InterventionText]
-) -> ModelText:
+    text: InlineModel, parameters: Mapping[str, float], interventions: Sequence[InterventionText]
+) -> InlineModel:
     """Interventions may bring parameters of their own. Any other new name is a mistake, and is left to be found."""
     sources = [source for intervention in interventions for source in intervention.sources]
     check_limit(sum(len(source.text) for source in sources), limits.MODEL_LENGTH, "characters", ("interventions",))
@@ -198,11 +179,11 @@ def _with_own_parameters(
     for source in sources:
         read |= {canonical(term.name) for term in parse(source) if term.op == "name"}
     new = {name: value for name, value in parameters.items() if known.find(name) is None and canonical(name) in read}
-    return replace(text, parameters={**text.parameters, **new}) if new else text
+    return text.model_copy(update={"parameters": {**text.parameters, **new}}) if new else text
 
 
 def _system_text(
-    text: ModelText, starts: Sequence[tuple[Path, float | str]], interventions: Sequence[InterventionText], path: Path
+    text: InlineModel, starts: Sequence[tuple[Path, float | str]], interventions: Sequence[InterventionText], path: Path
 ) -> SystemText:
     def sources(section: str, expressions: Expressions) -> tuple[Source, ...]:
         return tuple(Source((*path, section, name), str(written)) for name, written in expressions.items())

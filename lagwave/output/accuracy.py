@@ -9,7 +9,10 @@ def accuracy_sentence(result: Document) -> str:
     errors: dict[str, float | None] = {}
     for name, error in accuracy.get("estimated_error", {}).items():
         by_metric = error if isinstance(error, dict) else {None: error}
-        errors |= {f"{name} on {metric}" if metric else name: size for metric, size in by_metric.items()}
+        errors |= {
+            f"{name} on {metric}" if metric else name: size if size == size else None
+            for metric, size in by_metric.items()
+        }
     if not errors:
         return ""
     worst = sorted(errors, key=lambda name: (errors[name] is not None, -(errors[name] or 0)))

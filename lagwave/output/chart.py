@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from lagwave.fields import Reply, Request
-from schemas.setting import ResultWarning
+from lagwave.study.checks.accuracy import ResultWarning
 
 LARGEST_DRAWN = 1e300  # past this, the length of an axis overflows
 

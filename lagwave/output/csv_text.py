@@ -1,33 +1,23 @@
 """A table as CSV that pandas and R read with no options, written a piece at a time."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from itertools import groupby, repeat
-from typing import NamedTuple
 
 import numpy as np
 import orjson
 
-from lagwave.model.evaluation import Floats
-from workers.results import PIECE_VALUES
-
-Cell = str | float | bool | None
-# Some rows of a table, by column. A single cell stands in all of them.
-Block = Sequence[Floats | list[str] | list[bool | None] | Cell]
+from lagwave.output.json_text import PIECE_VALUES
+from lagwave.output.table import Block, Cell, Table, distinct, length_of
 
 FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]|[\t\r\n]")
 NEEDS_QUOTES = re.compile(r'[",;\t\r\n]')
 
 
-class Table(NamedTuple):
-    header: Sequence[str]
-    blocks: Iterable[Block]
-
-
 def csv_pieces(table: Table) -> Iterator[bytes]:
-    yield b",".join(map(_cell, _distinct(table.header))) + b"\n"
+    yield b",".join(map(_cell, distinct(table.header))) + b"\n"
     for block in table.blocks:
-        length = max((len(column) for column in block if isinstance(column, np.ndarray | list)), default=1)
+        length = length_of(block)
         for first in range(0, length, step := max(PIECE_VALUES // len(block), 1)):
             yield _lines(block, slice(first, min(first + step, length)))
 
@@ -55,15 +45,3 @@ def _cell(value: Cell) -> bytes:
         return orjson.dumps(value).replace(b"null", b"").replace(b"true", b"TRUE").replace(b"false", b"FALSE")
     text = "'" + value if FORMULA.match(value) else value
     return ('"' + text.replace('"', '""') + '"' if NEEDS_QUOTES.search(text) else text).encode()
-
-
-def _distinct(header: Sequence[str]) -> Iterator[str]:
-    """A model may use one of the table's own headings as a name."""
-    taken, seen = set(header), set()
-    for name in header:
-        if name in seen:
-            while name in taken:
-                name += "_"
-            taken.add(name)
-        seen.add(name)
-        yield name

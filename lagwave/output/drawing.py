@@ -4,6 +4,8 @@ import io
 import textwrap
 import warnings
 from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib
@@ -38,20 +40,35 @@ Legend = dict[str, Any]
 
 
 def draw(chart: Chart, format: str, dpi: int) -> bytes:
-    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+    with _styled():
         picture = io.BytesIO()
         metadata = {"Date": None} if format == "svg" else {}
-        _figure(chart).savefig(picture, format=format, dpi=dpi, metadata=metadata)
+        _figure(chart, Figure).savefig(picture, format=format, dpi=dpi, metadata=metadata)
         return picture.getvalue()
 
 
-def _figure(chart: Chart) -> Figure:
+def pyplot_figure(chart: Chart) -> Figure:
+    from matplotlib import pyplot
+
+    with _styled():
+        figure = _figure(chart, pyplot.figure)
+        figure.draw_without_rendering()  # which makes the ticks while the style holds
+        return figure
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.rc_context(STYLE), warnings.catch_warnings(action="ignore"):  # of glyphs that the font lacks
+        yield
+
+
+def _figure(chart: Chart, new: Callable[..., Figure]) -> Figure:
     count, footer = len(chart.panels), _footer(chart)
     columns = 1 if count == 1 else 3 if count > 8 and count % 3 == 0 else 2
     rows, bars = -(-count // columns), max(len(panel.y.categories) for panel in chart.panels)
     height = rows * max({1: 3.8, 2: 2.5, 3: 1.9}[columns], 0.8 + 0.2 * bars) + 0.3
     below = 0.13 * len(footer) + 0.08 * bool(footer)
-    figure = Figure(figsize=(WIDTH, height + below))
+    figure = new(figsize=(WIDTH, height + below))
     figure.set_layout_engine("constrained", rect=(0, below / (height + below), 1, height / (height + below)))
     legend: Legend = {}
     for index, panel in enumerate(chart.panels, start=1):

@@ -101,3 +101,35 @@ def outline(*curves: Floats) -> Ints:
 def evenly(length: int, most: int) -> Ints:
     """At most so many indices, with both ends."""
     return np.unique(np.linspace(0, length - 1, min(length, most)).round().astype(np.int64))
+
+
+MOST_ORBIT_POINTS = 20_000
+FEW_TIMES = 12  # a line through so few needs its points shown
+
+
+def orbit(sketch: Sketch, x: Floats, y: Floats, **style: Any) -> Line:
+    if len(kept := evenly(len(x), MOST_ORBIT_POINTS)) < len(x):
+        sketch.notes.append(f"{len(kept):,} of {len(x):,} times are drawn.")
+    return Line(x=x[kept], y=y[kept], **style)
+
+
+def phase_plane(sketch: Sketch, pair: list[str], marks: list[Mark]) -> Panel:
+    return Panel(x=sketch.values_axis(pair[0]), y=sketch.values_axis(pair[1]), marks=marks)
+
+
+MOST_BARS = 20
+
+
+def largest(sketch: Sketch, values: Floats, most: int) -> list[int]:
+    """The rows of values[parameter, any] that reach furthest from 0, the furthest first."""
+    if len(values) > most:
+        sketch.notes.append(f"The {most} of {len(values):,} parameters that matter most are shown.")
+    return list(map(int, np.argsort(-np.nan_to_num(np.abs(values)).max(axis=1), kind="stable")[:most]))
+
+
+SYMBOLS = ("circle", "x", "square", "diamond", "triangle-up")
+STABILITY_STYLES = {
+    True: {"label": "stable", "colour": COLOURS[0], "dash": "solid"},
+    False: {"label": "unstable", "colour": COLOURS[1], "dash": "dash"},
+    None: {"label": "undecided", "colour": "#888888", "dash": "dot"},
+}

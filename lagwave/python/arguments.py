@@ -1,140 +1,74 @@
-"""Python's values, checked as the service's schemas check JSON."""
+"""From a function's arguments to a scenario, and from a mistake in that back to the argument."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
-from numbers import Real
-from typing import Any
+import re
+import textwrap
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
 
-import numpy as np
+from lagwave.analysis.kinds import KINDS
+from lagwave.analysis.scenario import Scenario
+from lagwave.mistakes import InvalidInput, Mistake, unknown
+from lagwave.study.plan import Document
+from lagwave.study.times import Time
 
-from lagwave import limits
-from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, quoted, unknown
-from lagwave.model.evaluation import Floats
-from lagwave.solvers.methods import AUTO, FITTING
-from lagwave.study.solver import LOOSEST_RTOL, TIGHTEST_RTOL
-from lagwave.study.times import LONGEST_SPAN, SHORTEST_SPAN
+Function = TypeVar("Function", bound=Callable[..., Any])
 
-Reader = Callable[[Any, Path], Any]
-
-
-def _not(wanted: str, value: Any, path: Path) -> InvalidInput:
-    shown = f"the text {quoted(value)}" if isinstance(value, str) else repr(value)[: limits.NAME_LENGTH]
-    return invalid("invalid_value", path, f"this must be {wanted}, not {shown}.")
+SHARED = {name: field for name, field in Scenario.model_fields.items() if name not in ("time", "analysis", "webhook")}
+TIMES = {"end": "end", "times": "at"}
+PLACES = re.compile(r"(?<![\w.'])(?:analysis\.|time\.(?=end\b)|(time\.at\b|^time(?=:)))")
 
 
-def number(value: Any, path: Path) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise _not("a finite number", value, path)
-    return float(value)
+def scenario_of(kind: str, model: Any, own: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
+    """`own` holds fields of the analysis, and so may `options`. None stands for an argument that is left out."""
+    fields = [name for name in KINDS[kind].request.model_fields if name not in ("kind", *SHARED)]
+    scenario = {"model": _given(model, "derivative"), "time": {}, "analysis": {"kind": kind, **_given(own)}}
+    for name, value in _given(options, "solver").items():
+        if name in fields:
+            scenario["analysis"][name] = value
+        elif name in TIMES:
+            scenario["time"][TIMES[name]] = value
+        elif name in SHARED:
+            scenario[name] = value
+        else:
+            raise unknown("argument", name, [*fields, *SHARED, *TIMES], (name,), "unknown_field")
+    return scenario
 
 
-def numbers(values: Any, path: Path) -> Floats:
-    array = np.asarray(values, dtype=None if isinstance(values, np.ndarray) else object)
-    if array.ndim != 1 or not len(array):
-        raise _not("a list or an array of one or more numbers", values, path)
-    if array.dtype.kind in "fiu" and np.isfinite(array).all():
-        return array.astype(float)
-    return np.array([number(value, (*path, index)) for index, value in enumerate(array.tolist())])
+def _given(fields: Any, nested: str = "") -> Any:
+    if not isinstance(fields, Mapping):
+        return fields
+    return {name: _given(value) if name == nested else value for name, value in fields.items() if value is not None}
 
 
-def text(value: Any, path: Path) -> str:
-    if not isinstance(value, str):
-        raise _not("a text", value, path)
-    return value
+def in_own_words(error: InvalidInput, renamed: Mapping[str, str]) -> InvalidInput:
+    """`renamed` has the arguments that stand for a field of the analysis with another name."""
+
+    def reworded(mistake: Mistake) -> Mistake:
+        if mistake.code == "missing_field" and mistake.path == ("time", "end"):
+            return replace(mistake, detail="end: a model of your own needs a time span. Pass end or times.")
+        message, line_break, excerpt = mistake.detail.partition("\n")
+        for field, argument in renamed.items():
+            message = message.replace(f"analysis.{field}", argument)
+        span = "end" if "the end must" in message else "times"
+        message = PLACES.sub(lambda place: span if place[1] else "", message).removeprefix("analysis: ")
+        return replace(mistake, detail=message + line_break + excerpt)
+
+    return InvalidInput(*map(reworded, error.mistakes))
 
 
-def flag(value: Any, path: Path) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise _not("True or False", value, path)
-    return bool(value)
-
-
-def expression(value: Any, path: Path) -> float | str:
-    return value if isinstance(value, str) else number(value, path)
-
-
-def within(low: float, high: float, kind: type = float) -> Reader:
-    def read(value: Any, path: Path) -> Any:
-        if not low <= number(value, path) <= high or kind(value) != value:
-            raise _not(f"{'a whole' if kind is int else 'a'} number from {low:g} to {high:g}", value, path)
-        return kind(value)
-
-    return read
-
-
-def one_of(*choices: str) -> Reader:
-    def read(value: Any, path: Path) -> str:
-        if text(value, path) not in choices:
-            raise unknown("choice", value, dict.fromkeys(choices), path, "invalid_value")
-        return str(value)
-
-    return read
-
-
-def list_of(item: Reader) -> Reader:
-    def read(values: Any, path: Path) -> list[Any]:
-        if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
-            raise _not("a list", values, path)
-        return [item(value, (*path, index)) for index, value in enumerate(values)]
-
-    return read
-
-
-def by_name(item: Reader, most: int = limits.PARAMETERS) -> Reader:
-    def read(values: Any, path: Path) -> dict[str, Any]:
-        if not isinstance(values, Mapping):
-            raise _not("a dict", values, path)
-        check_limit(len(values), most, "entries", path)
-        return {text(name, path): item(value, (*path, name)) for name, value in values.items()}
-
-    return read
-
-
-def fields(readers: Mapping[str, Reader]) -> Reader:
-    """None stands for a field that is left out."""
-
-    def read(values: Any, path: Path) -> dict[str, Any]:
-        given = by_name(lambda value, path: value)(values, path)
-        for name in given.keys() - readers.keys():
-            raise unknown("field", name, readers, (*path, name), "unknown_field")
-        return {name: readers[name](value, (*path, name)) for name, value in given.items() if value is not None}
-
-    return read
-
-
-EXPRESSIONS = by_name(expression, limits.STATES)
-MODEL = fields(
-    {
-        **dict.fromkeys(("equations", "initial", "history", "new_infections"), EXPRESSIONS),
-        "definitions": by_name(expression, limits.DEFINITIONS),
-        "parameters": by_name(number),
-        "nonnegative": flag,
-        "derivative": fields({"kind": one_of(*FITTING), "order": expression}),
-    }
-)
-INTERVENTION = fields(
-    {**dict.fromkeys(("from", "until", "at"), expression), **dict.fromkeys(("set", "scale", "add"), EXPRESSIONS)}
-)
-SOLVER = fields(
-    {
-        "method": one_of(AUTO, *(method for methods in FITTING.values() for method in methods)),
-        "rtol": within(TIGHTEST_RTOL, LOOSEST_RTOL),
-        "atol": within(0, math.inf),
-        "max_steps": within(1, limits.STEPS, int),
-        "k": within(1, limits.WAVELET_LEVEL, int),
-        "M": within(2, limits.WAVELET_TERMS, int),
-        "breakpoints": lambda values, path: numbers(values, path).tolist(),
-        "h": within(1e-300, 1e300),
-    }
-)
-OPTIONS = fields(
-    {
-        "preset": text,
-        "parameters": by_name(number),
-        "initial": EXPRESSIONS,
-        "interventions": list_of(INTERVENTION),
-        "end": within(SHORTEST_SPAN, LONGEST_SPAN),
-        "times": lambda values, path: numbers(values, path).tolist(),
-        "solver": SOLVER,
-    }
-)
+def with_its_fields(function: Function) -> Function:
+    """Ends its docstring with the arguments, from where their fields are declared."""
+    request = KINDS[function.__name__].request
+    own = {name: field for name, field in request.model_fields.items() if name not in ("kind", *SHARED)}
+    times = {name: Time.model_fields[field] for name, field in TIMES.items()}
+    lines = [(function.__doc__ or "").rstrip(), "", "    Arguments:"]
+    for name, field in {"model": SHARED["model"], **own, **SHARED, **times}.items():
+        default = (
+            f" Default: {field.default!r}" if field.default and isinstance(field.default, int | str | list) else ""
+        )
+        lines += textwrap.wrap(
+            f"{name}: {field.description}.{default}", 110, initial_indent=" " * 8, subsequent_indent=" " * 12
+        )
+    function.__doc__ = "\n".join(lines) + "\n"
+    return function

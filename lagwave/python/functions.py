@@ -1,112 +1,131 @@
-"""The public functions. Each returns the fields of the service's result, with NumPy arrays for its lists of numbers."""
+"""The public functions. Each makes a scenario, and runs it as `run` does."""
 
-import warnings
-from collections.abc import Mapping, Sequence
-from functools import partial
-from typing import Any, TypedDict, Unpack
+from collections.abc import Mapping
+from typing import Any
 
-from numpy.typing import ArrayLike
+import numpy as np
 
-from lagwave import limits
-from lagwave.analysis.simulate.simulate import Simulation
-from lagwave.analysis.stability.stability import Stability
-from lagwave.analysis.sweep.sweep import GridSweep
-from lagwave.mistakes import invalid
-from lagwave.model.catalogue import Entry
-from lagwave.model.choice import chosen_model, find_entry
-from lagwave.model.interventions import InterventionText
-from lagwave.model.model import DerivativeText, ModelText
-from lagwave.python import arguments
-from lagwave.python.running import interruptibly
-from lagwave.study.doubted import with_model_warnings
-from lagwave.study.metrics import default_metrics, is_r0
-from lagwave.study.plan import Analysis, Document, run_here
-from lagwave.study.setting import Setting
-from lagwave.study.solver import SolverChoice
-from lagwave.study.times import UNUSED_SPAN, checked_end, output_times
+from lagwave.mistakes import InvalidInput
+from lagwave.python.arguments import in_own_words, scenario_of, with_its_fields
+from lagwave.python.result import Result, with_warnings
+from lagwave.python.running import run_locally
+from lagwave.python.values import ScenarioArgument, plain, plain_scenario
 
 ModelArgument = str | Mapping[str, Any]
 
 
-class Values(TypedDict, total=False):
-    preset: str
-    parameters: Mapping[str, float]
-    initial: Mapping[str, float | str]
+def run(scenario: ScenarioArgument) -> Result:
+    """Runs any scenario in this process, on every core: a dict as the service takes it, or a JSON or YAML file.
 
+    >>> lagwave.run({"model": "sdtr", "analysis": {"kind": "stability"}})["r0"]
 
-class Options(Values, total=False):
-    interventions: Sequence[Mapping[str, Any]]
-    end: float
-    times: ArrayLike
-    solver: Mapping[str, Any]
-
-
-class ResultWarning(UserWarning):
-    """One of a result's `warnings`."""
-
-
-def simulate(model: ModelArgument, **options: Unpack[Options]) -> Document:
-    """Solves a catalogue model, given by its id, or a dict with `equations`.
-
-    `preset`, `parameters`, `initial`, `interventions` and `solver` are as in a scenario. The output is at `times`, or
-    at 301 times up to `end`. The result has `t`, `series`, `peaks`, `accuracy`, `solver` and `warnings`.
+    Raises InvalidInput for a mistake, and SolveFailed where the solution breaks down. Each of the result's
+    `warnings` is also issued as a ResultWarning.
     """
-    setting = _setting(model, options)
-    return _run(Simulation(setting), setting)
+    return with_warnings(run_locally(plain_scenario(scenario)))
 
 
-def sweep(
-    model: ModelArgument,
-    vary: Mapping[str, ArrayLike],
-    metrics: Sequence[str] | None = None,
-    *,
-    trajectories: bool = False,
-    **options: Unpack[Options],
-) -> Document:
-    """Solves on the grid of the values in `vary`, and reduces each solve to metrics such as "peak(D)".
+@with_its_fields
+def simulate(model: ModelArgument, **options: Any) -> Result:
+    """Solves a model once. The result has `t`, `series`, `peaks`, `accuracy`, `solver` and `warnings`.
 
-    The options are those of `simulate`. The result has a column for each of `parameters` and `metrics`, and with
-    `trajectories` also `t` and `series`, each of which has a row for each point.
+    >>> lagwave.simulate("sdtr", parameters={"tau": 2}, times=[5, 30])["series"]["D"]
+    >>> model = {"equations": {"y": "r*y*(1 - y(t - 1))"}, "parameters": {"r": 1.8}, "initial": {"y": 0.1}}
+    >>> lagwave.simulate(model, end=40).plot()
     """
-    axes = arguments.by_name(arguments.numbers, limits.SWEEP_AXES)(vary, ("vary",))
-    if not axes:
-        raise invalid("invalid_value", ("vary",), "name a parameter, or an initial value such as initial.S.")
-    texts = None if metrics is None else arguments.list_of(arguments.text)(metrics, ("metrics",))
-    setting = _setting(model, options, needs_time=trajectories or not texts or not all(map(is_r0, texts)))
-    texts = default_metrics(setting.model.system) if texts is None else texts
-    return _run(GridSweep.of(setting, axes, texts, trajectories, extrema=True), setting)
+    return _run("simulate", model, {}, options)
 
 
-def stability(model: ModelArgument, **values: Unpack[Values]) -> Document:
-    """Finds `r0`, `r0_indices` and the `equilibria`, each with its stability and rightmost roots."""
-    setting = _setting(model, values, needs_time=False)
-    setting.check_steady(("model",))
-    setting.model.check({})
-    return _run(Stability(setting.model), setting)
+@with_its_fields
+def sweep(model: ModelArgument, vary: Any, metrics: Any = None, **options: Any) -> Result:
+    """Solves on the grid of the values in `vary`, and reduces each solve to metrics such as "peak(D)" or "D(30)".
+
+    The result has a column for each of `parameters` and `metrics`, and the `failures`. With `trajectories` it also
+    has `t` and `series`, each of which has a row for each point.
+
+    >>> lagwave.sweep("sdtr", {"tau": np.linspace(0, 8, 81)}, ["peak(D)"]).to_pandas()
+    """
+    return _run("sweep", model, {"vary": vary, "metrics": metrics}, options)
 
 
-def _setting(model: ModelArgument, options: Mapping[str, Any], needs_time: bool = True) -> Setting:
-    given = arguments.OPTIONS(options, ())
-    source = find_entry(model) if isinstance(model, str) else _model_text(model)
-    entry = source if isinstance(source, Entry) else None
-    changes = [InterventionText.of(one, ("interventions", at)) for at, one in enumerate(given.get("interventions", ()))]
-    built = chosen_model(source, given.get("preset"), given.get("parameters", {}), given.get("initial", {}), changes)
-    if needs_time and not (entry or given.keys() & {"end", "times"}):
-        raise invalid("missing_field", ("end",), "a model of your own needs a time span. Pass end or times.")
-    end = checked_end(given.get("end"), given.get("times"), entry.end if entry else UNUSED_SPAN)
-    solver = SolverChoice(**given.get("solver", {})).filled(built.system, end, ("solver",)).solver()
-    return Setting(built, entry, end, output_times(end, given.get("times")), solver)
+@with_its_fields
+def compare(model: ModelArgument, solvers: Any, **options: Any) -> Result:
+    """Runs several solvers beside a tight `reference`. Each entry of the result's `solvers` has its `max_error`.
+
+    >>> lagwave.compare("sdtr", [{"method": "taylor-wavelet", "k": 4, "M": 8}, {"method": "radau"}])
+    """
+    return _run("compare", model, {"solvers": solvers}, options)
 
 
-def _model_text(model: Mapping[str, Any]) -> ModelText:
-    given = arguments.MODEL(model, ("model",))
-    if "equations" not in given:
-        raise invalid("missing_field", ("model", "equations"), "this field is required.")
-    return ModelText(derivative=DerivativeText(**given.pop("derivative", {})), **given)
+@with_its_fields
+def sensitivity(model: ModelArgument, *, vary: Any = None, **options: Any) -> Result:
+    """Finds how much each metric depends on each parameter. The result has `indices` and their `ranking`.
+
+    For the method local, `vary` lists the parameters, and initial values as "initial.S". So does `parameters`, where
+    it is a list of names and not a dict of values.
+
+    >>> lagwave.sensitivity("sdtr", vary=["tau", "beta1"], metrics=["peak(D)"])
+    >>> lagwave.sensitivity("sdtr", method="sobol", ranges={"tau": [1, 6], "beta1": [0.01, 0.05]}).plot()
+    """
+    if vary is not None:
+        return _run("sensitivity", model, {"parameters": vary}, options, {"parameters": "vary"})
+    options["parameters"] = plain(options.get("parameters"), ("parameters",))
+    names = options.pop("parameters") if isinstance(options["parameters"], list) else None
+    return _run("sensitivity", model, {"parameters": names}, options)
 
 
-def _run(analysis: Analysis, setting: Setting) -> Document:
-    result = interruptibly(partial(run_here, with_model_warnings(analysis, setting.model.system)))
-    for warning in result["warnings"]:
-        warnings.warn(f"{warning['code']}: {warning['detail']}", ResultWarning, stacklevel=3)
-    return result
+@with_its_fields
+def uncertainty(model: ModelArgument, ranges: Any = None, **options: Any) -> Result:
+    """Samples the ranges, and gives bands: the result's `quantiles` are by series, and then by level.
+
+    >>> lagwave.uncertainty("sdtr", {"tau": [2, 6]})["quantiles"]["D"]["0.975"]
+    """
+    return _run("uncertainty", model, {"ranges": ranges}, options)
+
+
+@with_its_fields
+def fit(model: ModelArgument, data: Any, estimate: Any, **options: Any) -> Result:
+    """Estimates parameters and initial values. The result has `estimates` with 95% intervals, and the fitted `series`.
+
+    `data` may also be a data frame or the path of a CSV file, with a column or an index of times or dates. Where its
+    headings are not the names of series, pass {"csv": frame, "columns": {"in bed": "I"}}.
+
+    >>> lagwave.fit("sdtr", {"t": [1, 2, 3, 5], "D": [115, 140, 160, 180]}, {"tau": [1, 6]})["estimates"]
+    """
+    return _run("fit", model, {"data": data, "estimate": estimate}, options)
+
+
+@with_its_fields
+def stability(model: ModelArgument, **options: Any) -> Result:
+    """Finds `r0`, `r0_indices` and the `equilibria`, each with its stability and rightmost roots.
+
+    >>> lagwave.stability("sdtr", parameters={"tau": 10})["r0"]
+    """
+    return _run("stability", model, {}, options)
+
+
+@with_its_fields
+def bifurcation(model: ModelArgument, vary: Any, **options: Any) -> Result:
+    """Follows the `branches` of equilibria along one parameter, and locates the `points` where they change.
+
+    The range is a pair, or a dict with from and to.
+
+    >>> lagwave.bifurcation("sdtr", {"tau": (0, 12)})["points"]
+    """
+    if isinstance(vary, Mapping):
+        vary = {name: _as_span(ends) for name, ends in vary.items()}
+    return _run("bifurcation", model, {"vary": vary}, options)
+
+
+def _as_span(ends: Any) -> Any:
+    is_a_pair = isinstance(ends, tuple | list | np.ndarray) and len(ends) == 2
+    return dict(zip(("from", "to"), ends, strict=True)) if is_a_pair else ends
+
+
+def _run(
+    kind: str, model: ModelArgument, own: dict[str, Any], options: dict[str, Any], renamed: dict[str, str] | None = None
+) -> Result:
+    try:
+        return run(scenario_of(kind, model, own, options))
+    except InvalidInput as error:
+        raise in_own_words(error, renamed or {}) from None

@@ -1,20 +1,53 @@
-"""Runs an analysis here and now, so that Ctrl-C still works."""
+"""Runs a scenario in this process, on every core.
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+Kernels release the GIL, so threads do. Python handles no signal while compiled code runs, so the calling thread
+only waits.
+"""
+
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from itertools import pairwise
 from typing import TypeVar
 
-from lagwave.solvers.engine import Engine
-from lagwave.solvers.problem import Integrator
+from pydantic import ValidationError
 
+from lagwave.analysis.scenario import Scenario
+from lagwave.fields import invalid_input
+from lagwave.machine import cores
+from lagwave.mistakes import invalid
+from lagwave.python.progress import Report, progress_bar
+from lagwave.python.result import Result
+from lagwave.study.plan import Analysis, Document, combined
+
+LOOK_SECONDS = 0.1
 Done = TypeVar("Done")
 
 
-def interruptibly(work: Callable[[Integrator], Done]) -> Done:
-    """Python handles no signal while compiled code runs, so the work gets a thread and this one waits."""
-    engine, thread = Engine(), ThreadPoolExecutor(1)
+def run_locally(scenario: Document) -> Result:
     try:
-        return thread.submit(work, engine).result()
+        request, analysis = Scenario.model_validate(scenario).resolve()
+    except ValidationError as error:
+        raise invalid_input(error.errors()) from None
+    if "webhook" in request:
+        raise invalid("invalid_value", ("webhook",), "only a service can call one. Run it there, or leave this out.")
+    with progress_bar() as report:
+        return Result(_solve(analysis, report), request)
+
+
+def _solve(analysis: Analysis, report: Report) -> Document:
+    from lagwave.solvers.engine import Engine  # a mistake is named without waiting for the compiler to load
+
+    def awaited(future: Future[Done], done: int) -> Done:
+        report(done, analysis.points)
+        while not wait([future], LOOK_SECONDS).done:
+            report(done, analysis.points)
+        return future.result()
+
+    engine, threads = Engine(), ThreadPoolExecutor(cores())
+    try:
+        edges = awaited(threads.submit(analysis.plan, engine), 0)
+        futures = [threads.submit(analysis.solve_chunk, Engine(beside=engine), *ends) for ends in pairwise(edges)]
+        chunks = list(map(awaited, futures, edges))
+        return awaited(threads.submit(combined, analysis, chunks, engine), analysis.points)
     finally:
         engine.interrupt()
-        thread.shutdown(wait=False)
+        threads.shutdown(wait=False, cancel_futures=True)

@@ -10,7 +10,6 @@ import numpy as np
 from lagwave import limits
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Values, Varied
-from lagwave.solvers.collocation.method import Collocation
 from lagwave.solvers.collocation.scheme import RADAU_NODES
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.explicit.method import RungeKutta
@@ -48,8 +47,9 @@ class Method(Protocol):
 class Engine:
     """An `Integrator`. Another thread may call `interrupt` while it solves."""
 
-    def __init__(self) -> None:
-        self._interrupted = np.zeros(1, dtype=np.int64)
+    def __init__(self, beside: "Engine | None" = None) -> None:
+        """One that works `beside` another is interrupted with it."""
+        self._interrupted: Ints = beside._interrupted if beside else np.zeros(1, dtype=np.int64)
         self.busy_seconds = 0.0
 
     def interrupt(self) -> None:
@@ -85,7 +85,7 @@ class Engine:
         self, problem: Problem, values: Values, level: int, outcome: Outcome, status: Status, stiff_steps: float
     ) -> Outcome:
         """Solves the points that have the status so far."""
-        method: Method = RungeKutta(problem) if problem.method == RUNGE_KUTTA else Collocation(problem)
+        method = _method(problem)
         batch = new_batch(problem, method.program, values, len(outcome.status))
         refuse_invalid_points(problem, values, batch, outcome)
         settings, todo = new_settings(problem, batch, level, stiff_steps), np.flatnonzero(outcome.status == status)
@@ -120,6 +120,14 @@ class Engine:
                 return method.finish(work, outcome)
             slots = min(slots * SLOT_GROWTH, most_slots)
         return outcome
+
+
+def _method(problem: Problem) -> Method:
+    if problem.method == RUNGE_KUTTA:
+        return RungeKutta(problem)
+    from lagwave.solvers.collocation.method import Collocation  # most short runs do without its import
+
+    return Collocation(problem)
 
 
 def _blank_failed_points(outcome: Outcome) -> None:

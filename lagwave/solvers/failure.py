@@ -91,6 +91,8 @@ def describe_failure(status: int, time: float, series: int, names: Sequence[str]
 
 
 class SolveFailed(Exception):
+    """A run broke down. `failure` has the `code`, and the `time` and the `variable` where integration did."""
+
     def __init__(self, failure: Failure) -> None:
         super().__init__(failure.detail)
         self.failure = failure

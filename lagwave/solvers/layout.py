@@ -1,6 +1,9 @@
-"""Sizes on which the generated model code, the kernels and their arrays agree."""
+"""Sizes and tables on which the generated model code, the kernels and their arrays agree."""
 
 import sys
+from typing import NamedTuple
+
+from lagwave.solvers.problem import Ints
 
 EPSILON = sys.float_info.epsilon
 # Turns a bound on the terms of a slope into one on its rounding.
@@ -17,3 +20,11 @@ MOST_NODES = 2 * LANES
 # Vectors between one variable and the next in the arrays of delayed values and of results. It leaves
 # room for every stage of a step, and is odd so that variables spread over the cache's sets.
 STRIDE = 17
+
+
+class Taps(NamedTuple):
+    """The delayed values that one generated function reads, in order of lag."""
+
+    first: Ints  # [lag + 1]: where each lag's taps begin
+    states: Ints  # [tap]
+    columns: Ints  # [tap]: the state's place among those recorded

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Literal, get_args
 
 import numpy as np
 
@@ -10,13 +11,10 @@ from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI, ORDINARY, Kind
 from lagwave.model.evaluation import Floats
 from lagwave.model.system import System
 
-AUTO = "auto"
-RUNGE_KUTTA = "runge-kutta"
-RADAU = "radau"
-PRODUCT_INTEGRATION = "product-integration"
-TAYLOR_WAVELET = "taylor-wavelet"
-EULER_WAVELET = "euler-wavelet"
-GENERALIZED_EULER = "generalized-euler"
+MethodName = Literal[
+    "auto", "runge-kutta", "radau", "product-integration", "taylor-wavelet", "euler-wavelet", "generalized-euler"
+]
+AUTO, RUNGE_KUTTA, RADAU, PRODUCT_INTEGRATION, TAYLOR_WAVELET, EULER_WAVELET, GENERALIZED_EULER = get_args(MethodName)
 WAVELETS = (TAYLOR_WAVELET, EULER_WAVELET)
 
 # The methods that fit each derivative. The first that can honour a model is the default.

@@ -1,10 +1,14 @@
 """Metrics: the numbers, such as peak(D) or D(30), to which an analysis reduces each solve."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Annotated, NamedTuple
 
 import numpy as np
+from pydantic import Field
 
+from lagwave import limits
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, invalid, nearest, quoted, unknown
 from lagwave.model.evaluation import Floats
 from lagwave.model.names import canonical
@@ -103,3 +107,25 @@ def _not_a_metric(source: Source, system: System, argument: str | None, name: st
     message = f"{quoted(source.text)} is not a metric. Metrics look like {example}(5), {forms} and R0."
     suggestion = f"{kind}({argument})" if kind and argument else R0 if source.text in ("r0", "R_0") else None
     return invalid("invalid_value", source.path, message, suggestion)
+
+
+MetricTexts = Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)]
+
+CALL = re.compile(r"([^(]+)\(+(.*?)\)+")
+
+
+class Reading(NamedTuple):
+    metric: str
+    series: str
+    label: str
+    time: float | None
+
+
+def reading_of(metric: str) -> Reading:
+    text = "".join(metric.split())
+    if not (call := CALL.fullmatch(text)):
+        return Reading(metric, text, text, None)
+    if call[1] in REDUCTIONS and canonical(call[2]).isidentifier():
+        return Reading(metric, call[2], call[1], None)
+    time = float(call[2]) if re.fullmatch(r"[\d.]+([eE][+-]?\d+)?", call[2]) else None
+    return Reading(metric, call[1], f"t = {call[2]}", time)

@@ -105,7 +105,10 @@ def describe_failures(rows: Floats, series: Sequence[str]) -> list[Document]:
 def run_here(analysis: Analysis, integrator: Integrator, edges: Sequence[int] | None = None) -> Document:
     """Runs an analysis in this process, and returns its result with NumPy arrays for the columns."""
     chunks = [analysis.solve_chunk(integrator, *ends) for ends in pairwise(edges or analysis.plan(integrator))]
+    return combined(analysis, chunks, integrator)
 
+
+def combined(analysis: Analysis, chunks: Sequence[Chunk], integrator: Integrator) -> Document:
     def filled(value: Any) -> Any:
         if isinstance(value, Column):
             return np.concatenate([chunk.columns[value.name] for chunk in chunks])

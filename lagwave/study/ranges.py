@@ -6,13 +6,12 @@ import numpy as np
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
-from lagwave.fields import Count, Request
+from lagwave.fields import Bound, Count, Request
 from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
 from lagwave.study.sampling import Distribution, Factor
 from lagwave.study.setting import Setting
-from schemas.setting import Bound
 
 DEFAULT_SPREAD = 0.1
 NEEDED = {"uniform": "from to", "log-uniform": "from to", "triangular": "from to mode", "normal": "mean sd"}

@@ -127,3 +127,5 @@ class MorrisSample(Sample):
 
 
 SampleKind = Callable[[Sequence[Factor], int, int], Sample]
+
+Z = 1.959964

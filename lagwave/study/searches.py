@@ -56,3 +56,10 @@ def _matters(equations: Equations, point: Varied, at: Equilibrium) -> bool:
     """Nearly every model of populations has a negative saddle that no solution can reach."""
     sizes = np.maximum(equations.sizes, np.abs(at.x))
     return equations.can_turn_negative(point, sizes) or modes_of(equations, point, at, 1, False).stable is not False
+
+
+BLURRED = "fast rates nearly cancel there, so rounding hides the slow ones, or two equilibria are about to merge."
+NO_CRITERION = (
+    "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
+    "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
+)

@@ -1,35 +1,63 @@
 """A solver as a user asks for it, checked against the model and with its defaults filled in."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any, Self
+
+from pydantic import Field
 
 from lagwave import limits
+from lagwave.fields import Count, Number, Numbers, Request
 from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
 from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.system import System
-from lagwave.solvers.methods import AUTO, GENERALIZED_EULER, RUNGE_KUTTA, WAVELETS, Solver, able_methods, obstacle
+from lagwave.solvers.methods import (
+    AUTO,
+    GENERALIZED_EULER,
+    RUNGE_KUTTA,
+    WAVELETS,
+    MethodName,
+    Solver,
+    able_methods,
+    obstacle,
+)
 
 TIGHTEST_RTOL, LOOSEST_RTOL = 1e-15, 0.1
 CAPUTO_RTOL = 1e-6
 OWN_FIELDS = {"k": WAVELETS, "M": WAVELETS, "breakpoints": WAVELETS, "h": (GENERALIZED_EULER,)}
 
 
-@dataclass(frozen=True)
-class SolverChoice:
-    method: str = AUTO
-    rtol: float | None = None
-    atol: float | None = None
-    max_steps: int = Solver.max_steps
-    k: int | None = None
-    M: int | None = None
-    breakpoints: Sequence[float] | None = None
-    h: float | None = None
+class SolverOptions(Request):
+    method: MethodName = AUTO
+    rtol: Annotated[Number, Field(ge=TIGHTEST_RTOL, le=LOOSEST_RTOL)] | None = Field(
+        default=None,
+        description="Each series is within atol + rtol × its largest returned magnitude, or the result says not. "
+        "Default: 1e-8, or 1e-6 for a Caputo derivative",
+    )
+    atol: Annotated[Number, Field(ge=0)] | None = Field(
+        default=None, description="Default: negligible at each series' own scale"
+    )
+    max_steps: Count = Field(
+        default=Solver.max_steps,
+        ge=1,
+        le=limits.STEPS,
+        description="Attempted steps, after which a solve fails",
+    )
+    k: Annotated[Count, Field(ge=1, le=limits.WAVELET_LEVEL)] | None = Field(
+        default=None, description="Wavelets: 2^(k − 1) equal intervals. Without k or breakpoints, they are chosen"
+    )
+    M: Annotated[Count, Field(ge=2, le=limits.WAVELET_TERMS)] | None = Field(
+        default=None, description="Wavelets: the terms on each interval. Default: chosen from rtol"
+    )
+    breakpoints: Annotated[Numbers, Field(max_length=limits.OUTPUT_POINTS)] | None = Field(
+        default=None, description="Wavelets: the ends of the intervals, in order. 0 and time.end may be left out"
+    )
+    h: Annotated[Number, Field(gt=0)] | None = Field(
+        default=None, description="generalized-euler: the step. Default: 1"
+    )
 
-    def filled(self, system: System, end: float, path: Path) -> "SolverChoice":
+    def filled(self, system: System, end: float, path: Path) -> Self:
         """Checks that the options fit each other and the model."""
         method = self.solver().method_for(system)
         if feature := obstacle(method, system):
@@ -51,7 +79,7 @@ class SolverChoice:
             check_limit(steps, limits.SIMULATION_VALUES, "steps", (*path, "h"), "Raise h.")
         if method != RUNGE_KUTTA:
             _check_newton(system, filled.get("M", Solver.terms) - 1, path)
-        return replace(self, **filled)
+        return self.model_copy(update=filled)
 
     def solver(self) -> Solver:
         breakpoints = None if self.breakpoints is None else tuple(self.breakpoints)

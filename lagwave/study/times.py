@@ -2,9 +2,13 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
+from lagwave import limits
+from lagwave.fields import Count, Number, Numbers, Request
 from lagwave.mistakes import invalid
 from lagwave.model.evaluation import Floats
 from lagwave.study.grid import Spaced
@@ -39,3 +43,24 @@ def _check_listed(at: Sequence[float], end: float) -> None:
             raise invalid("invalid_value", ("time", "at", index), message)
     if at[-1] > end:
         raise invalid("out_of_range", ("time", "at", len(at) - 1), f"{at[-1]:g} is past time.end = {end:g}.")
+
+
+class Time(Request):
+    """Time starts at 0. Give `points`, evenly spaced up to `end`, or the times themselves in `at`."""
+
+    end: Annotated[Number, Field(gt=0)] | None = Field(
+        default=None, description="Of the run, which starts at 0. Default: the last output time, or the catalogue's"
+    )
+    points: Annotated[Count, Field(ge=2, le=limits.OUTPUT_POINTS)] | None = None
+    at: Annotated[Numbers, Field(max_length=limits.OUTPUT_POINTS)] | None = Field(
+        default=None, description=f"The output times. Default: {DEFAULT_POINTS} evenly spaced ones"
+    )
+
+    def filled(self, default_end: float | None) -> "Time":
+        if self.at and self.points:
+            raise invalid("invalid_value", ("time", "points"), "give either points or at, not both.")
+        end = checked_end(self.end, self.at, default_end)
+        return self.model_copy(update={"end": end, "points": None if self.at else self.points or DEFAULT_POINTS})
+
+    def times(self) -> Floats:
+        return output_times(self.end or 0.0, self.at, self.points or 0)

@@ -2,23 +2,16 @@
 
 import hashlib
 import hmac
-from ipaddress import ip_address
 
 from starlette.datastructures import Headers
 
 from lagwave.mistakes import quoted
+from lagwave.python.connection import is_loopback
 from service.api.problems import Refusal
 from service.settings import Settings
 
 EVERYBODY = "open"  # the owner of all runs where there are no keys
 GUARDED = ("/v1", "/metrics")
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ip_address(host.strip("[]")).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 class Gate:

@@ -9,7 +9,8 @@ import orjson
 from fastapi import Response
 from fastapi.responses import StreamingResponse
 
-from workers.opened import OpenedRun
+from lagwave.output.opened import OpenedRun
+from workers.opened import open_run
 from workers.records import StoredRun, as_datetime
 from workers.results import ResultReader
 from workers.store import RunStore
@@ -53,7 +54,7 @@ def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | N
 
 
 def opened(store: RunStore, run: StoredRun) -> OpenedRun:
-    return OpenedRun.of(run.request, run.result or b"", run.edges or b"", partial(store.blocks, run.id))
+    return open_run(run.request, run.result or b"", run.edges or b"", partial(store.blocks, run.id))
 
 
 def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterator[bytes]:

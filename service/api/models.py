@@ -10,7 +10,8 @@ from lagwave.mistakes import InvalidInput
 from lagwave.model.catalogue import catalogue
 from lagwave.model.choice import find_entry
 from lagwave.model.model import build_model
-from schemas.model import Catalogue, CatalogueEntry, InlineModel, ValidModel
+from lagwave.model.text import InlineModel
+from schemas.model import Catalogue, CatalogueEntry, ValidModel
 from service.api.bodies import JsonRoute
 from service.api.examples import MODELS
 from service.api.problems import Refusal, documented
@@ -35,7 +36,7 @@ def list_models() -> Catalogue:
 @router.post("/validate", responses=documented(413, 422))
 def validate_model(body: Annotated[ModelOrScenario, Body(openapi_examples=MODELS)]) -> ValidModel:
     """Checks a model without running it. A whole scenario is checked as POST /v1/runs would check it."""
-    model = build_model(body.text(), path=()) if isinstance(body, InlineModel) else body.build_model()
+    model = build_model(body, path=()) if isinstance(body, InlineModel) else body.build_model()
     if isinstance(body, Scenario) and body.model_fields_set & {"time", "analysis"}:
         body.resolve()
     else:

@@ -12,24 +12,24 @@ from contextlib import suppress
 
 import orjson
 
+from lagwave.analysis.exports import figure_of
 from lagwave.output.chart import PictureView
 from service.api.documents import opened
 from service.api.problems import Refusal, refusal_of
-from service.exports.figures import figure_of
+from workers.children import command_for, environment_for
 from workers.connection import connect
 from workers.logs import log, start_logging
 from workers.results import ResultGone
 from workers.store import RunStore
 
-COMMAND = [sys.executable, "-P", "-c", "from service.api.painters import main; main()"]
+COMMAND = command_for(__name__)
 PAINTERS = 2
 PATIENCE_SECONDS = 120
 
 
 class Painters:
     def __init__(self, redis_url: str) -> None:
-        inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
-        self._environment = {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+        self._environment = environment_for(redis_url)
         self._turns = asyncio.Semaphore(PAINTERS)
         self._idle: list[asyncio.subprocess.Process] = []
 

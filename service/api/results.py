@@ -9,18 +9,18 @@ from pydantic import Field
 from starlette.concurrency import run_in_threadpool
 
 from lagwave import fields
+from lagwave.analysis.exports import figure_of, table_of
 from lagwave.mistakes import invalid
 from lagwave.output.chart import Chart, PictureView, View
 from lagwave.output.csv_text import csv_pieces
-from schemas.analyses import Result
+from schemas.results import Result
 from service.api import documents
 from service.api.backend import Caller, Calling
 from service.api.problems import Refusal, documented, in_query
-from service.exports.figures import MEDIA_TYPES, figure_of
-from service.exports.tables import table_of
 from workers.records import StoredRun
 
 CSV = "text/csv"
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "json": "application/json"}
 WARNINGS = "Lagwave-Warnings"
 QUALITY = re.compile(r";\s*q=(1|0(?:\.\d*)?)")
 FIGURE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}

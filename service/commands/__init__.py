@@ -1,4 +1,4 @@
-"""`lagwave run` and `lagwave models`."""
+"""The subcommands of `lagwave`."""
 
 
 class CommandError(Exception):

@@ -6,13 +6,11 @@ from lagwave.mistakes import unknown
 from lagwave.model.catalogue import catalogue
 from lagwave.study.plan import Document
 from schemas.model import CatalogueEntry
-from service.commands.remote import Remote
+from service.commands.remote import models_of
 
 
 def models(flags: Namespace) -> None:
-    found = (
-        Remote(flags.url).models() if flags.url else [CatalogueEntry.of(e).model_dump() for e in catalogue().values()]
-    )
+    found = models_of(flags.url) if flags.url else [CatalogueEntry.of(e).model_dump() for e in catalogue().values()]
     entries = {entry["id"]: entry for entry in found}
     if flags.id is None:
         print(_aligned([(id, ", ".join(entry["model"]["equations"]), entry["title"]) for id, entry in entries.items()]))

@@ -1,46 +1,61 @@
 """`lagwave run`: one scenario, from a file to files."""
 
+import json
 import sys
 import tempfile
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from pydantic import ValidationError
-from tqdm import tqdm
-
 from lagwave.data.scenarios import read_scenario
-from lagwave.fields import invalid_input
+from lagwave.data.texts import read_text
 from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
+from lagwave.python.result import picture_view
+from lagwave.python.running import run_locally
+from lagwave.solvers.failure import SolveFailed
+from lagwave.study.plan import Document
 from service.commands import CommandError
-from service.commands.outputs import Finished, Output, Report
-from service.commands.remote import Remote
+from service.commands.changes import add_data, set_value
+from service.commands.outputs import Finished, Output
 
 
 def run(flags: Namespace) -> None:
-    outputs = _outputs(flags)
-    scenario = read_scenario(flags.file, flags.data, flags.encoding)
-    with _progress_bar() as report:
-        if flags.url:
-            finished = Remote(flags.url).run(scenario, report)
-        else:
-            from service.commands.local import run_locally  # it loads the compiler
-
-            finished = run_locally(scenario, report)
+    outputs, scenario = _outputs(flags), _scenario(flags)
+    try:
+        finished = _finished(flags.url, scenario)
+    except SolveFailed as error:
+        raise CommandError(f"the run failed ({error.failure.code}): {error}") from None
     for warning in finished.warnings:
         print(f"lagwave: warning ({warning['code']}): {warning['detail']}", file=sys.stderr)
     _write(finished, outputs)
 
 
+def _scenario(flags: Namespace) -> Document:
+    def tell(guess: str) -> None:
+        print(f"lagwave: {guess} --encoding names another.", file=sys.stderr)
+
+    scenario = read_scenario(flags.file, flags.encoding, tell)
+    for setting in flags.set or ():
+        set_value(scenario, setting)
+    if flags.data is not None:
+        add_data(scenario, read_text(flags.data, flags.encoding, tell, json.dumps(scenario, ensure_ascii=False)))
+    return scenario
+
+
+def _finished(url: str | None, scenario: Document) -> Finished:
+    if url:
+        from service.commands.remote import run_remotely  # a run here does without httpx
+
+        return run_remotely(url, scenario)
+    opened = run_locally(scenario).opened()
+    return Finished(opened.warnings, lambda output: output.pieces_of(opened))
+
+
 def _outputs(flags: Namespace) -> list[Output]:
     given = {name: value for name in PictureView.model_fields if (value := getattr(flags, name)) is not None}
-    try:
-        view = PictureView(**given)
-    except ValidationError as error:
-        raise invalid_input(error.errors()) from None
+    view = picture_view(**given)
     outputs = [Output.of(name, flags.table, view) for name in flags.output or [None]]
     formats = {output.format for output in outputs}
     if given and not formats & {"svg", "png"}:
@@ -69,17 +84,3 @@ def _write(finished: Finished, outputs: list[Output]) -> None:
             whole.write(finished.pieces(whole))
             problems.append(f"The result is saved in {kept}.")
         raise CommandError("\n".join(dict.fromkeys(problems)))
-
-
-@contextmanager
-def _progress_bar() -> Iterator[Report]:
-    """On a terminal only."""
-    with tqdm(disable=None, unit=" points", leave=False, dynamic_ncols=True) as bar:
-
-        def report(done: int, total: int) -> None:
-            if not bar.disable:
-                if bar.total != total:
-                    bar.reset(total)
-                bar.update(done - bar.n)
-
-        yield report

@@ -6,7 +6,6 @@ import numpy as np
 
 from lagwave.analysis.bifurcation.branches import MOST_BRANCHES, Branch, Seed, explore
 from lagwave.analysis.bifurcation.crossings import JUMP, Crossing
-from lagwave.analysis.stability.stability import BLURRED, NO_CRITERION
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
@@ -20,7 +19,7 @@ from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.steady.scales import Range, Scales
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Document, SingleChunk
-from lagwave.study.searches import search_report, search_warnings
+from lagwave.study.searches import BLURRED, NO_CRITERION, search_report, search_warnings
 
 SIZED_BY = 4  # of the equilibria nearest to the initial state; those far from it may be of any size
 ACCURACY = 1e-6

@@ -3,14 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from lagwave.analysis.simulate.simulate import solver_report
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.methods import Solver
 from lagwave.solvers.problem import Integrator
 from lagwave.study.checks import accuracy
-from lagwave.study.checks.verification import Verified, verify, whole_solution
+from lagwave.study.checks.verification import Verified, solver_report, verify, whole_solution
 from lagwave.study.plan import Document, SingleChunk
 
 REFERENCE_RTOL = 1e-11

@@ -1,22 +1,18 @@
 """Pictures of sensitivities: for each series, its metrics side by side, as the peak against the late phase."""
 
-import re
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import canonical
 from lagwave.output.chart import Axis, Bars, Panel, Rule
-from lagwave.output.sketch import COLOURS, MOST_LINES, MOST_PANELS, Sketch, time_axis
-from lagwave.study.metrics import REDUCTIONS
+from lagwave.output.opened import OpenedRun, numbers
+from lagwave.output.sketch import COLOURS, MOST_BARS, MOST_LINES, MOST_PANELS, Sketch, largest, time_axis
+from lagwave.output.table import interval
+from lagwave.study.metrics import Reading, reading_of
 from lagwave.study.plan import Document
-from workers.opened import OpenedRun, numbers
 
-MOST_BARS = 20
 MOST_TIMES_AS_BARS = 4
-CALL = re.compile(r"([^(]+)\(+(.*?)\)+")
 # The fields that each method shows, and what to call them.
 FIELDS: Mapping[str, Mapping[str, str]] = {
     "secant": {"": "normalised secant index"},
@@ -27,14 +23,7 @@ FIELDS: Mapping[str, Mapping[str, str]] = {
 }
 
 
-class Reading(NamedTuple):
-    metric: str
-    series: str
-    label: str
-    time: float | None
-
-
-def sensitivity(run: OpenedRun, sketch: Sketch) -> list[Panel]:
+def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     indices, over_time, fields = run.result["indices"], run.result.get("series"), FIELDS[run.result["method"]]
     readings = [reading_of(text) for text in next(iter(indices.values()))]
     timed = list(next(iter(over_time.values()))) if over_time else []
@@ -62,24 +51,13 @@ def _few(sketch: Sketch, names: list[str], most: int) -> list[str]:
     return names[:most]
 
 
-def reading_of(metric: str) -> Reading:
-    text = "".join(metric.split())
-    if not (call := CALL.fullmatch(text)):
-        return Reading(metric, text, text, None)
-    if call[1] in REDUCTIONS and canonical(call[2]).isidentifier():
-        return Reading(metric, call[2], call[1], None)
-    time = float(call[2]) if re.fullmatch(r"[\d.]+([eE][+-]?\d+)?", call[2]) else None
-    return Reading(metric, call[1], f"t = {call[2]}", time)
-
-
 def _group(sketch: Sketch, readings: list[Reading], indices: Document, field: str, label: str) -> Panel:
     def table(key: str) -> Floats:
         """[parameter, metric], and the two ends of an interval"""
         entries = [[of[reading.metric] for reading in readings] for of in indices.values()]
-        missing = [None, None] if key.endswith("_interval") else None
-        return numbers(
-            [[(one[key] or missing if missing else one[key]) if key else one for one in row] for row in entries]
-        )
+        if key.endswith("_interval"):
+            return numbers([[interval(one[key]) for one in row] for row in entries])
+        return numbers([[one[key] if key else one for one in row] for row in entries])
 
     values, times, title = table(field), numbers([reading.time for reading in readings]), readings[0].series
     if len(readings) > MOST_TIMES_AS_BARS and not np.isnan(times).any():
@@ -102,10 +80,3 @@ def _lines(sketch: Sketch, title: str, label: str, t: Floats, curves: Mapping[st
     rows = sorted(largest(sketch, np.array(list(curves.values())), MOST_LINES))
     lines = [sketch.labelled_line(t, curves[names[row]], names[row]) for row in rows]
     return Panel(title=title, x=time_axis(t), y=Axis(label=label), marks=[Rule(axis="y"), *lines])
-
-
-def largest(sketch: Sketch, values: Floats, most: int) -> list[int]:
-    """The rows of values[parameter, any] that reach furthest from 0, the furthest first."""
-    if len(values) > most:
-        sketch.notes.append(f"The {most} of {len(values):,} parameters that matter most are shown.")
-    return list(map(int, np.argsort(-np.nan_to_num(np.abs(values)).max(axis=1), kind="stable")[:most]))

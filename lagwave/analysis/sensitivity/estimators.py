@@ -7,9 +7,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.steady.field import Flags
-from lagwave.study.sampling import MORRIS_LEVELS, LatinSample, MorrisSample, SaltelliSample, Sample, SampleKind
-
-Z = 1.959964
+from lagwave.study.sampling import MORRIS_LEVELS, LatinSample, MorrisSample, SaltelliSample, Sample, SampleKind, Z
 
 
 class Estimates(NamedTuple):

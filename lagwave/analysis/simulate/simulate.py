@@ -4,11 +4,10 @@ from dataclasses import replace
 
 from lagwave import limits
 from lagwave.mistakes import check_limit
-from lagwave.solvers.methods import RADAU, WAVELETS
+from lagwave.solvers.methods import WAVELETS
 from lagwave.solvers.problem import Integrator
-from lagwave.solvers.tolerance import step_tolerance
 from lagwave.study.checks import wavelets
-from lagwave.study.checks.verification import Verified, verify, whole_solution
+from lagwave.study.checks.verification import solver_report, verify, whole_solution
 from lagwave.study.plan import Document, SingleChunk
 from lagwave.study.setting import Setting
 from lagwave.study.solver import check_kept_pieces
@@ -44,20 +43,3 @@ class Simulation(SingleChunk):
                 "coefficients": found.by_name(wavelets.coefficients(found.best, self.problem.method)),
             }
         return result
-
-
-def solver_report(found: Verified) -> Document:
-    solver = found.problem.solver
-    report: Document = {
-        "method": RADAU if found.best.implicit[0] else found.problem.method,
-        "steps": int(found.best.steps[0]),
-    }
-    if not solver.is_fixed:
-        report["step_tolerance"] = step_tolerance(solver, found.level)
-    if solver.level is not None:
-        report["k"] = solver.level
-    if solver.step is not None:
-        report["h"] = solver.step
-    if solver.method in WAVELETS:
-        report["M"] = solver.terms
-    return report

@@ -16,16 +16,11 @@ from lagwave.solvers.steady.field import JUST_ABOVE
 from lagwave.solvers.steady.flows import infected_states
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Document, SingleChunk
-from lagwave.study.searches import search_report, search_warnings
+from lagwave.study.searches import BLURRED, NO_CRITERION, search_report, search_warnings
 from lagwave.study.threshold import threshold
 
 ROOTS = 10
 ACCURACY = 1e-7
-BLURRED = "fast rates nearly cancel there, so rounding hides the slow ones, or two equilibria are about to merge."
-NO_CRITERION = (
-    "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
-    "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
-)
 
 
 class Stability(SingleChunk):

@@ -6,16 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from pydantic import TypeAdapter
 
-from lagwave.analysis.sensitivity.chart import reading_of
+from lagwave.analysis.sweep.request import AxisRequest, axis_values
 from lagwave.model.evaluation import Floats
 from lagwave.output.chart import Axis, Heat, Mark, Panel, Points, Rule
-from lagwave.output.sketch import COLOURS, DASHES, MOST_PANELS, Sketch, evenly, line
+from lagwave.output.opened import OpenedRun, numbers, rows
+from lagwave.output.sketch import COLOURS, DASHES, FEW_TIMES, MOST_PANELS, Sketch, evenly, line, orbit, phase_plane
 from lagwave.solvers.problem import Ints
 from lagwave.study.grid import Spaced
-from lagwave.study.metrics import is_r0
-from schemas.sweep import AxisRequest, axis_values
-from service.exports.charts.curves import FEW_TIMES, orbit, phase_plane
-from workers.opened import OpenedRun, numbers
+from lagwave.study.metrics import is_r0, reading_of
 
 MOST_CELLS = 300  # along one side of a heat map
 MOST_TRAJECTORIES = 60
@@ -32,7 +30,7 @@ class Varied(NamedTuple):
     order: Ints  # their places in the request
 
 
-def sweep(run: OpenedRun, sketch: Sketch) -> list[Panel]:
+def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     metrics, series = run.result["metrics"], run.result.get("series", {})
     by_series = {text: reading_of(text).series for text in metrics}
     asked = sketch.shown([*series, *by_series.values(), *metrics], run.states if series else metrics)
@@ -48,14 +46,14 @@ def sweep(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     pair = sketch.phase(series)
     family = _family(sketch, varied, shape) if pair or series.keys() & names else {}
     if pair:
-        xs, ys = (series[name].rows(list(family)) for name in pair)
+        xs, ys = (rows(series[name], list(family)) for name in pair)
         orbits = zip(xs, ys, family.values(), strict=True)
         return [phase_plane(sketch, pair, [orbit(sketch, x, y, **style) for x, y, style in orbits])]
     panels = []
     for name in names:
         if name in series:
-            t, rows = numbers(run.result["t"]), zip(series[name].rows(list(family)), family.values(), strict=True)
-            panels.append(sketch.over_time(t, name, [line(t, row, **style) for row, style in rows]))
+            t, styled = numbers(run.result["t"]), zip(rows(series[name], list(family)), family.values(), strict=True)
+            panels.append(sketch.over_time(t, name, [line(t, row, **style) for row, style in styled]))
             continue
         drawn, values = _slice(sketch, varied, numbers(metrics[name]).reshape(shape))
         if len(drawn) == 2:
@@ -97,14 +95,14 @@ def _curve(sketch: Sketch, metric: str, along: Varied, values: Floats, extrema: 
 
 
 def _heat_map(sketch: Sketch, metric: str, across: Varied, up: Varied, values: Floats) -> Panel:
-    columns, rows = (evenly(len(one.values), MOST_CELLS) for one in (across, up))
-    if (drawn := len(columns) * len(rows)) < len(across.values) * len(up.values):
+    columns, lines = (evenly(len(one.values), MOST_CELLS) for one in (across, up))
+    if (drawn := len(columns) * len(lines)) < len(across.values) * len(up.values):
         sketch.notes.append(f"{drawn:,} evenly spaced points of {values.size:,} are drawn.")
-    z = values[np.ix_(across.order[columns], up.order[rows])].T
+    z = values[np.ix_(across.order[columns], up.order[lines])].T
     level = 1.0 if is_r0(metric) and (z < 1).any() and (z > 1).any() else None
     if level:
         sketch.notes.append("On the line, R0 is 1.")
-    heat = Heat(x=across.values[columns], y=up.values[rows], z=list(z), log=sketch.view.log, level=level)
+    heat = Heat(x=across.values[columns], y=up.values[lines], z=list(z), log=sketch.view.log, level=level)
     return Panel(title=metric, x=across.axis, y=up.axis, marks=[heat])
 
 

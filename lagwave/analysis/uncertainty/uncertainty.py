@@ -4,12 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lagwave.analysis.sensitivity.estimators import Z
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.problem import Integrator
 from lagwave.study.ensemble import Ensemble
 from lagwave.study.plan import ColumnReader, Document
-from lagwave.study.sampling import Sample
+from lagwave.study.sampling import Sample, Z
 from lagwave.study.sweep import Sweep
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from lagwave.mistakes import Path, invalid
 from lagwave.model.evaluation import Value
-from lagwave.model.model import DerivativeText, ModelText
+from lagwave.model.text import InlineModel
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class Entry:
     title: str
     citation: str
     notes: str
-    model: ModelText
+    model: InlineModel
     end: float
     default_preset: str
     presets: Mapping[str, Preset]
@@ -75,8 +75,7 @@ def catalogue() -> Mapping[str, Entry]:
 
 
 def _entry(id: str, data: dict[str, Any]) -> Entry:
-    written = data.pop("model")
-    model = ModelText(derivative=DerivativeText(**written.pop("derivative", {})), **written)
+    model = InlineModel.model_validate(data.pop("model"))
     presets = {
         name: Preset(preset["description"], {**model.parameters, **preset.get("parameters", {})})
         for name, preset in data.pop("presets").items()

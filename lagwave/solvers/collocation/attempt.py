@@ -8,10 +8,10 @@ from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, 
 from lagwave.solvers.collocation.pieces import call, place_states, place_times, write_piece
 from lagwave.solvers.collocation.records import Interval, Workspace
 from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
-from lagwave.solvers.explicit.runge_kutta import GREATEST_NOISE
 from lagwave.solvers.lanes.compiling import inline, spliced
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints
+from lagwave.solvers.stepping.pace import GREATEST_NOISE
 from lagwave.solvers.stepping.records import Settings
 
 # On a given interval, Newton's method that fails is led there from weaker equations in up to so many tries.

@@ -5,9 +5,9 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.newton import is_crawling
 from lagwave.solvers.collocation.records import Interval, Rules
-from lagwave.solvers.explicit.controller import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.stepping.pace import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
 from lagwave.solvers.stepping.records import Settings
 from lagwave.solvers.stepping.stops import rounding_gap
 

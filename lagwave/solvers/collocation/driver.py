@@ -19,8 +19,6 @@ from lagwave.solvers.collocation.watching import (
     note_break,
     note_crossings,
 )
-from lagwave.solvers.explicit.controller import MOST_CRAWLS
-from lagwave.solvers.explicit.diagnosis import is_exploding
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import store
 from lagwave.solvers.lanes.compiling import inline, kernel, spliced
@@ -28,6 +26,7 @@ from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
 from lagwave.solvers.stepping.observer import begin_observing, report
+from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
 from lagwave.solvers.stepping.pulses import add_pulses
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import plan_stops

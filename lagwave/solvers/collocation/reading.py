@@ -5,12 +5,12 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.pieces import call, place_offsets, place_states, place_times, slot, value_in
 from lagwave.solvers.collocation.records import CURRENT, Interval, Moments, Pieces, Reader
-from lagwave.solvers.explicit.definitions import FIRST_OFFSET, LOBATTO, NARROWEST, fit_series
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import larger, spread
 from lagwave.solvers.layout import EPSILON, LANES, TERMS
 from lagwave.solvers.problem import Ints
+from lagwave.solvers.stepping.interpolation import FIRST_OFFSET, LOBATTO, NARROWEST, fit_series
 from lagwave.solvers.stepping.observer import observe, watch_dips
 from lagwave.solvers.stepping.records import Observer, Sampler, Settings
 

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.layout import Taps
 from lagwave.solvers.problem import Ints
-from lagwave.solvers.stepping.records import Observer, Sampler, Stops, Taps
+from lagwave.solvers.stepping.records import Observer, Sampler, Stops
 
 
 class Interval(NamedTuple):

@@ -8,11 +8,11 @@ from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
-from lagwave.solvers.explicit.diagnosis import clock_rate
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
+from lagwave.solvers.stepping.polynomials import clock_rate
 
 STEEP = 10.0  # a state's own rate of growth times h, from which the method would damp it
 UNDAMPED_SHARE = 0.1  # of h times the defect, which then counts as error

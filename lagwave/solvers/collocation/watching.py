@@ -8,13 +8,13 @@ import numpy as np
 
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Watches, Workspace
-from lagwave.solvers.explicit.definitions import LOBATTO
-from lagwave.solvers.explicit.grazing import BLUR, may_graze
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine, spliced
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.layout import EPSILON, LANES
 from lagwave.solvers.stepping.chatter import begin_flips, chattering_lanes
+from lagwave.solvers.stepping.grazing import BLUR, may_graze
+from lagwave.solvers.stepping.interpolation import LOBATTO
 from lagwave.solvers.stepping.records import Settings
 from lagwave.solvers.stepping.stops import DEEPEST
 

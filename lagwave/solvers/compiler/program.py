@@ -1,5 +1,6 @@
 """A system compiled for this CPU, and the tables that say what its functions read."""
 
+import threading
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 
@@ -10,10 +11,12 @@ from lagwave.model.graph import Node, ordered
 from lagwave.model.rounding import rounding_bounds
 from lagwave.model.system import System
 from lagwave.solvers.compiler.codegen import is_input, module_text
-from lagwave.solvers.stepping.records import Taps
+from lagwave.solvers.layout import Taps
 
 # Past this many characters of code, LLVM's optimising back end takes seconds.
 LONGEST_OPTIMISED = 1_000_000
+# Of two copies that threads made at once, one would be freed while its addresses are in use.
+_COMPILING = threading.Lock()
 
 
 class Program:
@@ -57,7 +60,8 @@ class Program:
 
     def _compile(self, functions: Mapping[str, Sequence[Node]], taps: Mapping[Node, int]) -> "MachineCode":
         slots = {node: slot for slot, node in enumerate(self.constants)}
-        return _machine_code(module_text(functions, slots, taps, self._stride))
+        with _COMPILING:
+            return _machine_code(module_text(functions, slots, taps, self._stride))
 
     def _taps(self, inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
         """The slopes of the delayed states come after all their values."""

@@ -3,12 +3,7 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit.stiffness import FIRST_PROBE
-from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline
-from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
-from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.stepping.records import (
+from lagwave.solvers.explicit.records import (
     ATTEMPTS,
     CRAWLS,
     CREEPS,
@@ -28,25 +23,20 @@ from lagwave.solvers.stepping.records import (
     STIFFNESS,
     STOP,
     TIME,
-    Batch,
-    Settings,
     Step,
-    Stops,
-    Taps,
 )
+from lagwave.solvers.explicit.stiffness import FIRST_PROBE
+from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
+from lagwave.solvers.layout import EPSILON, Taps
+from lagwave.solvers.stepping.pace import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
+from lagwave.solvers.stepping.records import Batch, Settings, Stops
 from lagwave.solvers.stepping.stops import rounding_gap
 
-SAFETY = 0.85
-LEAST_FACTOR = 0.2
 GREATEST_FACTOR = 6.0
-STRETCH = 1.05  # a step may grow by this to land on a stop
 # A step longer than a lag is attempted several times over, which pays only from this many lags on.
 ITERATE_FROM = 3.0
-# Crossing a jump takes a few dozen attempts near the rounding of t, and running into a pole some hundreds.
-MOST_CRAWLS = 5000
-# A step of this share of t starts the count anew. A state that bounces off a pole takes shorter ones in between.
-STRIDING = 1e-9
-CREEPING = 1e-2  # of the mean step so far
 
 
 @inline

@@ -2,18 +2,12 @@
 
 import math
 
-from lagwave.model.derivative import SOFTENING
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit.controller import MOST_CRAWLS
 from lagwave.solvers.explicit.dop853 import DEFECT, STAGES
+from lagwave.solvers.explicit.records import CRAWLS, CREEPS, NUDGE, REFERENCE, TIME, Stages
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.compiling import inline
-from lagwave.solvers.stepping.records import CRAWLS, CREEPS, NUDGE, REFERENCE, TIME, Stages
-
-OVERFLOWING = 1e100
-# Times its whole size so far, which a state would gain at its present rate in the time so far. One that has hovered
-# beside a pole for many steps is kept further from it, and so is slower.
-EXPLOSIVE, HOVERING = 1e5, 1e3
+from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
 
 
 @inline
@@ -44,24 +38,12 @@ def diagnose(
 
 
 @inline
-def is_exploding(y: float, initial: float, slope: float, size: float, t: float, hovers: bool) -> bool:
-    fast = (HOVERING if hovers else EXPLOSIVE) * size < abs(slope) * t < math.inf
-    return fast or abs(y) > max(OVERFLOWING, 2 * abs(initial))
-
-
-@inline
 def defect(stages: Stages, state: int, lane: int) -> float:
     """How far the step's polynomial misses the equation at one point between its stages."""
     total = 0.0
     for stage in range(1, STAGES):
         total += DEFECT[stage] * (stages.slopes[state, stage, lane] - stages.slopes[state, 0, lane])
     return abs(total)
-
-
-@inline
-def clock_rate(t: float, order: float) -> float:
-    """As in lagwave.model.derivative. It turns a defect into a residual of the equation as written."""
-    return 1.0 if order == 1 else (t + SOFTENING) ** (order - 2) * (order * t + SOFTENING)
 
 
 @inline

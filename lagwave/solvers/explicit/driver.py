@@ -12,10 +12,25 @@ from lagwave.solvers.explicit.controller import (
     propose_step,
 )
 from lagwave.solvers.explicit.definitions import follow_definitions
-from lagwave.solvers.explicit.diagnosis import clock_rate, defect, diagnose, least_accurate
+from lagwave.solvers.explicit.diagnosis import defect, diagnose, least_accurate
 from lagwave.solvers.explicit.dop853 import DEFECT_STAGE
 from lagwave.solvers.explicit.grazing import PLACES, grazing_lanes
 from lagwave.solvers.explicit.history import begin_history, forget, record_step
+from lagwave.solvers.explicit.records import (
+    ATTEMPTS,
+    LONGEST_LAG,
+    NUDGE,
+    PULSES,
+    SEED,
+    STEPS,
+    TIME,
+    Definitions,
+    Equations,
+    History,
+    Nodes,
+    Stages,
+    Step,
+)
 from lagwave.solvers.explicit.runge_kutta import finish_step, judge_iteration, place_nodes, take_stages
 from lagwave.solvers.explicit.sampler import begin_sampling, sample
 from lagwave.solvers.explicit.stiffness import stiff_lanes
@@ -27,27 +42,9 @@ from lagwave.solvers.lanes.vectors import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, begin_flips, chattering_lanes, chattering_switch
 from lagwave.solvers.stepping.observer import begin_observing, observe, report, watch_dips
+from lagwave.solvers.stepping.polynomials import clock_rate
 from lagwave.solvers.stepping.pulses import add_pulses
-from lagwave.solvers.stepping.records import (
-    ATTEMPTS,
-    LONGEST_LAG,
-    NUDGE,
-    PULSES,
-    SEED,
-    STEPS,
-    TIME,
-    Batch,
-    Definitions,
-    Equations,
-    History,
-    Nodes,
-    Observer,
-    Sampler,
-    Settings,
-    Stages,
-    Step,
-    Stops,
-)
+from lagwave.solvers.stepping.records import Batch, Observer, Sampler, Settings, Stops
 from lagwave.solvers.stepping.stops import plan_stops
 
 STALLED_ERROR = 70.0  # makes the controller halve the step

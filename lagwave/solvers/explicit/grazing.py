@@ -5,25 +5,13 @@ it. It cannot see one that flips and flips back between two stages, but the swit
 """
 
 from lagwave.solvers.explicit.dop853 import DEFECT_NODE, DEFECT_STAGE, END_NODE
+from lagwave.solvers.explicit.records import Equations, Nodes, Stages
 from lagwave.solvers.lanes.arrays import address, call_model, load
 from lagwave.solvers.lanes.compiling import inline
-from lagwave.solvers.lanes.vectors import Lanes, Mask, where
-from lagwave.solvers.stepping.records import Equations, Nodes, Stages
+from lagwave.solvers.lanes.vectors import Mask
+from lagwave.solvers.stepping.grazing import BLUR, may_graze
 
 PLACES = 3  # in a step, at which the triggers are evaluated
-DOUBT = 0.1  # how far a parabola may be off, as a share of its own bend
-BLUR = 30.0  # in tolerances of a trigger's terms; a smaller bend may be the solution's own error
-
-
-@inline
-def may_graze(first: Lanes, inner: Lanes, last: Lanes, theta: float, blur: Lanes) -> Mask:
-    """Whether a trigger with these values at 0, θ and 1 has one sign at both ends, and may have the other between."""
-    side = where(first < 0.0, -1.0, 1.0)
-    first, inner, last = side * first, side * inner, side * last
-    bend = (first + theta * (last - first) - inner) / (theta * (1 - theta))
-    slope = last - first - bend
-    turns = abs(slope + bend) < (1 + 4 * DOUBT) * bend
-    return (last > 0.0) & (bend > blur) & turns & (first - slope * slope / (4 * bend) < DOUBT * bend)
 
 
 @inline

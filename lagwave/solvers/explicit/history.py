@@ -3,12 +3,12 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.explicit.records import TIME, History, Nodes
 from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, smaller, where
-from lagwave.solvers.layout import LANES, MOST_NODES, TERMS
-from lagwave.solvers.stepping.records import TIME, History, Nodes, Taps
+from lagwave.solvers.layout import LANES, MOST_NODES, TERMS, Taps
 
 START, RATE = 0, 1
 # A step longer than a lag first guesses its own values from the step before. Far out, that

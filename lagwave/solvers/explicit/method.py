@@ -7,10 +7,10 @@ import numpy as np
 from lagwave.model.system import System
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.explicit.driver import Workspace, solve_batch
+from lagwave.solvers.explicit.records import CLOCK_ROWS, Definitions, Equations, History, Nodes, Stages
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import LANES, MOST_NODES, STRIDE, TERMS
 from lagwave.solvers.problem import Outcome, Problem
-from lagwave.solvers.stepping.records import CLOCK_ROWS, Definitions, Equations, History, Nodes, Stages
 from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
 
 

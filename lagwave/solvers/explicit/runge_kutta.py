@@ -7,12 +7,7 @@ from lagwave.solvers.explicit import dop853
 from lagwave.solvers.explicit.controller import is_crawling
 from lagwave.solvers.explicit.dop853 import END_NODE, END_STAGE, NODES, STAGES
 from lagwave.solvers.explicit.history import look_back
-from lagwave.solvers.lanes.arrays import address, call_model, load, store
-from lagwave.solvers.lanes.compiling import inline
-from lagwave.solvers.lanes.matrices import matrix_of_differences, stage_states
-from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread, sqrt, where
-from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, TERMS
-from lagwave.solvers.stepping.records import (
+from lagwave.solvers.explicit.records import (
     CHANGE,
     PASSES,
     REFERENCE,
@@ -21,11 +16,16 @@ from lagwave.solvers.stepping.records import (
     Equations,
     History,
     Nodes,
-    Observer,
-    Settings,
     Stages,
     Step,
 )
+from lagwave.solvers.lanes.arrays import address, call_model, load, store
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.matrices import matrix_of_differences, stage_states
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread, sqrt, where
+from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, TERMS
+from lagwave.solvers.stepping.pace import GREATEST_NOISE
+from lagwave.solvers.stepping.records import Observer, Settings
 
 form_stage = stage_states(dop853.A)
 step_sums = matrix_of_differences(
@@ -34,7 +34,6 @@ step_sums = matrix_of_differences(
 NODE_BLOCKS = len(NODES) // LANES
 
 DEFECT_WEIGHT = 0.3  # the interpolant's error is about this times h times its defect
-GREATEST_NOISE = 1e-6  # relative to the state; a pole would otherwise pass for noise
 SETTLED = 0.1  # a change this small, in units of the error allowed, ends the iteration
 MOST_PASSES = 10
 

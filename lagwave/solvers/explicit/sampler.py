@@ -5,6 +5,7 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.definitions import evaluate_definitions
 from lagwave.solvers.explicit.history import look_back
+from lagwave.solvers.explicit.records import Definitions, History, Nodes, Step
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
@@ -12,7 +13,7 @@ from lagwave.solvers.lanes.vectors import Mask, larger, where
 from lagwave.solvers.layout import LANES
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.polynomials import value_at
-from lagwave.solvers.stepping.records import Definitions, History, Nodes, Observer, Sampler, Step
+from lagwave.solvers.stepping.records import Observer, Sampler
 
 
 @inline

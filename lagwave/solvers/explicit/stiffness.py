@@ -6,11 +6,12 @@ Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.2.
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.dop853 import END_STAGE, A
+from lagwave.solvers.explicit.records import NEXT_PROBE, STEPS, STIFFNESS, TIME, Stages, Step
 from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Mask
-from lagwave.solvers.stepping.records import NEXT_PROBE, STEPS, STIFFNESS, TIME, Settings, Stages, Step
+from lagwave.solvers.stepping.records import Settings
 
 FIRST_PROBE = 64
 PROBE_EVERY = 5

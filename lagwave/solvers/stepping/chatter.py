@@ -5,10 +5,10 @@ that is merely crossed flips in the few dozen attempts that close in on it, and 
 """
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit.controller import STRIDING
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import Lanes, Mask, where
+from lagwave.solvers.stepping.pace import STRIDING
 from lagwave.solvers.stepping.records import Settings
 
 # Fields of flips[switch, field, lane].

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lagwave.model.derivative import SOFTENING
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
@@ -88,3 +89,9 @@ def _peak_between(
             return value, target
         theta = target
     return value, theta
+
+
+@inline
+def clock_rate(t: float, order: float) -> float:
+    """As in lagwave.model.derivative. It turns a defect into a residual of the equation as written."""
+    return 1.0 if order == 1 else (t + SOFTENING) ** (order - 2) * (order * t + SOFTENING)

@@ -4,7 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import Field
 
+from lagwave.fields import Reply
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
@@ -93,3 +95,10 @@ def flat_peak_warning(finding: str) -> Document:
 def undefined_value_warning(names: str) -> Document:
     cause = "a definition overflows, divides by 0, or takes the root or logarithm of a negative number"
     return warning("undefined_value", f"Some values of {names} are null, because there {cause}.")
+
+
+class ResultWarning(Reply):
+    code: str = Field(description="Such as accuracy_not_reached or negative_state")
+    detail: str
+    parameters: list[str] | None = Field(default=None, description="The estimates that it is about")
+    samples: int | None = Field(default=None, description="How many would do")

@@ -12,7 +12,7 @@ from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.failure import SolveFailed, Status, describe_failure
-from lagwave.solvers.methods import RADAU, Solver
+from lagwave.solvers.methods import RADAU, WAVELETS, Solver
 from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
 from lagwave.solvers.tolerance import is_tightest, step_tolerance
 from lagwave.study.checks import accuracy, stuck, wavelets
@@ -228,3 +228,20 @@ class Verified:
             yield accuracy.negative_state_warning(
                 f"{name} goes below 0 at t = {crossing:.6g}, down to {value:.6g} at t = {time:.6g}."
             )
+
+
+def solver_report(found: Verified) -> Document:
+    solver = found.problem.solver
+    report: Document = {
+        "method": RADAU if found.best.implicit[0] else found.problem.method,
+        "steps": int(found.best.steps[0]),
+    }
+    if not solver.is_fixed:
+        report["step_tolerance"] = step_tolerance(solver, found.level)
+    if solver.level is not None:
+        report["k"] = solver.level
+    if solver.step is not None:
+        report["h"] = solver.step
+    if solver.method in WAVELETS:
+        report["M"] = solver.terms
+    return report

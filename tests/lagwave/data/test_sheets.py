@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lagwave.data.sheets import Sheet, read_sheet
+from lagwave.data.sheets import CsvData, read_sheet
 from lagwave.mistakes import InvalidInput
 from lagwave.model.names import Names
 
@@ -31,7 +31,7 @@ SAME = {
 
 
 def rows(text, **options):
-    data = read_sheet(Sheet(text, **options), NAMES)
+    data = read_sheet(CsvData(csv=text, **options), NAMES)
     return np.column_stack([data.times, data.values]).tolist()
 
 
@@ -41,7 +41,7 @@ def test_the_same_as_a_clean_file(name):
 
 
 def test_a_state_called_t_and_what_is_left_out():
-    data = read_sheet(Sheet("t,notes,t\n1,hot,5\n1,,4\nTotal,,9"), NAMES)
+    data = read_sheet(CsvData(csv="t,notes,t\n1,hot,5\n1,,4\nTotal,,9"), NAMES)
     assert (data.series, data.values.tolist(), data.ignored) == (
         (2,),
         [[4], [5]],

@@ -4,7 +4,8 @@ import pytest
 from lagwave.model.differentiation import derivatives
 from lagwave.model.evaluation import evaluate
 from lagwave.model.graph import Graph
-from lagwave.model.model import ModelText, build_model
+from lagwave.model.model import build_model
+from lagwave.model.text import InlineModel
 
 EXPRESSIONS = [
     "a*b - a/b + (a - b)^3 - a",
@@ -17,7 +18,9 @@ EXPRESSIONS = [
 
 
 def gradient(expression, point):
-    (root,) = build_model(ModelText({"y": expression}, {"y": 0}, {"a": 1, "b": 1})).system.slopes
+    (root,) = build_model(
+        InlineModel(equations={"y": expression}, initial={"y": 0}, parameters={"a": 1, "b": 1})
+    ).system.slopes
     entries = derivatives(Graph(), [root], lambda node: node.op == "parameter")
     values = evaluate([entry.value for entry in entries], point)
     return root, {entry.variable.index: value for entry, value in zip(entries, values, strict=True)}

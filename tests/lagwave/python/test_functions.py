@@ -1,3 +1,4 @@
+import re
 import signal
 import threading
 
@@ -5,8 +6,10 @@ import numpy as np
 import pytest
 
 import lagwave
+from lagwave.analysis.kinds import KINDS
+from lagwave.analysis.sweep.sweep import GridSweep
 from tests.harness import wait_for
-from tests.scenarios import ENDLESS, scalar, solve, sweep
+from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar, solve, sweep, timeless
 
 
 def test_a_delay_equation_matches_its_closed_form():
@@ -58,25 +61,86 @@ def test_warnings_and_failures_are_pythons_own():
     [
         ("sdt", {}, "Did you mean 'sdtr'"),
         ("sdtr", {"paramters": {}}, "Did you mean 'parameters'"),
-        ("sdtr", {"parameters": {"tau": "2"}}, "parameters.tau: this must be a finite number, not the text '2'"),
+        ("sdtr", {"parameters": {"tau": "2"}}, "parameters.tau: this must be a number, not the text '2'"),
         ("sdtr", {"parameters": {"tau": np.nan}}, "finite number"),
         ("sdtr", {"parameters": {"tau": -1}}, "at least 0"),
-        ("sdtr", {"times": [2, 1]}, "must increase"),
-        ("sdtr", {"times": [[1, 2]]}, "a list or an array"),
+        ("sdtr", {"times": [2, 1]}, "^times.1: times must increase"),
+        ("sdtr", {"times": [[1, 2]]}, "^times.0: this must be a number"),
         ("sdtr", {"times": np.array([1, np.inf])}, "times.1"),
-        ("sdtr", {"solver": {"k": 2.5}}, "a whole number from 1 to 20"),
+        ("sdtr", {"solver": {"k": 2.5}}, "solver.k: this must be an integer"),
         ("sdtr", {"solver": {"method": "rk45"}}, "unknown choice"),
         ("saq", {"solver": {"method": "radau"}}, "cannot honour caputo"),
         ("sdtr", {"interventions": [{"at": 1}]}, "at and add"),
         (scalar("-y"), {}, "Pass end or times"),
         (scalar("-k*y"), {"end": 1}, "column 2: unknown name 'k'"),
         ({}, {}, "equations: this field is required"),
-        (3, {}, "must be a dict"),
+        ("sdtr", {"end": 1, "times": [2]}, "^times.0: 2 is past end = 1"),
+        ("sdtr", {"end": -1}, "^end: this must be greater than 0"),
+        ("sdtr", {"parameters": {"tau": object()}}, "^parameters.tau: the type object is no"),
+        ("sdtr", {"parameters": {"tau": None}}, "^parameters.tau: this must be a number"),
+        (3, {}, "model: this must be an object"),
     ],
 )
 def test_mistakes_are_named(model, options, message):
     with pytest.raises(lagwave.InvalidInput, match=message):
         lagwave.simulate(model, **options)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: lagwave.sweep("sdtr", {"tua": [1]}), "^vary.tua: .* Did you mean 'tau'"),
+        (lambda: lagwave.sweep("sdtr", {"tau": [1]}, ["D(99)"]), "^metrics.0, column 3: .* to end = 30"),
+        (lambda: lagwave.sweep("sdtr", {"tau": [1]}, trajectory=True), "Did you mean 'trajectories'"),
+        (lambda: lagwave.sensitivity("sdtr", vary=["tua"]), "^vary.0: "),
+        (lambda: lagwave.sensitivity("sdtr", parameters=["tua"]), "^parameters.0: "),
+        (lambda: lagwave.fit("sdtr", {"t": [1], "X": [1]}, {"tau": [1, 2]}), "^data.X: "),
+        (lambda: lagwave.compare("sdtr", [{"k": 2}]), "^solvers.0.k: "),
+        (lambda: lagwave.run({"model": "sdtr", "analysis": {"kind": "sweep"}}), "^analysis.vary: "),
+        (lambda: lagwave.run("missing.json"), "cannot read missing.json"),
+        (lambda: lagwave.run({"model": "sdtr", "webhook": "http://127.0.0.1"}), "only a service"),
+    ],
+)
+def test_errors_name_the_callers_own_arguments(call, message):
+    with pytest.raises(lagwave.InvalidInput, match=message):
+        call()
+
+
+@pytest.mark.filterwarnings("ignore::lagwave.ResultWarning")
+@pytest.mark.parametrize("name", EVERY_KIND)
+def test_each_function_takes_its_analysiss_fields(name):
+    fields = dict(EVERY_KIND[name]["analysis"])
+    result = getattr(lagwave, fields.pop("kind"))("sdtr", times=np.arange(0, 31, 5), **fields)
+    np.testing.assert_equal(timeless(result), timeless(lagwave.run(EVERY_KIND[name])))
+
+
+def test_the_short_forms():
+    assert lagwave.bifurcation("sdtr", {"beta1": (0.005, 0.02)}).request["analysis"]["vary"]["beta1"]["to"] == 0.02
+    result = lagwave.sensitivity(scalar("-a*y", parameters={"a": 1, "b": 1}), vary=["a"], parameters={"a": 2}, end=1)
+    assert result["indices"] == {"a": pytest.approx({"peak(y)": 0, "final(y)": -2})}
+    assert lagwave.simulate("sdtr", preset=None, solver={"rtol": None}).request == lagwave.run("sdtr").request
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_help_describes_every_argument(kind):
+    text = getattr(lagwave, kind).__doc__
+    assert all(name in text for name in KINDS[kind].request.model_fields if name != "kind")
+    assert not re.search(r"(?m)^ +\w+: None", text)
+
+
+def test_long_work_is_shared_among_the_cores(monkeypatch):
+    """Two chunks wait for each other, which one thread alone could not pass."""
+    both, solve_chunk = threading.Barrier(2, timeout=60), GridSweep.solve_chunk
+
+    def meeting(self, integrator, start, stop):
+        if start == 0 or stop == self.points:
+            both.wait()
+        return solve_chunk(self, integrator, start, stop)
+
+    expected = solve(**delay_sweep(20_000))
+    monkeypatch.setattr(GridSweep, "solve_chunk", meeting)
+    monkeypatch.setattr("lagwave.python.running.cores", lambda: 3)
+    np.testing.assert_equal(lagwave.run(delay_sweep(20_000)), expected)
 
 
 def test_ctrl_c_ends_a_long_solve():

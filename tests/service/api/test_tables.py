@@ -5,7 +5,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from lagwave.output.csv_text import Table, csv_pieces
+from lagwave.output.csv_text import csv_pieces
+from lagwave.output.table import Table
 from tests.scenarios import EVERY_KIND, delay_sweep, scalar, spaced, sweep
 
 STATES = ["S", "D", "T", "R"]

@@ -4,6 +4,7 @@ import os
 import pty
 import signal
 import subprocess
+import sys
 import termios
 from pathlib import Path
 
@@ -114,6 +115,11 @@ def test_a_failure_has_its_cause_and_leaves_an_older_file_alone(lagwave, service
         ("run s.json -o s.json", b'{"model": "sdtr"}', "would overwrite an input"),
         ("run s.yaml --log", b"model: sdtr", "--log is for a figure"),
         ("run s.yaml -o a.png --dpi 5", b"model: sdtr", "dpi: this must be"),
+        ("run sdt", b"", "no such model in the catalogue. Did you mean 'sdtr'?"),
+        ("run sdtr --set tau", b"", "--set takes a name and a value"),
+        ("run sdtr --set bta1=1", b"", "Did you mean 'beta1'?"),
+        ("run sdtr --set tau=two", b"", "parameters.tau: this must be a number"),
+        ("run sdtr --set model.x=1", b"", "the scenario has no 'x' there"),
         ("models sdt", b"", "Did you mean 'sdtr'?"),
     ],
 )
@@ -154,7 +160,7 @@ def test_a_terminal_shows_progress_and_ctrl_c_stops_the_work(service, tmp_path, 
     command = [LAGWAVE, "run", tmp_path / "s.json", *["--url", service.url] * remote]
     with subprocess.Popen(command, stderr=theirs, env=environment()) as process, open(ours, "rb", 0) as terminal:
         os.close(theirs)
-        wait_for(lambda: (b" 0/1 " if remote else b"1%|") in terminal.read(4096))
+        wait_for(lambda: (b" 0/1 " if remote else b"%|") in terminal.read(4096))
         process.send_signal(signal.SIGINT)
         assert process.wait(DEADLINE) == 130
     if remote:
@@ -166,3 +172,43 @@ def test_failed_points_are_mentioned(lagwave, service, remote):
     scenario = {"model": scalar("y^2"), "time": {"end": 2}, "analysis": sweep({"initial.y": [0, 1]})}
     ended = lagwave("run s.json -o a.csv" + f" --url {service.url}" * remote, {"s.json": scenario})
     assert "1 of 2 points failed, and have no values. The first is point 1: y or its rate" in ended.stderr
+
+
+def test_an_id_and_set_take_the_place_of_a_file(lagwave):
+    scenario = {"model": "sdtr", "parameters": {"tau": 2}, "initial": {"D": 90}, "time": {"at": [1, 5]}}
+    scenario["solver"] = {"method": "radau", "rtol": 1e-6}
+    sets = "--set tau=2 --set initial.D=90 --set time.at=[1,5] --set solver.method=radau --set solver.rtol=1e-6"
+    assert lagwave(f"run sdtr {sets}").stdout == lagwave("run s.json", {"s.json": scenario}).stdout != ""
+    sets = "--set analysis.kind=sweep --set analysis.vary.initial.D=[1,2] --set analysis.metrics=[D(0)]"
+    assert json.loads(lagwave(f"run sdtr {sets} --set analysis.vary.initial.D.1=7").stdout)["metrics"] == {
+        "D(0)": [1, 7]
+    }
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_a_terminal_gets_a_summary(lagwave, service, monkeypatch, remote):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: True)
+    line = "run sdtr" + f" --url {service.url}" * remote
+    rows = [row.split() for row in lagwave(line).stdout.splitlines()]
+    assert (rows[0], rows[1][:3], rows[12][0], rows[12][2]) == (
+        ["series", "(301", "rows)"],
+        ["t", "S", "D"],
+        "30",
+        "18.8691",
+    )
+    assert len(rows) < 30
+    assert lagwave(f"{line} --set analysis.kind=stability").stdout.startswith("R0 = 2.7737\n")
+    assert json.loads(lagwave(f"{line} -o -").stdout)["kind"] == "simulate"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unloaded"),
+    [
+        (["--help"], {"numpy", "pydantic"}),
+        (["run", "sdtr"], {"fastapi", "httpx", "matplotlib", "redis", "scipy.integrate"}),
+    ],
+)
+def test_a_command_loads_only_what_it_needs(arguments, unloaded):
+    command = [sys.executable, "-X", "importtime", "-m", "lagwave", *arguments]
+    loaded = set(subprocess.run(command, capture_output=True, text=True, check=True, env=environment()).stderr.split())
+    assert (unloaded | {"argparse"}) & loaded == {"argparse"}

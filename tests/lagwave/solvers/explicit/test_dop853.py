@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.integrate import DOP853
 
 from lagwave.solvers.engine import Engine
-from lagwave.solvers.explicit import dop853
+from lagwave.solvers.explicit import coefficients, dop853
 from tests.scenarios import analysis_of, scalar
 
 
@@ -36,3 +37,10 @@ def test_measured_order_is_8(lag):
         steps.append(outcome.steps[0])
         errors.append(np.abs(outcome.samples[0, :, 0] - np.sin(times)).max())
     assert -np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(8, abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["A", "B", "C", "E3", "E5", "A_EXTRA", "C_EXTRA", "D"])
+def test_the_numbers_are_scipys(name):
+    theirs = getattr(DOP853, name)
+    rows = [np.trim_zeros(row, "b").tolist() for row in np.atleast_2d(theirs)]
+    assert getattr(coefficients, name) == (rows if theirs.ndim == 2 else rows[0])

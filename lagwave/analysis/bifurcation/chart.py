@@ -1,54 +1,21 @@
-"""Pictures of equilibria: characteristic roots, the indices of R0, and bifurcation diagrams."""
+"""The picture of a `bifurcation` result: a diagram for each state."""
 
 from collections.abc import Iterator
 from itertools import groupby
 
 import numpy as np
 
-from lagwave.analysis.sensitivity.chart import MOST_BARS, largest
 from lagwave.model.evaluation import Floats
-from lagwave.output.chart import Axis, Bars, Line, Mark, Panel, Points, Rule
-from lagwave.output.sketch import COLOURS, Sketch
+from lagwave.output.chart import Axis, Line, Mark, Panel, Points
+from lagwave.output.opened import OpenedRun, numbers
+from lagwave.output.sketch import STABILITY_STYLES, SYMBOLS, Sketch
 from lagwave.study.plan import Document
-from workers.opened import OpenedRun, numbers
 
-SYMBOLS = ("circle", "x", "square", "diamond", "triangle-up")
 POINTS = {"hopf": "Hopf", "fold": "fold", "transcritical": "transcritical", "pitchfork": "pitchfork"}
-STYLES = {
-    True: {"label": "stable", "colour": COLOURS[0], "dash": "solid"},
-    False: {"label": "unstable", "colour": COLOURS[1], "dash": "dash"},
-    None: {"label": "undecided", "colour": "#888888", "dash": "dot"},
-}
 MOST_WRITTEN_POINTS = 4
 
 
-def stability(run: OpenedRun, sketch: Sketch) -> list[Panel]:
-    result, indices = run.result, run.result["r0_indices"]
-    shown, panels = sketch.shown(usual := ["roots", "R0"] if indices else ["roots"], usual), []
-    if "roots" in shown:
-        marks = [Rule(axis="x"), *(_roots(sketch, *pair) for pair in enumerate(result["equilibria"]))]
-        title = "Rightmost roots" if result["equilibria"] else "No equilibrium was found"
-        panels.append(Panel(title=title, x=Axis(label="real part"), y=Axis(label="imaginary part"), marks=marks))
-    if "R0" in shown:
-        values = numbers(list(indices.values()))
-        rows = largest(sketch, values[:, None], MOST_BARS)
-        names, bars = Axis(categories=[list(indices)[row] for row in rows]), Bars(x=values[rows], colour="#888888")
-        title, across = f"R0 = {result['r0']:.6g}", Axis(label="normalised index of R0")
-        panels.append(Panel(title=title, x=across, y=names, marks=[bars, Rule(axis="x")]))
-    return panels
-
-
-def _roots(sketch: Sketch, index: int, equilibrium: Document) -> Points:
-    roots = [
-        (root["re"], sign * root["im"]) for root in equilibrium["roots"] for sign in (1, -1)[: 1 + bool(root["im"])]
-    ]
-    kind = {True: "free", False: "endemic", None: "equilibrium"}[equilibrium["free"]]
-    style = sketch.style(f"{index}: {kind}, {STYLES[equilibrium['stable']]['label']}")
-    x, y = np.array(roots, dtype=float).reshape(-1, 2).T
-    return Points(x=x, y=y, symbol=SYMBOLS[index % len(SYMBOLS)], **style)
-
-
-def bifurcation(run: OpenedRun, sketch: Sketch) -> list[Panel]:
+def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     (parameter,) = run.request["analysis"]["vary"]
     branches, points, panels = run.result["branches"], run.result["points"], []
     if not branches:
@@ -59,7 +26,9 @@ def bifurcation(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     stretches = [stretch for branch in branches for stretch in _stretches(branch, run.states, places)]
     for name in sketch.shown(run.states, drawn or run.states):
         column = 1 + run.states.index(name)
-        marks: list[Mark] = [Line(x=rows[:, 0], y=rows[:, column], **STYLES[stable]) for stable, rows in stretches]
+        marks: list[Mark] = [
+            Line(x=rows[:, 0], y=rows[:, column], **STABILITY_STYLES[stable]) for stable, rows in stretches
+        ]
         for (kind, label), symbol in zip(POINTS.items(), SYMBOLS, strict=False):
             if found := [point for point in points if point["type"] == kind]:
                 at, values = [point["at"] for point in found], [point["state"][name] for point in found]

@@ -1,0 +1,121 @@
+"""Python's objects as the JSON that the service would be sent, so that one validation serves both."""
+
+import json
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Mapping
+from datetime import date
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from lagwave import limits
+from lagwave.data.cells import DATA
+from lagwave.data.scenarios import read_scenario
+from lagwave.data.sheets import is_time_heading
+from lagwave.data.texts import read_text
+from lagwave.mistakes import Path, invalid
+from lagwave.study.plan import Document
+
+ScenarioArgument = Mapping[str, Any] | str | os.PathLike[str]
+# The fields that hold a list for each name, and those that hold a list of objects.
+COLUMNS, RECORDS = ("data", "vary", "weights"), ("interventions", "solvers")
+DEEPEST = 10
+
+
+def plain_scenario(scenario: ScenarioArgument) -> Document:
+    if isinstance(scenario, str | os.PathLike):
+        return read_scenario(os.path.expanduser(scenario), None, warnings.warn)
+    if not isinstance(scenario, Mapping):
+        raise invalid("invalid_value", ("scenario",), "this must be a dict, the path of a file, or a catalogue id.")
+    analysis = scenario.get("analysis")
+    if isinstance(analysis, Mapping) and "data" in analysis:
+        context = json.dumps(plain(scenario.get("model"), ("model",)), ensure_ascii=False)
+        scenario = {**scenario, "analysis": {**analysis, "data": _data(analysis["data"], context)}}
+    return dict(plain(scenario, ()))
+
+
+def plain(value: Any, path: Path) -> Any:
+    if value is None or type(value) in (str, bool, int, float):
+        return value
+    if len(path) > DEEPEST:
+        raise invalid("too_large", path[:2], "this is nested too deeply.")
+    if _is_pandas(value, "DataFrame", "Series", "NAType"):
+        return plain(_from_pandas(value, path), path)
+    if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufUO":
+        return value.tolist() if value.dtype.kind != "O" else plain(value.tolist(), path)
+    if isinstance(value, Mapping):
+        return {_name(name, path): plain(item, (*path, str(name))) for name, item in value.items()}
+    if isinstance(value, str | Real):
+        return str(value) if isinstance(value, str) else int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, Iterable) and not isinstance(value, bytes):
+        return [plain(item, (*path, index)) for index, item in enumerate(value)]
+    raise invalid("invalid_value", path, f"the type {type(value).__name__} is no number, text, list or dict.")
+
+
+def _name(name: Any, path: Path) -> str:
+    if not isinstance(name, str):
+        raise invalid("invalid_value", path, f"names must be texts, and {repr(name)[: limits.NAME_LENGTH]} is not.")
+    return str(name)
+
+
+def _is_pandas(value: Any, *kinds: str) -> bool:
+    """Without importing it."""
+    return "pandas" in sys.modules and any(
+        kind.__module__.startswith("pandas") and kind.__name__ in kinds for kind in type(value).__mro__
+    )
+
+
+def _from_pandas(value: Any, path: Path) -> Any:
+    """Rows that have names make a mapping."""
+    if _is_pandas(value, "NAType"):
+        return None
+    named = all(isinstance(label, str) for label in value.index)
+    if named and not value.index.is_unique:
+        raise invalid("duplicate_key", path, f"{value.index[value.index.duplicated()][0]!r} appears more than once.")
+    if value.ndim == 1:
+        is_a_column = len(path) == 3 and path[1] in COLUMNS
+        return value.to_dict() if named and not is_a_column else value.tolist()
+    if path[-1] in RECORDS:
+        return [row.dropna().to_dict() for _, row in value.iterrows()]
+    return dict(zip(value.index, value.to_numpy(), strict=True)) if named else dict(value.items())
+
+
+def _data(data: Any, context: str) -> Any:
+    """A data frame or a file is read as CSV is, so its dates, its headings and its other columns work alike."""
+    if isinstance(data, np.ndarray) and data.dtype.names:
+        data = {name: data[name] for name in data.dtype.names}
+    if isinstance(data, str | os.PathLike) or _is_pandas(data, "DataFrame", "Series"):
+        data = {"csv": _file(data, context) if isinstance(data, str) else data}
+    if not isinstance(data, Mapping):
+        return data
+    if "csv" not in data or "t" in data:
+        return {name: _with_gaps(plain(column, (*DATA, str(name)))) for name, column in data.items()}
+    if _is_pandas(data["csv"], "DataFrame", "Series"):
+        return {"decimal": ".", **data, "csv": _csv(data["csv"])}
+    return {**data, "csv": _file(data["csv"], context)} if isinstance(data["csv"], os.PathLike) else data
+
+
+def _file(path: str | os.PathLike[str], context: str) -> str:
+    if isinstance(path, str) and "\n" in path:  # it is the text itself
+        return path
+    return read_text(os.path.expanduser(path), None, warnings.warn, context)
+
+
+def _with_gaps(column: Any) -> Any:
+    return [None if item != item else item for item in column] if isinstance(column, list) else column
+
+
+def _csv(frame: Any) -> str:
+    """The index is a column too, unless it only counts the rows."""
+    headings, index = [frame.name] if frame.ndim == 1 else frame.columns, frame.index
+    if any(name is not None and name not in headings for name in index.names):
+        return str(frame.to_csv())
+    counts = frame.ndim == 2 and list(index) == list(range(len(index)))
+    if counts or any(is_time_heading(str(heading)) for heading in headings):
+        return str(frame.to_csv(index=False))
+    return str(frame.to_csv(index_label="t"))

@@ -1,0 +1,26 @@
+"""How a process of the service starts another, and is told to stop."""
+
+import os
+import sys
+from pathlib import Path
+
+
+def command_for(module: str) -> list[str]:
+    """Runs its `main`. No module of the user's, in the current folder or on PYTHONPATH, can take its place."""
+    folder = str(Path(__file__).parents[1])
+    return [
+        sys.executable,
+        "-P",
+        "-c",
+        f"import sys; sys.path.insert(0, {folder!r}); from {module} import main; main()",
+    ]
+
+
+def environment_for(redis_url: str) -> dict[str, str]:
+    """The URL may hold a password, which a command line would show to every user."""
+    inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
+    return {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+
+
+class Drain(KeyboardInterrupt):
+    """A request to stop that lets the tasks in hand finish."""
