@@ -110,8 +110,10 @@ def test_errors_name_the_callers_own_arguments(call, message):
 @pytest.mark.parametrize("name", EVERY_KIND)
 def test_each_function_takes_its_analysiss_fields(name):
     fields = dict(EVERY_KIND[name]["analysis"])
-    result = getattr(lagwave, fields.pop("kind"))("sdtr", times=np.arange(0, 31, 5), **fields)
-    np.testing.assert_equal(timeless(result), timeless(lagwave.run(EVERY_KIND[name])))
+    result = getattr(lagwave, fields.pop("kind"))("sdtr", times=np.arange(0, 31, 10), **fields)
+    np.testing.assert_equal(
+        timeless(result), timeless(lagwave.run(EVERY_KIND[name] | {"time": {"at": [0, 10, 20, 30]}}))
+    )
 
 
 def test_the_short_forms():

@@ -28,7 +28,7 @@ def test_each_frame_is_the_services_table(service, finished, name):
     run = finished(name) if name in EVERY_KIND else service.run(FAILING)
     for table in [None, *tables_of(result_of(name).opened())]:
         text = service.client.get(run["links"]["csv"] + (f"&table={table}" if table else "")).content
-        theirs = pd.read_csv(io.BytesIO(text), float_precision="round_trip").drop(columns="seconds", errors="ignore")
+        theirs = pd.read_csv(io.BytesIO(text)).drop(columns="seconds", errors="ignore")
         ours = result_of(name).to_pandas(table).drop(columns="seconds", errors="ignore")
         pd.testing.assert_frame_equal(ours, theirs, check_dtype=False, check_exact=True)
 

@@ -1,5 +1,5 @@
 import math
-from dataclasses import asdict, replace
+from dataclasses import replace
 
 import mpmath
 import numpy as np
@@ -118,7 +118,7 @@ def test_caputo_closed_form(name):
 
 @pytest.mark.parametrize("order", [0.5, 0.9, 0.999])
 def test_a_tolerance_near_rounding_does_not_stall_the_steps(order):
-    model = asdict(catalogue()["sdtr"].model) | {"derivative": {"kind": "caputo", "order": order}}
+    model = catalogue()["sdtr"].model.model_dump() | {"derivative": {"kind": "caputo", "order": order}}
     result = solve(model, at=[30], solver={"rtol": 1e-11, "max_steps": 5000})
     assert result["warnings"] == []
 
