@@ -1,7 +1,6 @@
 """Caputo derivatives beside pycaputo, and Mutaz–Saadaoui derivatives beside ordinary ones."""
 
 from collections.abc import Callable
-from dataclasses import asdict
 from functools import partial
 from itertools import count
 
@@ -76,7 +75,7 @@ def _growth() -> None:
 
 
 def _mutaz_saadaoui() -> None:
-    model = asdict(catalogue()["fractional-si"].model)
+    model = catalogue()["fractional-si"].model.model_dump()
     analysis = sweep({"tau": spaced(0.5, 2, 5000)}, ["peak(I)", "final(I)"], extrema=False)
     fractional, ordinary = best_in_turns(
         *(partial(solve, text, at=[60], analysis=analysis) for text in (model, model | {"derivative": {}})), rounds=3

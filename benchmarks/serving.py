@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -65,7 +64,7 @@ def round_trips_under_load(service: Service, rtol: float) -> list[float]:
 
 def first_result(service: Service, variant: int) -> float:
     """Of sdtr with another number written into an equation, so that it must be compiled anew."""
-    text = asdict(catalogue()["sdtr"].model)
+    text = catalogue()["sdtr"].model.model_dump()
     model = {**text, "equations": {**text["equations"], "R": f"sigma*T - 0.14{variant}1*R"}}
     return timed(lambda: simulate(service, model))
 

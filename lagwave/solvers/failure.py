@@ -33,6 +33,7 @@ MESSAGES = {
     Status.NOT_A_NUMBER: (
         "The rate of change of {variable} is not a finite number at t = {time:.10g}. Look in its equation "
         "for a division by 0, or for the root, logarithm or power of a negative number; max(x, 0) guards those. "
+        "A state may have rounded onto a limit, as x onto 1 in log(1 - x): solve for its distance from there. "
         "Or a term overflows, as x^200 does past 35: write x^n/(1 + x^n) as 1/(1 + x^-n)."
     ),
     Status.CHATTER: (

@@ -13,6 +13,11 @@ from lagwave.solvers.steady.equilibria import DECADES, Search
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Document
 
+HISTORY = (
+    "A total counts the history, which by default has been at the initial values for ever. "
+    "Set history to what came before, such as 0 for the infected."
+)
+
 
 def search_report(equations: Equations, searches: Sequence[Search]) -> Document:
     names, starts = np.array(equations.model.system.states.declared), sum(search.starts for search in searches)
@@ -44,10 +49,9 @@ def search_warnings(equations: Equations, varied: Varied, searches: Sequence[Sea
             if none_left or _matters(equations, at_points(varied, np.array([index])), at):
                 names = np.array(equations.model.system.states.declared)[equations.live]
                 example = listed(f"{name} = {value:.6g}" for name, value in zip(names, at.x, strict=True) if value < 0)
-                detail = (
-                    f"Equilibria with a negative state were left out, such as one with {example}. "
-                    f"Set nonnegative to false to keep them{'' if none_left else ', or to true for populations'}."
-                )
+                advice = f"Set nonnegative to false to keep them{'' if none_left else ', or to true for populations'}."
+                advice = HISTORY if none_left and equations.totals.in_transit else advice
+                detail = f"Equilibria with a negative state were left out, such as one with {example}. {advice}"
                 yield accuracy.warning("negative_equilibria", detail)
                 return
 

@@ -95,7 +95,7 @@ class Bifurcation(SingleChunk):
         self, branches: list[Branch], cut_short: bool, blurred: list[float], crossings: list[Crossing]
     ) -> Iterator[Document]:
         def where(values: list[float]) -> str:
-            return f"{self._name} = {listed((f'{value:.6g}' for value in values), 4)}"
+            return f"{self._name} = {listed(dict.fromkeys(f'{value:.6g}' for value in values), 4)}"
 
         if cut_short:
             yield accuracy.warning("too_many_equilibria", f"Only the first {MOST_BRANCHES} branches are given.")
@@ -118,7 +118,8 @@ class Bifurcation(SingleChunk):
         if not self._decidable:
             yield accuracy.warning("undecided_stability", f"{NO_CRITERION} Hopf points are not looked for.")
         elif unsure := [station.place[-1] for station in stations if not station.modes.complete]:
-            cause = "the delay is too long beside the rates, or the equations are not smooth"
+            cause = "the delay is too long beside the rates, or " * any(station.delays.any() for station in stations)
+            cause += "the equations have no finite slope there"
             detail = f"Roots and Hopf points may be missing at {where(unsure)}: {cause}."
             yield accuracy.warning("accuracy_not_reached", detail)
         elif undecided := [station.place[-1] for station in stations if station.modes.stable is None]:
@@ -127,10 +128,10 @@ class Bifurcation(SingleChunk):
 
 
 def _seeds(samples: Floats, searches: list[Search]) -> list[Seed]:
-    """Those with the most states at 0 come first, so that a branch point is met from the free side."""
+    """A branch point is best met from the plainer side: with more states at 0, or where there are fewer equilibria."""
     seeds = [
         Seed(np.append(x, samples[index]), freedom)
-        for index, search in enumerate(searches)
+        for index, search in sorted(enumerate(searches), key=lambda pair: len(pair[1].equilibria))
         for x, freedom in search.equilibria
         if not (freedom and index)  # each search would give another member of a family
     ]

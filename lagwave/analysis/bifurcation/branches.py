@@ -83,16 +83,17 @@ def _trace(survey: Survey, seed: Seed, others: list[Floats]) -> Branch | None:
     if [seed.place, *behind.places][-1][-1] > [seed.place, *ahead.places][-1][-1]:
         behind, ahead = ahead, behind
     stuck = [[seed.place, *path.places][-1][-1] for path in (behind, ahead) if path.end == "stuck"]
+    tips = [path.end == "infinity" or (path.end == "boundary" and bool(path.places)) for path in (behind, ahead)]
     first, last = ([path.places.pop()] if path.end == "boundary" and path.places else [] for path in (behind, ahead))
     places = [*behind.places[::-1], seed.place, *ahead.places]
     arms = [index for index, place in enumerate(places) if place is seed.place or place is seed.beyond]
     if len(arms) == 2 and arms[1] == arms[0] + 1:
         legs = [
-            survey.stations(places[: arms[1]], (bool(first), False)),
-            survey.stations(places[arms[1] :], (False, bool(last))),
+            survey.stations(places[: arms[1]], (tips[0], False)),
+            survey.stations(places[arms[1] :], (False, tips[1])),
         ]
     else:
-        legs = [survey.stations(places, (bool(first), bool(last)))]
+        legs = [survey.stations(places, (tips[0], tips[1]))]
     return Branch(legs, (first, last), seed.freedom, stuck, survey.too_coarse)
 
 

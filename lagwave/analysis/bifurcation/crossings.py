@@ -13,6 +13,7 @@ from lagwave.solvers.steady.junctions import Arms, other_branches
 
 JUMP = "jump"  # of the roots, at a kink of the equations. It is no type that a result has
 SAME_POINT = 1e-5
+PLAINLY_FIRM = 1e-4
 CLEAR_OF, JUST_BESIDE = 0.03, 3e-4
 NEARLY = 1e-3  # 0, beside the growth at the two stations
 
@@ -58,7 +59,9 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                     if found.type != "fold" and not survey.freedom and first.place[:-1].all():
                         found = found._replace(vague=_is_vague(survey, at.place, first.place))
                 else:
-                    found = Crossing("fold" if _turns(survey, first, second) else JUMP, at.place)
+                    # At a kink, the branch turns back if the determinant changes its sign.
+                    flips = survey.tracer.equations.model.system.triggers and (second.unstable - first.unstable) % 2
+                    found = Crossing("fold" if flips or _turns(survey, first, second) else JUMP, at.place)
                 if survey.delayed or not omega:
                     yield found._replace(changes_stability=rank == 0)
             rank += 2 if omega else 1
@@ -85,16 +88,18 @@ def _is_vague(survey: Survey, place: Floats, before: Floats) -> bool:
     """Whether another branch stays close, and does not part in proportion to the distance. Steps may hop over to it."""
     tracer = survey.tracer
     way = tracer.direction(before, np.eye(len(place))[-1], 0)
-    for side in (CLEAR_OF, -CLEAR_OF):
-        near, far = (tracer.correct(place + share * side * way, way, 0) for share in (0.25, 1))
+    sides = [
+        [tracer.correct(place + side * CLEAR_OF * way, way, 0) for side in pair] for pair in ((0.25, 1), (-0.25, -1))
+    ]
+    for near, far in sides:
         if not (near and far and tracer.allows(far[0])):
-            return False
+            continue
         aside = JUST_BESIDE * tracer.flat_directions(far[0], 2)[0] * tracer.units(far[0])
         one, other, nearer, further = map(survey.station, (far[0] + aside, far[0] - aside, near[0], far[0]))
         less, more = (np.abs(station.modes.roots).min(initial=np.inf) for station in (nearer, further))
-        if one.unstable == other.unstable or 3 * less < more < 5 * less:
-            return False
-    return True
+        if one.unstable != other.unstable and not 3 * less < more < 5 * less:
+            return True
+    return not any(map(all, sides))
 
 
 def _turns(survey: Survey, first: Station, second: Station) -> bool:
@@ -108,7 +113,9 @@ def _real_crossing(survey: Survey, first: Station, second: Station, place: Float
     tracer, chord = survey.tracer, second.place - first.place
     if survey.freedom:
         return Crossing("fold" if _turns(survey, first, second) else "transcritical", place)
-    if tracer.firmness(place) > 0.01 * max(tracer.firmness(end.place) for end in (first, second)):
+    firmness = tracer.firmness(place)
+    is_firm = firmness > 0.01 * max(tracer.firmness(end.place) for end in (first, second))
+    if is_firm and (firmness > PLAINLY_FIRM or _turns(survey, first, second)):
         return Crossing("fold", place)
     empty = np.append((first.place[:-1] == 0) & (second.place[:-1] == 0), False).astype(float)
     if not (arms := other_branches(tracer, place, chord, empty, count)):

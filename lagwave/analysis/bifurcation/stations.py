@@ -42,7 +42,7 @@ class Survey:
         self.too_coarse: list[float] = []  # where it ran out of stations
 
     def stations(self, places: list[Floats], tips: tuple[bool, bool]) -> list[Station]:
-        """`tips` says which ends lie beside a crossing of branches."""
+        """`tips` says which ends lie beside a crossing of branches, or on the way to infinity."""
         stations = [self.station(place) for place in places]
         for _ in range(REFINEMENTS if len(stations) > 1 else 0):
             lengths = np.array([self.tracer.distance(a.place, b.place) for a, b in pairwise(stations)])

@@ -17,10 +17,12 @@ from lagwave.solvers.steady.scales import Scales
 DIFFERENCE = 1e-6  # in the parameter, for the direction of a branch
 SHORTEST_STEP = 1e-9
 CORNER = 1e-5  # a turn that shows even in a step this short is a kink of the equations
+PAST_A_CORNER = 1e-3  # far enough that a difference in the parameter does not span it
 TURN = 0.985  # the least cosine between the directions at the two ends of a step
 LARGEST_CHANGE = 0.15  # of a state in one step
 LANDING = 1e-5  # from this near, a branch is continued straight to where a population is 0
 FURTHEST = 1e4  # times the largest state seen beforehand
+AT_THE_EDGE = 1e-30  # a branch may approach the end of the range for ever
 MOST_PLACES = 3000
 
 
@@ -34,6 +36,7 @@ class Tracer:
         """A branch that crosses the range gets at least about so many `points`."""
         self.equations, self._key, self.low, self.high = equations, key, scales.span.low, scales.span.high
         self._longest, self._furthest, self.units = 1 / max(points - 1, 1), FURTHEST * scales.largest, scales.units
+        self._has_kinks = bool(equations.model.system.triggers)
 
     def point(self, place: Floats) -> Varied:
         return {self._key: place[-1:]}
@@ -45,13 +48,15 @@ class Tracer:
         """The place in the plane through `guess` that is square to `across`, and the directions that lead on."""
         place, units = guess.copy(), self.units(guess)
         normal = across / units / np.linalg.norm(across / units)
-        for _ in range(10):
+        for iteration in range(10):
             values, jacobian, solved = self._linearised(place, units)
             if not (np.isfinite(values).all() and np.isfinite(jacobian).all()):
                 return None
             left, singular, right = np.linalg.svd(jacobian)
             rank = len(place) - 1 - freedom
-            if solved:
+            # All terms of an equation may be rounding, above all beside a state near 0.
+            may_fade = iteration > 3 or (np.abs(place[:-1]) < 1e-3 * units[:-1]).any()
+            if solved or (may_fade and np.abs(values).max() < 2 * EPSILON):
                 return place, right[rank:]
             reduced = np.vstack([singular[:rank, None] * right[:rank], normal])
             step = np.linalg.lstsq(reduced, np.append(left[:, :rank].T @ values, 0.0), SINGULAR / 100)[0]
@@ -73,14 +78,16 @@ class Tracer:
     def _linearised(self, place: Floats, units: Floats) -> tuple[Floats, Floats, bool]:
         """An equation's unit is the size of its terms some way off, since here they may all be 0."""
         inward = units[-1] * (1 if place[-1] < (self.low + self.high) / 2 else -1)
-        values = place[-1] + inward * np.array([0, DIFFERENCE, 2 * DIFFERENCE, 0.01])
-        found = self.equations.at(
-            {self._key: values}, np.array([place, place, place, np.copysign(units, place)])[:, :-1]
-        )
-        near, far = (found.values[1:3] - found.values[0]) / (values[1:3, None] - values[0])
+        states = np.array([place, place, place, np.copysign(units, place)])[:, :-1]
+        for side in (DIFFERENCE, -DIFFERENCE):
+            values = place[-1] + inward * np.array([0, side, 2 * side, 0.01])
+            found = self.equations.at({self._key: values}, states)
+            near, far = (found.values[1:3] - found.values[0]) / (values[1:3, None] - values[0])
+            if not self._has_kinks or np.allclose(near, far, rtol=1e-3, atol=0):  # or a kink lies on this side
+                break
         slopes = np.column_stack([found.jacobian[0], 2 * near - far])
         (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[3:], slopes[None]).scaled(units)
-        return missed, jacobian, bool(found.solved()[0] or np.abs(missed).max() < 2 * EPSILON)
+        return missed, jacobian, bool(found.solved()[0])
 
     def follow(self, start: Floats, heading: Floats, freedom: int) -> Path:
         """From `start`, which is left out, as nearly along `heading` as the branch goes."""
@@ -89,7 +96,7 @@ class Tracer:
         direction = self.direction(start, heading, freedom)
         while len(places) < MOST_PLACES and length > SHORTEST_STEP and np.isfinite(direction).all():
             edge = self.high if direction[-1] > 0 else self.low
-            if place[-1] == edge:
+            if abs(place[-1] - edge) <= AT_THE_EDGE * self.units(place)[-1]:
                 return Path(places, "range")
             room = self._room(place, direction)
             if room < LANDING:
@@ -101,6 +108,8 @@ class Tracer:
                 length, self._longest / (slopes[-1] + 1e-9), LARGEST_CHANGE / (slopes[:-1].max() + 1e-9), 0.9 * room
             )
             stepped = self._step(place, direction, length, edge, freedom)
+            if stepped is None and length < CORNER / 100 and (stepped := self._round_corner(place, direction, freedom)):
+                length = PAST_A_CORNER
             if stepped is None:
                 length /= 2
                 continue
@@ -130,6 +139,21 @@ class Tracer:
         smooth = cosine > TURN and self.distance(guess, new) < 0.2 * length and not jumps[:-1].any()
         corner = length < CORNER and self.distance(guess, new) < 50 * length
         return (new, onward) if self.allows(new) and (smooth or corner) else None
+
+    def _round_corner(self, place: Floats, direction: Floats, freedom: int) -> tuple[Floats, Floats] | None:
+        """At a kink that turns by more than a right angle. The equations just beyond it show the way on."""
+        units, way = self.units(place), self.direction(place + PAST_A_CORNER * direction, direction, freedom)
+        for heading in (way, -way) if self._has_kinks else ():
+            if (corrected := self.correct(place + PAST_A_CORNER * heading, heading, freedom)) and self.allows(
+                corrected[0]
+            ):
+                onward = self._along(*corrected, heading)
+                off, turn, back = (
+                    np.linalg.norm(gap / units) for gap in (onward - heading, onward - direction, onward + direction)
+                )
+                if 2 * off < min(turn, back) and self.distance(place, corrected[0]) < 2 * PAST_A_CORNER:
+                    return corrected[0], onward
+        return None
 
     def allows(self, place: Floats) -> bool:
         return bool(self.low <= place[-1] <= self.high and not (self.equations.populations and (place[:-1] < 0).any()))

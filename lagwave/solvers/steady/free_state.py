@@ -8,13 +8,16 @@ import numpy as np
 from lagwave.model.differentiation import VARIABLES
 from lagwave.model.evaluation import Floats, Value
 from lagwave.model.graph import Node, ordered
-from lagwave.model.model import Model
+from lagwave.model.model import Model, Varied
 from lagwave.model.system import System
+from lagwave.solvers.steady.equations import SINGULAR, Residuals
 from lagwave.solvers.steady.field import ROUNDING, Checkpoint, Flags, are_populations, field_of, live_states, some
 from lagwave.solvers.steady.flows import infected_states
 from lagwave.solvers.steady.settling import settle
+from lagwave.solvers.steady.totals import Totals
 
 MOST_STEPS = 150
+MOST_CORRECTIONS = 30
 
 
 def free_states(model: Model, parameters: Sequence[Value], start: Floats, checkpoint: Checkpoint, level: int) -> Floats:
@@ -43,6 +46,33 @@ def free_states(model: Model, parameters: Sequence[Value], start: Floats, checkp
         if not len(todo := todo[~attracts]):
             break
     return free[inverse]
+
+
+def with_those_in_transit(model: Model, varied: Varied, start: Floats, free: Floats) -> Floats:
+    """Settling leaves the delays out. But where a total is conserved, those who are on their way count toward it."""
+    system, values = model.system, model.values(varied)
+    field, healthy = field_of(system), ~infected_states(system)
+    delayed = (field.groups > 0) & healthy[field.rows] & healthy[field.columns]
+    if not (delayed.any() and np.nan_to_num(field.at(values.parameters, free).entries[:, delayed]).any()):
+        return free
+    if not (totals := Totals(model, varied, healthy, alone=True)).in_transit:
+        return free
+    x, moving, wanted = free.copy(), healthy & live_states(system), totals.at_the_start(values, len(free), start)
+    sizes = np.where(healthy, np.maximum(np.abs(start), 1e-3 * np.abs(start).max(axis=1, keepdims=True)), 0.0)
+    for _ in range(MOST_CORRECTIONS):
+        rates, bounds, entries = field.at(values.parameters, x)
+        found, slopes = totals.at(values.parameters, x, entries)
+        missed = Residuals(
+            np.hstack([rates[:, moving], found - wanted]),
+            np.hstack([bounds[:, moving], np.abs(wanted) + np.abs(x) @ np.abs(totals.weights.T)]),
+            np.concatenate([field.jacobian(entries)[:, moving], slopes], axis=1),
+        )
+        if (missed.solved() | np.isnan(x).any(axis=1)).all():
+            break
+        residuals, jacobian = map(np.nan_to_num, missed.scaled(sizes))
+        x -= sizes * (np.linalg.pinv(jacobian, SINGULAR) @ residuals[:, :, None])[:, :, 0]
+        x[np.abs(x) < 1e-14 * sizes] = 0.0
+    return np.where(missed.solved()[:, None], x, np.nan)
 
 
 def _attracts(jacobians: Floats) -> Flags:

@@ -10,7 +10,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.steady.continuation import Tracer
 
 # A branch may leave at a tangent as flat as p = x^10, so it is followed until its parameter has clearly moved.
-SIDE_STEPS = 1e-4 * 2.0 ** np.arange(24)
+SIDE_STEPS = 1e-4 * 2.0 ** np.arange(48)
 CLEAR = 1e-7
 FIRM = 1e-7  # where several roots cross, a whole surface nearly solves the equations nearby
 MOST_SIDES = 6

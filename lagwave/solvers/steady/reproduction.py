@@ -24,7 +24,7 @@ from lagwave.solvers.steady.field import (
     toward_zero,
 )
 from lagwave.solvers.steady.flows import flows_of, grouped, infected_states, infection_field, total, totals_by_lag
-from lagwave.solvers.steady.free_state import free_states
+from lagwave.solvers.steady.free_state import free_states, with_those_in_transit
 from lagwave.solvers.steady.generations import Linear, spectral_radii
 from lagwave.solvers.steady.origins import susceptible_states, without_infection
 
@@ -60,7 +60,7 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
     with np.errstate(all="ignore"):
         initial = initial_states(values, max(map(len, varied.values()), default=1))
         start = without_infection(model, parameters, initial)
-        free = free_states(model, parameters, start, checkpoint, level)
+        free = with_those_in_transit(model, varied, start, free_states(model, parameters, start, checkpoint, level))
         here, (linear, smooth) = field.at(parameters, free), _matrices(system).at(parameters, free)
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
             smooth[empty] &= np.isfinite(field.at(some(parameters, empty), free[empty], 0.0).rates).all(axis=1)

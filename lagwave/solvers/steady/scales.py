@@ -16,6 +16,7 @@ SHARES = np.array([0.4931, 0.2519, 0.7433])
 INSIDE, INSIDE_OF_ZERO = 1.37e-4, 0.0137  # from an end of the range
 BESIDE = 1.00137  # the model's own value
 DECADES = np.arange(-2.0, 13.0)
+NOISE = 1e-9  # of a state's size
 SMALL = 0.02  # of a state's size: below this, changes count as absolute
 
 
@@ -49,7 +50,10 @@ class Scales:
         for sizes, size in zip(local.T, whole, strict=True):
             known = sizes > 0
             sizes[:] = np.interp(self._samples, self._samples[known], sizes[known]) if known.any() else size
-        self._logarithms = np.log(SMALL * np.maximum(local, np.minimum(whole, initial)))
+        # Beside a hot state of 1e13, a cold one near 1 still has its own folds.
+        every, least = np.abs(np.vstack(equilibria)), np.minimum(whole, initial)
+        smallest = np.where(every > NOISE * least, every, np.inf).min(axis=0, initial=np.inf)
+        self._logarithms = np.log(np.minimum(SMALL * np.maximum(local, least), 10 * smallest))
         self.largest = float(whole.max(initial=0.0))
 
     def units(self, place: Floats) -> Floats:

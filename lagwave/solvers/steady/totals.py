@@ -21,7 +21,9 @@ HISTORY_NODES = 64
 class Totals:
     """Those among the `included` states that hold at every point of `varied`."""
 
-    def __init__(self, model: Model, varied: Varied, included: Flags) -> None:
+    def __init__(self, model: Model, varied: Varied, included: Flags, alone: bool = False) -> None:
+        """If they are `alone`, the other states are 0, and always have been."""
+        self._present = included | (not alone)
         self._system, self._field = model.system, field_of(model.system)
         values, points = model.values(varied), max(map(len, varied.values()), default=1)
         self._sizes = typical_sizes(initial_states(values, points))
@@ -30,7 +32,7 @@ class Totals:
         # Beside a state that starts large, the terms of one that starts tiny would pass for rounding.
         alike = np.geomspace(self._sizes.min(), self._sizes.max(), count // 2)[:, None] * np.ones(len(included))
         sizes = np.vstack([np.tile(self._sizes, (count // 2, 1)), alike])
-        x, past = sizes * 10 ** random.uniform(-3, 1, (2, count, len(included)))
+        x, past = self._present * sizes * 10 ** random.uniform(-3, 1, (2, count, len(included)))
         rates, bounds, _ = self._field.at(parameters, x)
         samples = [rates]
         lags = [
@@ -52,7 +54,7 @@ class Totals:
             samples += changes
         bounds = bounds + self._field.at(parameters, past).bounds + sum(map(np.abs, samples))
         self.weights = _cancelling(np.vstack(samples), np.vstack([bounds] * len(samples)), included)
-        self._in_transit = any(
+        self.in_transit = any(
             (np.abs(c @ self.weights.T) > 1e-10 * bounds @ np.abs(self.weights.T)).any() for c in changes
         )
 
@@ -62,16 +64,17 @@ class Totals:
     def at(self, parameters: Sequence[Value], x: Floats, entries: Floats) -> tuple[Floats, Floats]:
         """[point, total] for states that have been x for ever, and its derivative [point, total, state]."""
         totals, slopes = x @ self.weights.T, np.broadcast_to(self.weights, (len(x), *self.weights.shape))
-        if self._in_transit:
+        if self.in_transit:
             delays = self._field.delays(parameters, len(x))
             totals = totals + sum(self._flow(parameters, group, x) * delays[:, [group]] for group in self._delayed())
             slopes = slopes + self.weights @ np.einsum("pg,pgij->pij", delays, self._field.jacobians(entries))
         return totals, slopes
 
-    def at_the_start(self, values: Values, points: int) -> Floats:
-        x = initial_states(values, points)
+    def at_the_start(self, values: Values, points: int, start: Floats | None = None) -> Floats:
+        """`start` takes the place of the initial state."""
+        x = initial_states(values, points) if start is None else start
         totals: Floats = x @ self.weights.T
-        if not self._in_transit:
+        if not self.in_transit:
             return totals
         nodes, shares = leggauss(HISTORY_NODES if self._system.history else 1)
         each = np.repeat(np.arange(points), len(nodes))
@@ -80,7 +83,7 @@ class Totals:
             past, times = x[each], np.outer(delays[:, group], (nodes - 1) / 2).ravel()
             for state, history in self._system.history.items():
                 past[:, state] = Tape([history])(parameters, time=times)[0]
-            flows = self._flow(parameters, group, past).reshape(points, len(nodes), -1)
+            flows = self._flow(parameters, group, past * self._present).reshape(points, len(nodes), -1)
             totals += delays[:, [group]] * (shares / 2 @ flows)
         return totals
 
@@ -89,7 +92,8 @@ class Totals:
 
     def _flow(self, parameters: Sequence[Value], group: int, past: Floats) -> Floats:
         """What arrives in each total after one lag, up to a constant."""
-        return self._field.with_past(parameters, self._sizes[None], self._field.lags[group - 1], past) @ self.weights.T
+        now = self._sizes[None] * self._present
+        return self._field.with_past(parameters, now, self._field.lags[group - 1], past) @ self.weights.T
 
 
 def _cancelling(samples: Floats, bounds: Floats, included: Flags) -> Floats:

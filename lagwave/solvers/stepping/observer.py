@@ -17,13 +17,15 @@ BEST = 0
 WHEN = 1
 LEVEL = 2  # the best value when it last rose by more than a tie
 LEVEL_SINCE = 3
-FELL = 4  # 1 if the series has since been more than a tie below the best
+SINCE = 4  # what the series has done since: FELL more than a tie below the best, STOOD exactly still, or else 0
 FIRST = 5  # the value at t = 0
 TRACKER_FIELDS = 6
+STOOD, FELL = 1.0, 2.0
 
 # A series has levelled off if it stays within a tie of its best for this last share of the span.
 PLATEAU = 0.01
 BISECTIONS = 40
+BRIEF = 1e-6  # of t: over a shorter piece, a smooth top may round to a level one
 
 
 @inline
@@ -57,7 +59,8 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
                     where(starting, first, load(observer.trackers, (extreme, FIRST))),
                 )
             gap = tie * larger(abs(value), load(observer.largest, series))
-            _track(observer.trackers, extreme, value, t + theta * h, last, lanes, gap)
+            stands = (value == last) & (value == sign * value_at(observer.polynomials, series, spread(0.5)))
+            _track(observer.trackers, extreme, value, t + theta * h, last, lanes, lanes & stands & (h > BRIEF * t), gap)
     for integral in range(len(observer.integrated)):
         if low <= observer.integrated[integral] < high:
             area = h * mean_value(observer.polynomials, observer.integrated[integral])
@@ -110,19 +113,21 @@ def _highest(polynomials: Floats, series: int, sign: float, rival: Lanes, lanes:
 
 
 @inline
-def _track(trackers: Floats, extreme: int, value: Lanes, time: Lanes, last: Lanes, lanes: Mask, tie: Lanes) -> None:
-    """Keeps the highest value. Of separate peaks that are within `tie`, the first keeps the time."""
+def _track(
+    trackers: Floats, extreme: int, value: Lanes, time: Lanes, last: Lanes, lanes: Mask, stands: Mask, tie: Lanes
+) -> None:
+    """Keeps the highest value. Of separate peaks that are within `tie`, or of a level top, the first keeps the time."""
     best, level = load(trackers, (extreme, BEST)), load(trackers, (extreme, LEVEL))
-    fell = load(trackers, (extreme, FELL)) > 0.0
+    since = load(trackers, (extreme, SINCE))
     new_level = lanes & (value - tie > level)
-    moves = new_level | (lanes & ~fell & (value - 4 * EPSILON * abs(value) > best))
+    moves = new_level | (lanes & (since == 0.0) & (value - 4 * EPSILON * abs(value) > best))
     best = where(lanes, larger(value, best), best)
-    fell = (fell & ~moves) | (lanes & (last < best - tie))
+    since = larger(where(moves, 0.0, since), where(lanes & (last < best - tie), FELL, where(stands, STOOD, 0.0)))
     store(trackers, (extreme, BEST), best)
     store(trackers, (extreme, WHEN), where(moves, time, load(trackers, (extreme, WHEN))))
     store(trackers, (extreme, LEVEL), where(new_level, value, level))
     store(trackers, (extreme, LEVEL_SINCE), where(new_level, time, load(trackers, (extreme, LEVEL_SINCE))))
-    store(trackers, (extreme, FELL), where(fell, 1.0, 0.0))
+    store(trackers, (extreme, SINCE), since)
 
 
 @inline
@@ -150,7 +155,7 @@ def _peak_time(trackers: Floats, extreme: int, lane: int, tie: float, settings: 
     """On a final plateau the highest value is noise: a series that crept up to it peaks at the end."""
     when, since = trackers[extreme, WHEN, lane], trackers[extreme, LEVEL_SINCE, lane]
     best = trackers[extreme, BEST, lane]
-    if not trackers[extreme, FELL, lane]:
+    if trackers[extreme, SINCE, lane] < FELL:
         if best - trackers[extreme, FIRST, lane] <= tie:
             return 0.0
         if since < min(when, (1 - PLATEAU) * settings.end):

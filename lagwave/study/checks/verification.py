@@ -189,7 +189,8 @@ class Verified:
             detail = f"Accuracy falls short: {listed(misses, 4)}. {self.cause or self._advice()}"
             yield accuracy.warning("accuracy_not_reached", detail)
         elif flat := list(self.flat_peaks()):
-            yield accuracy.flat_peak_warning(f"The time of a peak may be off: that of {listed(flat, 4)}.")
+            detail = f"Two solves differ on the time of the peak of {listed(flat, 4)}, and both may be further off."
+            yield accuracy.flat_peak_warning(detail)
         yield from self._negative_states()
         exists = np.isfinite(self.best.samples[0]).all(axis=0) & np.isfinite(self.best.extremes[0, :, 0])
         if not exists.all():

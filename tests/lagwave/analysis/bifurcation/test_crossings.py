@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from tests.lagwave.analysis.bifurcation.test_bifurcation import diagram, like, points, signed
@@ -103,7 +104,12 @@ TEXTBOOK = {
         (0.059, 1),
         [("fold", 0.06, None)],
     ),
-    "Bratu": (scalar("p*exp(y) - y", 0, parameters={"p": 0.1}), (0.01, 100), [("fold", 1 / math.e, None)]),
+    "three genes": (
+        populations({x: f"p/(1 + {y}^4 + {z}^4) - {x}" for x, y, z in ("xyz", "yzx", "zxy")}, [1, 1, 1], 2),
+        (1.3, 1000),
+        [("transcritical", 2**0.75, "backward")],
+    ),
+    "Bratu": (scalar("p*exp(y) - y", 0, parameters={"p": 0.1}), (0, 100), [("fold", 1 / math.e, None)]),
 }
 
 
@@ -112,6 +118,27 @@ def test_closed_form(name):
     text, ends, expected = TEXTBOOK[name]
     result = diagram(text, "p", *ends)
     assert (points(result), result["warnings"]) == (like(*expected), [])
+
+
+@pytest.mark.parametrize("ends", [(0.1, 0.5), (0.01, 1), (0, 1), (0, 1000)])
+@pytest.mark.parametrize("cooling", [0.05, 0.03, 0.02])
+def test_a_cold_branch_beside_one_that_is_hotter_by_many_powers_of_ten(cooling, ends):
+    """Semenov's explosion has its folds where (1 + εy)² = y."""
+    ys = np.roots([cooling**2, 2 * cooling - 1, 1])
+    folds = [(p, y) for y in ys if (p := y * math.exp(-y / (1 + cooling * y))) > ends[0]]
+    result = diagram(scalar(f"p*exp(y/(1 + {cooling}*y)) - y", 0, parameters={"p": 0.2}), "p", *ends)
+    found = [(point["type"], point["at"], point["state"]["y"]) for point in result["points"]]
+    assert found == [("fold", *(pytest.approx(x, rel=1e-6, abs=0) for x in fold)) for fold in folds]
+    assert result["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("equation", "folds"),
+    [("p - abs(y - 1)", [0]), ("p - abs(1 - y)*y", [0, 0.25]), ("max(0, min(1, 2*y + p)) - y", [-1, 0])],
+)
+def test_a_sharp_turn_at_a_kink_is_a_fold(equation, folds):
+    result = diagram(signed(equation), "p", -2, 1)
+    assert (points(result), result["warnings"]) == ([("fold", pytest.approx(at, abs=1e-6), None) for at in folds], [])
 
 
 @pytest.mark.parametrize("equation", ["(y - p)*(y - p - p^2)", "(y - p)*(y - p - p^3)", "(y - 1)*(p^3 - y + 1)"])

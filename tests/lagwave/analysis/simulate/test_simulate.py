@@ -100,3 +100,16 @@ def test_a_net_flux_that_levels_off_at_0_peaks_at_the_end():
     model = {"equations": {"A": "w", "B": "-w"}, "definitions": {"w": "7*B - 3*A"}, "initial": {"A": 1, "B": 0}}
     result = solve(model, time={"end": 100, "points": 11})
     assert (result["peaks"]["w"]["time"], result["warnings"]) == (100, [])
+
+
+@pytest.mark.parametrize("method", ["runge-kutta", "radau", "taylor-wavelet"])
+@pytest.mark.parametrize("cap", [0.3, 0.77, 0.9])
+def test_a_capped_series_peaks_where_it_reaches_its_cap(cap, method):
+    model = scalar("cos(t)", 0, definitions={"beds": f"min(y, {cap})"})
+    result = solve(model, time={"end": 3, "points": 11}, solver={"method": method})
+    assert (result["peaks"]["beds"], result["warnings"]) == (pytest.approx({"value": cap, "time": math.asin(cap)}), [])
+
+
+def test_a_top_too_flat_for_its_time_says_so_and_does_not_blame_the_series():
+    result = solve(scalar("step(500 - t) - y", 0), time={"end": 800, "points": 11})
+    assert (result["peaks"]["y"]["value"], warning_codes(result)) == (pytest.approx(1), ["flat_peak"])

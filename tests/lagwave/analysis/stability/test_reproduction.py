@@ -120,6 +120,28 @@ TEXTBOOK = {
         ),
         0.9 / 0.21 / 2,
     ),
+    "a vaccine that protects for a fixed time": (
+        model(
+            {"S": "g*I - b*S*I - v*S + v*S(t - w)", "V": "v*S - v*S(t - w)", "I": "b*S*I - g*I"},
+            [1, 0, 0],
+            {"I": "b*S*I"},
+            b=0.5,
+            g=0.2,
+            v=0.01,
+            w=180,
+        )
+        | {"history": {"S": "0"}},
+        2.5 / 2.8,
+    ),
+    "travellers on their way": (
+        model(
+            {"S": "I/5 - S*I/2 - S/10 + T(t - 5)/10", "T": "S(t - 5)/10 - T/10", "I": "S*I/2 - I/5"},
+            [0.9, 0, 0.1],
+            {"I": "S*I/2"},
+        )
+        | {"history": {"S": "0"}},
+        2.5 / 3,
+    ),
     "negative binomial incidence": (incidence("k*log(1 + b*I/k)*S", k=0.1), 3),
 }
 
@@ -130,6 +152,17 @@ def test_closed_form(name):
     result = stability(text)
     assert result["r0"] == pytest.approx(expected, rel=1e-8)
     assert not {"no_r0", "doubtful_r0"} & set(warning_codes(result))
+
+
+def test_those_in_transit_count_in_the_free_state_and_in_a_sweep():
+    text, _ = TEXTBOOK["a vaccine that protects for a fixed time"]
+    assert stability(text)["free_state"] == pytest.approx({"S": 1 / 2.8, "V": 1.8 / 2.8, "I": 0})
+    swept = solve(text, analysis=sweep({"w": [0, 100, 400]}, ["R0"]))
+    assert swept["metrics"]["R0"] == pytest.approx([2.5, 1.25, 0.5])
+
+
+def test_where_the_history_leaves_no_equilibrium_the_advice_names_it():
+    assert "Set history" in stability(FIXED)["warnings"][0]["detail"]
 
 
 def test_indices_and_the_metric_follow_the_limit():

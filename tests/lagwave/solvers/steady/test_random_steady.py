@@ -176,7 +176,7 @@ def test_units_names_and_order_change_no_equilibrium(seed):
         assert pytest.approx(row, rel=1e-6, abs=1e-9) in found
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(18, 30))
 def test_nor_does_a_wider_range_change_a_point(seed):
     text = random_network(seed)
     other, _, speed = disguised(text, np.random.default_rng(seed))
