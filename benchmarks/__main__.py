@@ -9,7 +9,7 @@ from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, exports, fractional, load, refusals, serving, sobol, steady, stiff, wavelets
+from benchmarks import contenders, exports, fractional, load, local, refusals, serving, sobol, steady, stiff, wavelets
 from benchmarks.solving import Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
@@ -95,6 +95,7 @@ def main() -> None:
         "fractional": fractional.report,
         "stiff": stiff.report,
         "steady": steady.report,
+        "local": local.report,
         "sobol": sobol.report,
         "exports": exports.report,
         "refusals": refusals.report,

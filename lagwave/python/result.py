@@ -45,7 +45,7 @@ class Result(dict[str, Any]):
 
     def to_pandas(self, table: str | None = None) -> "pandas.DataFrame":
         """One of the result's tidy tables, by default its main one. The result's repr names them."""
-        return data_frame(table_of(self.opened(), table))
+        return data_frame(table_of(opened(self), table))
 
     def plot(self, show: Names = None, *, phase: Names = None, log: bool = False) -> "Figure":
         """The service's figure, as a matplotlib figure.
@@ -56,7 +56,7 @@ class Result(dict[str, Any]):
 
         from lagwave.output.drawing import pyplot_figure
 
-        figure = pyplot_figure(chart_of(self.opened(), picture_view(show=show, phase=phase, log=log)))
+        figure = pyplot_figure(chart_of(opened(self), picture_view(show=show, phase=phase, log=log)))
         if in_a_notebook():  # which would show it twice
             pyplot.close(figure)
         return figure
@@ -73,15 +73,16 @@ class Result(dict[str, Any]):
             raise invalid("invalid_value", ("table",), "this is for a .csv file.")
         if view and format in ("json", "csv"):
             raise invalid("invalid_value", (next(iter(view)),), "this is for a .svg or .png file.")
-        write_whole(target, file_of(self.opened(), format, table, picture_view(**view)))
+        write_whole(target, file_of(opened(self), format, table, picture_view(**view)))
 
     def __repr__(self) -> str:
         codes = listed(dict.fromkeys(warning["code"] for warning in self["warnings"]), 4)
-        parts = {"keys": listed(self, 12), "tables": listed(tables_of(self.opened())), "warnings": codes or "none"}
+        parts = {"keys": listed(self, 12), "tables": listed(tables_of(opened(self))), "warnings": codes or "none"}
         return f"<lagwave {self['kind']} result; {'; '.join(f'{name}: {text}' for name, text in parts.items())}>"
 
-    def opened(self) -> OpenedRun:
-        return OpenedRun(self.request, self)
+
+def opened(result: Result) -> OpenedRun:
+    return OpenedRun(result.request, result)
 
 
 def picture_view(**given: Any) -> PictureView:

@@ -8,6 +8,7 @@ import httpx
 
 from lagwave.python.client import finished, result_of
 from lagwave.python.connection import Connection, ServiceError
+from lagwave.python.result import opened
 from lagwave.study.plan import Document
 from service.commands import CommandError
 from service.commands.outputs import SUMMARY, Finished, Output
@@ -38,7 +39,7 @@ def _download(connection: Connection, run: Document, output: Output) -> Iterator
     path = f"/v1/runs/{run['id']}/{route}"
     with _explained():
         if output.format == SUMMARY:
-            yield from output.pieces_of(result_of(connection, run).opened())
+            yield from output.pieces_of(opened(result_of(connection, run)))
             return
         with closing(connection.send("GET", path, params=query, stream=True)) as reply:
             try:

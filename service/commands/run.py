@@ -12,7 +12,7 @@ from lagwave.data.scenarios import read_scenario
 from lagwave.data.texts import read_text
 from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
-from lagwave.python.result import picture_view
+from lagwave.python.result import opened, picture_view
 from lagwave.python.running import run_locally
 from lagwave.solvers.failure import SolveFailed
 from lagwave.study.plan import Document
@@ -49,8 +49,8 @@ def _finished(url: str | None, scenario: Document) -> Finished:
         from service.commands.remote import run_remotely  # a run here does without httpx
 
         return run_remotely(url, scenario)
-    opened = run_locally(scenario).opened()
-    return Finished(opened.warnings, lambda output: output.pieces_of(opened))
+    whole = opened(run_locally(scenario))
+    return Finished(whole.warnings, lambda output: output.pieces_of(whole))
 
 
 def _outputs(flags: Namespace) -> list[Output]:

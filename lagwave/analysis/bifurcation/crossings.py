@@ -42,6 +42,8 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
     """Those that are not `known`. The caller may add to those on the way."""
     for first, second in pairwise(stations):
         rank, stop = sorted((first.unstable, second.unstable))
+        if rank == stop or _is_a_vertex(survey, stations, first, second):
+            continue
         while rank < stop and first.modes.complete and second.modes.complete:
             at = _locate(survey, first, second, rank)
             small = NEARLY * np.abs([*first.growth[rank : rank + 1], *second.growth[rank : rank + 1]]).sum()
@@ -65,6 +67,15 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                 if survey.delayed or not omega:
                     yield found._replace(changes_stability=rank == 0)
             rank += 2 if omega else 1
+
+
+def _is_a_vertex(survey: Survey, stations: list[Station], first: Station, second: Station) -> bool:
+    """At the tip of a pitchfork's curved branch a root only touches 0, and rounding may carry it across."""
+    least = [np.abs(station.growth).min(initial=np.inf) for station in (first, second, *stations)]
+    units, chord = survey.tracer.units(first.place), second.place - first.place
+    is_upright = abs(chord[-1] / units[-1]) < 1e-3 * np.linalg.norm(chord / units)
+    is_loose = survey.tracer.firmness(first.place) < PLAINLY_FIRM
+    return bool(is_upright and is_loose and max(least[:2]) < 1e-8 * max(least))
 
 
 def _locate(survey: Survey, first: Station, second: Station, rank: int) -> Station:

@@ -23,6 +23,7 @@ LARGEST_CHANGE = 0.15  # of a state in one step
 LANDING = 1e-5  # from this near, a branch is continued straight to where a population is 0
 FURTHEST = 1e4  # times the largest state seen beforehand
 AT_THE_EDGE = 1e-30  # a branch may approach the end of the range for ever
+DROWNED = 1e-9
 MOST_PLACES = 3000
 
 
@@ -117,10 +118,14 @@ class Tracer:
                 return Path([*places, start], "loop")
             (place, direction), length = stepped, 1.6 * length
             places.append(place)
-            if (np.abs(place[:-1]) > self._furthest).any():
+            if (np.abs(place[:-1]) > self._furthest).any() or self._is_drowned(place):
                 return Path(places, "infinity")
         at_an_edge = min(place[-1] - self.low, self.high - place[-1]) < 1e-6 * self.units(place)[-1]
         return Path(places, "range" if at_an_edge else "stuck")
+
+    def _is_drowned(self, place: Floats) -> bool:
+        """As in p exp(x) when p nears 0 and x grows: the parameter's slope leaves nothing of the others."""
+        return 0 < abs(place[-1]) < DROWNED * self.units(place)[-1] and self.firmness(place) < DROWNED
 
     def _step(
         self, place: Floats, direction: Floats, length: float, edge: float, freedom: int

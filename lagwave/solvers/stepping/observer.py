@@ -17,14 +17,15 @@ BEST = 0
 WHEN = 1
 LEVEL = 2  # the best value when it last rose by more than a tie
 LEVEL_SINCE = 3
-SINCE = 4  # what the series has done since: FELL more than a tie below the best, STOOD exactly still, or else 0
+FELL = 4  # 1 if the series has since been more than a tie below the best
 FIRST = 5  # the value at t = 0
-TRACKER_FIELDS = 6
-STOOD, FELL = 1.0, 2.0
+STOOD = 6  # 1 if it has since stood exactly still there, as on a cap
+TRACKER_FIELDS = 7
 
 # A series has levelled off if it stays within a tie of its best for this last share of the span.
 PLATEAU = 0.01
 BISECTIONS = 40
+OVERSHOOT = 30.0  # in ties: of a polynomial that spans the corner of a cap
 BRIEF = 1e-6  # of t: over a shorter piece, a smooth top may round to a level one
 
 
@@ -118,16 +119,18 @@ def _track(
 ) -> None:
     """Keeps the highest value. Of separate peaks that are within `tie`, or of a level top, the first keeps the time."""
     best, level = load(trackers, (extreme, BEST)), load(trackers, (extreme, LEVEL))
-    since = load(trackers, (extreme, SINCE))
-    new_level = lanes & (value - tie > level)
-    moves = new_level | (lanes & (since == 0.0) & (value - 4 * EPSILON * abs(value) > best))
+    fell, stood = load(trackers, (extreme, FELL)) > 0.0, load(trackers, (extreme, STOOD)) > 0.0
+    new_level = lanes & (value - where(stood, OVERSHOOT, 1.0) * tie > level)
+    moves = new_level | (lanes & ~(fell | stood) & (value - 4 * EPSILON * abs(value) > best))
     best = where(lanes, larger(value, best), best)
-    since = larger(where(moves, 0.0, since), where(lanes & (last < best - tie), FELL, where(stands, STOOD, 0.0)))
+    fell = (fell & ~moves) | (lanes & (last < best - tie))
+    stood = (stood & ~moves) | (stands & (value + OVERSHOOT * tie > best))
     store(trackers, (extreme, BEST), best)
     store(trackers, (extreme, WHEN), where(moves, time, load(trackers, (extreme, WHEN))))
     store(trackers, (extreme, LEVEL), where(new_level, value, level))
     store(trackers, (extreme, LEVEL_SINCE), where(new_level, time, load(trackers, (extreme, LEVEL_SINCE))))
-    store(trackers, (extreme, SINCE), since)
+    store(trackers, (extreme, FELL), where(fell, 1.0, 0.0))
+    store(trackers, (extreme, STOOD), where(stood, 1.0, 0.0))
 
 
 @inline
@@ -155,7 +158,7 @@ def _peak_time(trackers: Floats, extreme: int, lane: int, tie: float, settings: 
     """On a final plateau the highest value is noise: a series that crept up to it peaks at the end."""
     when, since = trackers[extreme, WHEN, lane], trackers[extreme, LEVEL_SINCE, lane]
     best = trackers[extreme, BEST, lane]
-    if trackers[extreme, SINCE, lane] < FELL:
+    if not trackers[extreme, FELL, lane]:
         if best - trackers[extreme, FIRST, lane] <= tie:
             return 0.0
         if since < min(when, (1 - PLATEAU) * settings.end):

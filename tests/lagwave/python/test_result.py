@@ -11,6 +11,7 @@ from matplotlib import pyplot
 
 import lagwave
 from lagwave.analysis.exports import tables_of
+from lagwave.python.result import opened
 from tests.scenarios import EVERY_KIND, scalar, spaced, sweep
 
 pytestmark = pytest.mark.filterwarnings("ignore::lagwave.ResultWarning")
@@ -26,7 +27,7 @@ result_of = cache(lambda name: lagwave.run(SCENARIOS[name]))
 @pytest.mark.parametrize("name", SCENARIOS)
 def test_each_frame_is_the_services_table(service, finished, name):
     run = finished(name) if name in EVERY_KIND else service.run(FAILING)
-    for table in [None, *tables_of(result_of(name).opened())]:
+    for table in [None, *tables_of(opened(result_of(name)))]:
         text = service.client.get(run["links"]["csv"] + (f"&table={table}" if table else "")).content
         theirs = pd.read_csv(io.BytesIO(text)).drop(columns="seconds", errors="ignore")
         ours = result_of(name).to_pandas(table).drop(columns="seconds", errors="ignore")

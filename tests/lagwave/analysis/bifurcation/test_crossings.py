@@ -109,6 +109,11 @@ TEXTBOOK = {
         (1.3, 1000),
         [("transcritical", 2**0.75, "backward")],
     ),
+    "Bratu on two cells": (
+        populations({"x": "y - 2*x + p*exp(x)", "y": "x - 2*y + p*exp(y)"}, [0, 0], 0.1),
+        (0, 0.5),
+        [("pitchfork", 3 * math.exp(-3), "forward"), ("fold", 1 / math.e, None)],
+    ),
     "Bratu": (scalar("p*exp(y) - y", 0, parameters={"p": 0.1}), (0, 100), [("fold", 1 / math.e, None)]),
 }
 

@@ -110,6 +110,13 @@ def test_a_capped_series_peaks_where_it_reaches_its_cap(cap, method):
     assert (result["peaks"]["beds"], result["warnings"]) == (pytest.approx({"value": cap, "time": math.asin(cap)}), [])
 
 
+@pytest.mark.parametrize("method", ["runge-kutta", "radau"])
+@pytest.mark.parametrize(("capped", "time"), [("min(y, 3, 9 - y)", 3), ("min(sin(3*y), 0.5)", math.pi / 18)])
+def test_nor_does_a_later_corner_of_the_cap_take_the_peak(capped, time, method):
+    result = solve(scalar("1", 0, definitions={"d": capped}), time={"end": 10}, solver={"method": method})
+    assert (result["peaks"]["d"]["time"], result["warnings"]) == (pytest.approx(time), [])
+
+
 def test_a_top_too_flat_for_its_time_says_so_and_does_not_blame_the_series():
     result = solve(scalar("step(500 - t) - y", 0), time={"end": 800, "points": 11})
     assert (result["peaks"]["y"]["value"], warning_codes(result)) == (pytest.approx(1), ["flat_peak"])
