@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagwave.analysis.bifurcation.branches import MOST_BRANCHES, Branch, Seed, explore
+from lagwave.analysis.bifurcation.branches import Branch, Seed, explore
 from lagwave.analysis.bifurcation.crossings import JUMP, Crossing
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
@@ -98,7 +98,7 @@ class Bifurcation(SingleChunk):
             return f"{self._name} = {listed(dict.fromkeys(f'{value:.6g}' for value in values), 4)}"
 
         if cut_short:
-            yield accuracy.warning("too_many_equilibria", f"Only the first {MOST_BRANCHES} branches are given.")
+            yield accuracy.warning("too_many_equilibria", f"More branches may exist than the {len(branches)} given.")
         if blurred:
             yield accuracy.warning("accuracy_not_reached", f"States are less accurate at {where(blurred)}: {BLURRED}")
         if stuck := [value for branch in branches for value in branch.stuck]:
@@ -117,7 +117,7 @@ class Bifurcation(SingleChunk):
         stations = [station for branch in branches for station in branch.stations]
         if not self._decidable:
             yield accuracy.warning("undecided_stability", f"{NO_CRITERION} Hopf points are not looked for.")
-        elif unsure := [station.place[-1] for station in stations if not station.modes.complete]:
+        elif unsure := [station.place[-1] for station in stations if not station.is_surveyed]:
             cause = "the delay is too long beside the rates, or " * any(station.delays.any() for station in stations)
             cause += "the equations have no finite slope there"
             detail = f"Roots and Hopf points may be missing at {where(unsure)}: {cause}."

@@ -8,7 +8,7 @@ import numpy as np
 from lagwave.analysis.bifurcation.crossings import Crossing, crossings
 from lagwave.analysis.bifurcation.stations import Station, Survey
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.steady.continuation import Path, Tracer
+from lagwave.solvers.steady.continuation import MOST_PLACES, Path, Tracer
 
 MOST_BRANCHES = 40
 MERGED = 1e-5
@@ -42,7 +42,7 @@ def explore(tracer: Tracer, seeds: list[Seed], delayed: bool) -> tuple[list[Bran
     """Uses up the seeds, unless there are too many branches. Each crossing of branches gives more of them."""
     branches: list[Branch] = []
     found: list[Crossing] = []
-    while seeds and len(branches) < MOST_BRANCHES:
+    while seeds and len(branches) < MOST_BRANCHES and not any(map(_is_endless, branches[-1:])):
         seed = seeds.pop(0)
         survey = Survey(tracer, seed.freedom, delayed)
         if not (branch := _trace(survey, seed, [np.array(branch.places) for branch in branches])):
@@ -54,6 +54,11 @@ def explore(tracer: Tracer, seeds: list[Seed], delayed: bool) -> tuple[list[Bran
                 if ends := [arm for arm in arms if arm is not None and tracer.allows(arm)]:
                     seeds.insert(0, Seed(ends[0], 0, crossing, *ends[1:]))
     return branches, found
+
+
+def _is_endless(branch: Branch) -> bool:
+    """As that of p = sin(x). Each further seed would only give another stretch of it."""
+    return bool(branch.stuck) and len(branch.stations) >= MOST_PLACES
 
 
 def _trace(survey: Survey, seed: Seed, others: list[Floats]) -> Branch | None:

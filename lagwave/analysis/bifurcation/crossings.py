@@ -42,9 +42,13 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
     """Those that are not `known`. The caller may add to those on the way."""
     for first, second in pairwise(stations):
         rank, stop = sorted((first.unstable, second.unstable))
-        if rank == stop or _is_a_vertex(survey, stations, first, second):
+        if (
+            rank == stop
+            or not (first.is_surveyed and second.is_surveyed)
+            or _is_a_vertex(survey, stations, first, second)
+        ):
             continue
-        while rank < stop and first.modes.complete and second.modes.complete:
+        while rank < stop:
             at = _locate(survey, first, second, rank)
             small = NEARLY * np.abs([*first.growth[rank : rank + 1], *second.growth[rank : rank + 1]]).sum()
             zeros = at.modes.roots[np.argsort(np.abs(at.modes.growth))][

@@ -13,6 +13,7 @@ from lagwave.solvers.steady.field import Flags
 
 REFINEMENTS = 24
 MOST_ADDED = 3000
+MOST_UNSTABLE = 100  # a long delay brings ever more roots across, and none of them changes anything
 SHORTEST = 1e-6
 BEND = 6.0  # how many times further than a parabola through its neighbours a root's growth may stray
 PHASE = 1.5  # by which a longer lag may turn a root's delayed term
@@ -28,6 +29,11 @@ class Station(NamedTuple):
     @property
     def unstable(self) -> int:
         return int((self.growth > self.modes.rounding).sum())
+
+    @property
+    def is_surveyed(self) -> bool:
+        """Whether the points beside it are looked for."""
+        return self.modes.complete and not (self.delays.any() and self.unstable > MOST_UNSTABLE)
 
     @property
     def on_the_border(self) -> bool:
@@ -47,7 +53,7 @@ class Survey:
         for _ in range(REFINEMENTS if len(stations) > 1 else 0):
             lengths = np.array([self.tracer.distance(a.place, b.place) for a, b in pairwise(stations)])
             coarse = _may_stray(stations, lengths) | [_may_swap(*pair) for pair in pairwise(stations)]
-            coarse &= (lengths > SHORTEST) & [a.modes.complete and b.modes.complete for a, b in pairwise(stations)]
+            coarse &= (lengths > SHORTEST) & [a.is_surveyed and b.is_surveyed for a, b in pairwise(stations)]
             if not coarse.any():
                 break
             if len(stations) + coarse.sum() > len(places) + MOST_ADDED:

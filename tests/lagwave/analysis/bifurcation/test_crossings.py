@@ -150,3 +150,15 @@ def test_a_sharp_turn_at_a_kink_is_a_fold(equation, folds):
 def test_branches_that_touch_at_a_tangent_give_no_false_point_in_silence(equation):
     result = diagram(signed(equation), "p", -1, 1)
     assert all(abs(at) < 1e-6 for _, at, _ in points(result)) or "not_converged" in warning_codes(result)
+
+
+def test_a_branch_without_end_and_roots_without_number_are_cut_short_with_a_warning(monkeypatch):
+    for module in ("solvers.steady.continuation", "analysis.bifurcation.branches"):
+        monkeypatch.setattr(f"lagwave.{module}.MOST_PLACES", 200)
+    result = diagram(signed("p - sin(y)"), "p", -2, 2)
+    assert (len(result["branches"]), {abs(round(at, 6)) for _, at, _ in points(result)}) == (1, {1})
+    assert "too_many_equilibria" in warning_codes(result)
+    result = diagram(scalar("-p*y(t - 15)", 0, parameters={"p": 1}), "p", 19, 23)
+    expected = [(math.pi / 2 + 2 * math.pi * k) / 15 for k in range(46, 50)]
+    assert [at for _, at, _ in points(result)] == pytest.approx(expected)
+    assert warning_codes(result) == ["accuracy_not_reached"]
