@@ -42,8 +42,9 @@ def report() -> None:
     if hasattr(os, "sched_setaffinity"):
         cores = os.sched_getaffinity(0)
         work = {
-            "200,000 delays": delay_sweep(200_000),
-            "A fit from 100 starts": {"model": "sdtr", "analysis": FIT | {"starts": 100}},
+            "100,000 delays": delay_sweep(100_000),
+            "A million delays": delay_sweep(1_000_000),
+            "A fit from 1,000 starts": {"model": "sdtr", "analysis": FIT | {"starts": 1000}},
         }
         for what, scenario in work.items():
             shared, alone = best_in_turns(_on(cores, scenario), _on({min(cores)}, scenario), rounds=3)

@@ -1,10 +1,10 @@
 """Runs a scenario in this process, on every core.
 
-Kernels release the GIL, so threads do. Python handles no signal while compiled code runs, so the calling thread
-only waits.
+Python handles no signal while compiled code runs, so other threads do the work and the calling one waits.
 """
 
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
 from itertools import pairwise
 from typing import TypeVar
 
@@ -30,11 +30,13 @@ def run_locally(scenario: Document) -> Result:
     if "webhook" in request:
         raise invalid("invalid_value", ("webhook",), "only a service can call one. Run it there, or leave this out.")
     with progress_bar() as report:
-        return Result(_solve(analysis, report), request)
+        return Result(_solve(analysis, request, report), request)
 
 
-def _solve(analysis: Analysis, report: Report) -> Document:
-    from lagwave.solvers.engine import Engine  # a mistake is named without waiting for the compiler to load
+def _solve(analysis: Analysis, request: Document, report: Report) -> Document:
+    # A mistake is named without waiting for the compiler to load.
+    from lagwave.python.helpers import Helpers
+    from lagwave.solvers.engine import Engine
 
     def awaited(future: Future[Done], done: int) -> Done:
         report(done, analysis.points)
@@ -45,8 +47,9 @@ def _solve(analysis: Analysis, report: Report) -> Document:
     engine, threads = Engine(), ThreadPoolExecutor(cores())
     try:
         edges = awaited(threads.submit(analysis.plan, engine), 0)
-        futures = [threads.submit(analysis.solve_chunk, Engine(beside=engine), *ends) for ends in pairwise(edges)]
-        chunks = list(map(awaited, futures, edges))
+        with closing(Helpers(analysis, request, engine, cores() - 1)) as helpers:
+            futures = [threads.submit(helpers.solve_chunk, *ends) for ends in pairwise(edges)]
+            chunks = list(map(awaited, futures, edges))
         return awaited(threads.submit(combined, analysis, chunks, engine), analysis.points)
     finally:
         engine.interrupt()

@@ -1,13 +1,17 @@
+import math
 import re
 import signal
+import sys
 import threading
 
 import numpy as np
+import psutil
 import pytest
 
 import lagwave
 from lagwave.analysis.kinds import KINDS
 from lagwave.analysis.sweep.sweep import GridSweep
+from lagwave.python import helpers
 from tests.harness import wait_for
 from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar, solve, sweep, timeless
 
@@ -142,7 +146,25 @@ def test_long_work_is_shared_among_the_cores(monkeypatch):
     expected = solve(**delay_sweep(20_000))
     monkeypatch.setattr(GridSweep, "solve_chunk", meeting)
     monkeypatch.setattr("lagwave.python.running.cores", lambda: 3)
+    monkeypatch.setattr(helpers, "PROVING_SECONDS", math.inf)
     np.testing.assert_equal(lagwave.run(delay_sweep(20_000)), expected)
+
+
+@pytest.mark.parametrize("command", [helpers.COMMAND, [sys.executable, "-c", "pass"], ["no such program"]])
+def test_longer_work_goes_to_processes_that_end_with_it_and_may_fail(monkeypatch, command):
+    expected, solve_chunk, here = solve(**delay_sweep(20_000)), GridSweep.solve_chunk, []
+
+    def counting(self, integrator, start, stop):
+        here.append(stop - start)
+        return solve_chunk(self, integrator, start, stop)
+
+    for name, value in {"PROVING_SECONDS": 0, "LONG_SECONDS": 0, "COMMAND": command}.items():
+        monkeypatch.setattr(helpers, name, value)
+    monkeypatch.setattr(GridSweep, "solve_chunk", counting)
+    monkeypatch.setattr("lagwave.python.running.cores", lambda: 2)
+    before = psutil.Process().children()
+    np.testing.assert_equal(lagwave.run(delay_sweep(20_000)), expected)
+    assert (sum(here) < 20_000, psutil.Process().children()) == (len(command) == 4, before)
 
 
 def test_ctrl_c_ends_a_long_solve():
