@@ -29,8 +29,8 @@ Count = Annotated[int, Strict(), BeforeValidator(_whole)]
 Flag = Annotated[bool, Strict()]
 Numbers = Annotated[list[Number], Field(min_length=1, fail_fast=True)]
 Expression = Annotated[
-    Annotated[Number, Tag("<number>")] | Annotated[str, Tag("<text>")],
-    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<number>"),
+    Annotated[Number, Tag("<constant>")] | Annotated[str, Tag("<text>")],
+    Discriminator(lambda value: "<text>" if isinstance(value, str) else "<constant>"),
 ]
 
 
@@ -95,6 +95,8 @@ def _message(error: Mapping[str, Any]) -> str:
     kind, given = error["type"], error.get("input")
     if kind == "finite_number":
         return f"this must be a finite number, not {'NaN' if given != given else 'infinity'}."
+    if kind == "float_type" and error["loc"][-1:] == ("<constant>",):
+        return "this must be a number, or an expression as text."
     if kind == "string_too_long":
         return f"this text is too long; the limit is {error['ctx']['max_length']:,} characters."
     if kind == "too_long":

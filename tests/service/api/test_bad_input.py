@@ -60,6 +60,7 @@ def test_bad_json_names_the_cause(service, body, pointer, words):
         ({"parameters": {"tau": "2"}}, "/parameters/tau", "not the text '2'"),
         ({"parameters": {"tau": True}}, "/parameters/tau", "must be a number"),
         ({"model": 5}, "/model", "object"),
+        ({"model": {"equations": {"y": None}, "initial": {"y": 1}}}, "/model/equations/y", "or an expression"),
         ({"model": {"equation": {}}}, "/model/equation", "'equations'"),
         ({"model": scalar("-y")}, "/time/end", "time span"),
         ({"model": scalar("__import__('os').getpid()"), "time": {"end": 1}}, "/model/equations/y", "column 12"),
