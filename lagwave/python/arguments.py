@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
 
+from pydantic.fields import FieldInfo
+
 from lagwave.analysis.kinds import KINDS
 from lagwave.analysis.scenario import Scenario
 from lagwave.mistakes import InvalidInput, Mistake, unknown
@@ -21,7 +23,7 @@ PLACES = re.compile(r"(?<![\w.'])(?:analysis\.|time\.(?=end\b)|(time\.at\b|^time
 
 def scenario_of(kind: str, model: Any, own: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
     """`own` holds fields of the analysis, and so may `options`. None stands for an argument that is left out."""
-    fields = [name for name in KINDS[kind].request.model_fields if name not in ("kind", *SHARED)]
+    fields = _own_fields(kind)
     scenario = {"model": _given(model, "derivative"), "time": {}, "analysis": {"kind": kind, **_given(own)}}
     for name, value in _given(options, "solver").items():
         if name in fields:
@@ -33,6 +35,10 @@ def scenario_of(kind: str, model: Any, own: Mapping[str, Any], options: Mapping[
         else:
             raise unknown("argument", name, [*fields, *SHARED, *TIMES], (name,), "unknown_field")
     return scenario
+
+
+def _own_fields(kind: str) -> dict[str, FieldInfo]:
+    return {name: field for name, field in KINDS[kind].request.model_fields.items() if name not in ("kind", *SHARED)}
 
 
 def _given(fields: Any, nested: str = "") -> Any:
@@ -59,8 +65,7 @@ def in_own_words(error: InvalidInput, renamed: Mapping[str, str]) -> InvalidInpu
 
 def with_its_fields(function: Function) -> Function:
     """Ends its docstring with the arguments, from where their fields are declared."""
-    request = KINDS[function.__name__].request
-    own = {name: field for name, field in request.model_fields.items() if name not in ("kind", *SHARED)}
+    own = _own_fields(function.__name__)
     times = {name: Time.model_fields[field] for name, field in TIMES.items()}
     lines = [(function.__doc__ or "").rstrip(), "", "    Arguments:"]
     for name, field in {"model": SHARED["model"], **own, **SHARED, **times}.items():

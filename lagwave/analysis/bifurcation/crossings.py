@@ -66,7 +66,7 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                         found = found._replace(vague=_is_vague(survey, at.place, first.place))
                 else:
                     # At a kink, the branch turns back if the determinant changes its sign.
-                    flips = survey.tracer.equations.model.system.triggers and (second.unstable - first.unstable) % 2
+                    flips = survey.tracer.has_kinks and (second.unstable - first.unstable) % 2
                     found = Crossing("fold" if flips or _turns(survey, first, second) else JUMP, at.place)
                 if survey.delayed or not omega:
                     yield found._replace(changes_stability=rank == 0)

@@ -37,7 +37,7 @@ class Tracer:
         """A branch that crosses the range gets at least about so many `points`."""
         self.equations, self._key, self.low, self.high = equations, key, scales.span.low, scales.span.high
         self._longest, self._furthest, self.units = 1 / max(points - 1, 1), FURTHEST * scales.largest, scales.units
-        self._has_kinks = bool(equations.model.system.triggers)
+        self.has_kinks = bool(equations.model.system.triggers)
 
     def point(self, place: Floats) -> Varied:
         return {self._key: place[-1:]}
@@ -84,7 +84,7 @@ class Tracer:
             values = place[-1] + inward * np.array([0, side, 2 * side, 0.01])
             found = self.equations.at({self._key: values}, states)
             near, far = (found.values[1:3] - found.values[0]) / (values[1:3, None] - values[0])
-            if not self._has_kinks or np.allclose(near, far, rtol=1e-3, atol=0):  # or a kink lies on this side
+            if not self.has_kinks or np.allclose(near, far, rtol=1e-3, atol=0):  # or a kink lies on this side
                 break
         slopes = np.column_stack([found.jacobian[0], 2 * near - far])
         (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[3:], slopes[None]).scaled(units)
@@ -148,7 +148,7 @@ class Tracer:
     def _round_corner(self, place: Floats, direction: Floats, freedom: int) -> tuple[Floats, Floats] | None:
         """At a kink that turns by more than a right angle. The equations just beyond it show the way on."""
         units, way = self.units(place), self.direction(place + PAST_A_CORNER * direction, direction, freedom)
-        for heading in (way, -way) if self._has_kinks else ():
+        for heading in (way, -way) if self.has_kinks else ():
             if (corrected := self.correct(place + PAST_A_CORNER * heading, heading, freedom)) and self.allows(
                 corrected[0]
             ):
