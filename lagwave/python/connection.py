@@ -1,6 +1,7 @@
 """Requests to a service, sent again for as long as that may help."""
 
 import time
+import weakref
 from contextlib import suppress
 from ipaddress import ip_address
 from typing import Any
@@ -46,6 +47,7 @@ class Connection:
         headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
         timeout, proxies = httpx.Timeout(PATIENCE_SECONDS + 10, connect=10), not is_loopback(base.host)
         self.http = httpx.Client(base_url=base, headers=headers, timeout=timeout, trust_env=proxies)
+        weakref.finalize(self, self.http.close)
         self.name, self._has_answered = base.copy_with(userinfo=b""), False
 
     def json(self, method: str, path: str, **options: Any) -> Any:

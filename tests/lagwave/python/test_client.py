@@ -1,3 +1,4 @@
+import gc
 import socket
 import subprocess
 import sys
@@ -37,7 +38,15 @@ def test_errors_and_warnings_are_those_of_a_run_here(service):
     assert (error.value.failure.code, error.value.failure.time) == ("blow_up", pytest.approx(1))
     with pytest.warns(lagwave.ResultWarning, match="negative_state") as caught:
         client.run({"model": scalar("-1"), "time": {"end": 2}})
-    assert caught[0].filename == __file__
+    assert caught.pop(lagwave.ResultWarning).filename == __file__
+
+
+def test_a_dropped_client_closes_its_connections(service, recwarn):
+    gc.collect()
+    recwarn.clear()
+    lagwave.Client(service.url).run("sdtr")
+    gc.collect()
+    assert [warning.message for warning in recwarn if warning.category is ResourceWarning] == []
 
 
 def test_keys_and_limits(tmp_path):

@@ -55,7 +55,7 @@ def test_r0_needs_no_time_span():
 def test_warnings_and_failures_are_pythons_own():
     with pytest.warns(lagwave.ResultWarning, match="negative_state") as caught:
         lagwave.simulate(scalar("-1"), end=2)
-    assert caught[0].filename == __file__
+    assert caught.pop(lagwave.ResultWarning).filename == __file__
     with pytest.raises(lagwave.SolveFailed, match="without bound"):
         lagwave.simulate(scalar("y^2"), end=2)
 
