@@ -9,7 +9,7 @@ from lagwave.model.model import Model
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.collection import MOST_EQUILIBRIA, Equilibrium
-from lagwave.solvers.steady.criterion import has_criterion, modes_of
+from lagwave.solvers.steady.criterion import Modes, has_criterion, modes_of, slopes_at
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.equilibria import find_equilibria, start_count
 from lagwave.solvers.steady.field import JUST_ABOVE
@@ -59,7 +59,7 @@ class Stability(SingleChunk):
         }
         if has_criterion(self._model, {}):
             modes = modes_of(equations, {}, at, ROOTS)
-            verdicts = {modes.stable, *_nearby_verdicts(equations, at)}
+            verdicts = {modes.stable, *_nearby_verdicts(equations, at, modes)}
             entry["stable"] = modes.stable if len(verdicts) == 1 else None
             entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
             entry["roots_complete"] = modes.complete
@@ -91,11 +91,15 @@ class Stability(SingleChunk):
             yield accuracy.warning("undecided_stability", detail)
 
 
-def _nearby_verdicts(equations: Equations, at: Equilibrium) -> Iterator[bool | None]:
+def _nearby_verdicts(equations: Equations, at: Equilibrium, modes: Modes) -> Iterator[bool | None]:
     """At the edges of where rounding could have put it. They differ at a double root, and at a kink."""
     reach = (4 * equations.doubt({}, at.x, 8 * EPSILON) * (not at.freedom) + 32 * EPSILON) * np.abs(at.x)
     signs = (-1) ** np.arange(len(equations.live))
+    slopes, margin = slopes_at(equations, {}, at)[0], abs(modes.growth.max(initial=-np.inf))
     for way in (signs, -signs):
         zero = JUST_ABOVE * np.where(equations.populations, 1e3**way, way)
         moved = at._replace(x=at.x + way[equations.live] * reach)
-        yield modes_of(equations, {}, moved, 1, zero=zero).stable
+        # Even a double root moves by no more than about the square root of such a change.
+        change = np.abs(slopes_at(equations, {}, moved, zero)[0] - slopes).max() * np.abs(slopes).max()
+        if not 100 * change < margin**2 < np.inf:
+            yield modes_of(equations, {}, moved, 1, zero=zero).stable

@@ -10,7 +10,7 @@ from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.collection import Equilibrium
 from lagwave.solvers.steady.equations import Equations
-from lagwave.solvers.steady.field import JUST_ABOVE, fastest_rate, field_of, toward_zero
+from lagwave.solvers.steady.field import JUST_ABOVE, Flags, fastest_rate, field_of, toward_zero
 from lagwave.solvers.steady.roots import Complexes, spectrum
 
 
@@ -39,19 +39,25 @@ def has_criterion(model: Model, varied: Varied) -> bool:
     return bool(np.all(orders == 1) or not field_of(model.system).delays(parameters, points).any())
 
 
-def modes_of(
-    equations: Equations, point: Varied, at: Equilibrium, count: int, delayed: bool = True, zero: Value = JUST_ABOVE
-) -> Modes:
-    """About `count` of them. Unless `delayed`, every lag counts as 0."""
-    equations.checkpoint()
-    system, field, live = equations.model.system, equations.field, equations.live
-    parameters = equations.model.values(point).parameters
+def slopes_at(equations: Equations, point: Varied, at: Equilibrium, zero: Value = JUST_ABOVE) -> tuple[Floats, Flags]:
+    """[group, row, state] of the live states, and which of them exist."""
+    field, live, parameters = equations.field, equations.live, equations.model.values(point).parameters
 
     def slopes(zero: Value) -> Floats:
         whole = field.jacobians(field.at(parameters, equations.whole(at.x[None]), zero).entries)
         return whole[0, :][:, live][:, :, live]
 
-    matrices, exist = toward_zero(slopes, zero) if field.rough and not at.x.all() else (slopes(zero), True)
+    return toward_zero(slopes, zero) if field.rough and not at.x.all() else (slopes(zero), np.array(True))
+
+
+def modes_of(
+    equations: Equations, point: Varied, at: Equilibrium, count: int, delayed: bool = True, zero: Value = JUST_ABOVE
+) -> Modes:
+    """About `count` of them. Unless `delayed`, every lag counts as 0."""
+    equations.checkpoint()
+    system, field = equations.model.system, equations.field
+    parameters = equations.model.values(point).parameters
+    matrices, exist = slopes_at(equations, point, at, zero)
     order = float(np.ravel(evaluate([system.order], parameters)[0])[0]) if system.derivative == CAPUTO else 1.0
     if not np.isfinite(matrices).all():
         return Modes(np.empty(0, dtype=complex), np.empty(0), 0.0, False, order)

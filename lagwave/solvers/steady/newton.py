@@ -10,6 +10,7 @@ from lagwave.solvers.steady.field import NEGLIGIBLE
 MOST_ITERATIONS = 60
 PER_CAPITA_ITERATIONS = 20
 FURTHEST = 1e15  # times the largest initial size
+MANY_STATES = 30  # from which factorising each matrix by itself is quicker than the singular values of all
 POLISHES = (SINGULAR, 1e-14)  # the singular values that each further step leaves out
 
 
@@ -38,8 +39,20 @@ def newton(equations: Equations, varied: Varied, starts: Floats) -> Floats:
 
 
 def _shortest_steps(matrices: Floats, values: Floats, cut: float = SINGULAR) -> Floats:
+    if matrices.shape[2] > MANY_STATES and len(matrices):
+        return np.array([_shortest_step(*pair, cut) for pair in zip(matrices, values, strict=True)])
     steps: Floats = (np.linalg.pinv(matrices, cut) @ values[:, :, None])[:, :, 0]
     return steps
+
+
+def _shortest_step(matrix: Floats, values: Floats, cut: float) -> Floats:
+    from scipy.linalg import lapack, lstsq
+
+    if len(matrix) == matrix.shape[1]:
+        factors, _, step, singular = lapack.dgesv(matrix, values)
+        if not singular and lapack.dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] > len(matrix) * cut:
+            return np.asarray(step)
+    return np.asarray(lstsq(matrix, values, cut, check_finite=False, lapack_driver="gelsy")[0])
 
 
 def repeated(point: Varied, count: int) -> Varied:

@@ -1,8 +1,8 @@
 """The rightmost roots λ of det(λ - A0 - A1 exp(-λ τ1) - ...) = 0.
 
-The eigenvalues of a Chebyshev collocation of the equation's generator are near them (Breda, Maset and
-Vermiglio, SIAM J. Sci. Comput. 27, 2005), and Newton's method then makes them exact. A Gershgorin bound on
-the roots says how many nodes are needed to miss none.
+The eigenvalues of a collocation of the equation's generator are near them (Breda, Maset and Vermiglio, SIAM J. Sci.
+Comput. 27, 2005), and Newton's method then makes them exact. A bound on the roots says how many nodes are needed
+to miss none.
 """
 
 import math
@@ -16,12 +16,13 @@ from numpy.typing import NDArray
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.field import Indices
+from lagwave.solvers.steady.generator import FEWEST_NODES, generators, least_nodes, nodes_to_reach
 
 Complexes = NDArray[np.complex128]
 
-FEWEST_NODES = 10
 COMFORTABLE_ORDER = 100  # of the generator's matrix, for roots further left than those that decide
 LARGEST_ORDER = 1000
+MANY = 24  # states in a block. Each node then costs much, and gets no margin
 BRIEF = 1e-4  # a delay this short beside every time scale adds no root within reach
 
 
@@ -80,6 +81,9 @@ class _Block:
         nodes = self._nodes_for(0.0)
         if nodes > most:
             return self._found(most, count), np.inf
+        if len(self._read) > MANY and count > 1:  # a rough look shows how far left the roots that are wanted lie
+            rough = self._guesses(2, count).real
+            comfortable = nodes = min(self._nodes_for(1.1 * rough.min(initial=0.0)), most)
         roots = self._found(nodes, count)
         if count == 1:
             return roots, float(roots.real[roots.real < 0].max(initial=-np.inf))
@@ -87,7 +91,8 @@ class _Block:
             decayed = self._delayed * np.exp(-shift * self._delays)[:, None, None]
             roots, edge = _Block(self._present - shift * np.eye(len(self._present)), decayed, self._delays).roots(count)
             return roots + shift, min(edge + shift, 0.0)
-        needed = min(self._nodes_for(min(roots.real.max(initial=-np.inf), 0)), most) if len(roots) else 0
+        wanted_roots = roots.real[: count if len(self._read) > MANY else 1]
+        needed = min(self._nodes_for(wanted_roots.min(initial=0.0)), most) if len(roots) else 0
         if (wanted := max(comfortable, needed)) > nodes:
             nodes, roots = wanted, self._found(wanted, count)
         certain = takewhile(lambda real: self._nodes_for(real) <= nodes, roots.real[roots.real < 0])
@@ -109,9 +114,8 @@ class _Block:
         if -edge * self._longest > 200:
             return LARGEST_ORDER**2
         diagonal = np.diag(self._present)
-        coupling = np.abs(self._present - np.diag(diagonal)) + np.tensordot(
-            np.exp(-edge * self._delays), np.abs(self._delayed), 1
-        )
+        delayed = np.tensordot(np.exp(-edge * self._delays), np.abs(self._delayed), 1)
+        coupling = np.abs(self._present - np.diag(diagonal)) + delayed
         gaps, weights, highest = np.maximum(edge - diagonal, 0), np.ones(len(diagonal)), np.inf
         for _ in range(8):
             pull = coupling @ weights
@@ -120,19 +124,30 @@ class _Block:
                 break
             weights = np.sqrt(weights * pull / np.hypot(gaps, highest + 1e-3 / self._longest))
             weights = np.maximum(weights / weights.max(), 1e-100)
-        return nodes_to_reach(math.hypot(highest, min(edge, 0)) * self._longest)
+        # No root's imaginary part exceeds the size of what is not symmetric: Bendixson's bound.
+        skew = np.abs(self._present - self._present.T) / 2 + delayed
+        highest = min(highest, math.sqrt(skew.sum(axis=0).max() * skew.sum(axis=1).max()))
+        reach = math.hypot(highest, min(edge, 0)) * self._longest
+        return least_nodes(reach, len(self._delays)) if len(self._read) > MANY else nodes_to_reach(reach)
 
-    def _found(self, nodes: int, count: int) -> Complexes:
-        undelayed = self._present + self._delayed.sum(axis=0)
-        brief = self._longest * (np.abs(self._present).sum() + np.abs(self._delayed).sum()) < BRIEF
+    @property
+    def _is_brief(self) -> bool:
+        return bool(self._longest * (np.abs(self._present).sum() + np.abs(self._delayed).sum()) < BRIEF)
+
+    def _guesses(self, nodes: int, count: int) -> Complexes:
         parts = self._present[None], self._delayed[None], self._delays[None]
-        guesses = _eigenvalues(undelayed if brief else generators(*parts, self._read, nodes)[0])
+        undelayed = self._present + self._delayed.sum(axis=0)
+        guesses = _eigenvalues(undelayed if self._is_brief else generators(*parts, self._read, nodes)[0])
         # What oscillates faster than the nodes can follow belongs to the collocation, and not to the equation.
         resolved = (np.abs(guesses.imag) * self._longest < 1.7 * nodes) & (guesses.real * self._longest > -200)
         guesses = guesses[(guesses.imag >= 0) & resolved]
-        guesses = guesses[np.argsort(-guesses.real)][: (guesses.real >= 0).sum() + count + 1]
-        roots = self._polished(guesses)
-        near = np.abs(roots - guesses) <= 1e-2 * (np.abs(guesses) + (0 if brief else 1 / self._longest))
+        return guesses[np.argsort(-guesses.real)][: (guesses.real >= 0).sum() + count + 1]
+
+    def _found(self, nodes: int, count: int) -> Complexes:
+        guesses = self._guesses(nodes, count)
+        parts = np.array_split(guesses, max(len(guesses) * len(self._present) ** 2 // 10**6, 1))
+        roots = np.concatenate([self._polished(part) for part in parts])
+        near = np.abs(roots - guesses) <= 1e-2 * (np.abs(guesses) + (0 if self._is_brief else 1 / self._longest))
         roots = roots[near]
         return roots[np.argsort(-roots.real)]
 
@@ -147,41 +162,30 @@ class _Block:
             slope = identity + np.tensordot(decays * self._delays, self._delayed, 1)
             regular = np.isfinite(np.linalg.slogdet(slope).logabsdet) & np.isfinite(matrix).all(axis=(1, 2))
             active = active[regular]
-            options = np.linalg.eigvals(np.linalg.solve(slope[regular], matrix[regular]))
-            steps = options[np.arange(len(options)), np.abs(options).argmin(axis=1)]
+            steps = _least_eigenvalues(matrix[regular], slope[regular])
             roots[active] -= steps
             active = active[np.abs(steps) > 1e-9 * np.abs(roots[active]) + EPSILON * np.abs(self._present).max()]
         return np.where(guesses.imag == 0, roots.real, roots)
 
 
-def nodes_to_reach(reach: float) -> int:
-    """For the roots whose size times the longest delay is up to that."""
-    return FEWEST_NODES + int(min(0.6 * reach + 2 * math.sqrt(reach), LARGEST_ORDER**2))
+def _least_eigenvalues(matrices: Complexes, slopes: Complexes) -> Complexes:
+    """For each pair, the x nearest to 0 at which matrix - x × slope is singular."""
+    if matrices.shape[1] > MANY:
+        return np.array([_by_inverse_iteration(*pair) for pair in zip(matrices, slopes, strict=True)])
+    options = np.linalg.eigvals(np.linalg.solve(slopes, matrices))
+    return np.asarray(options[np.arange(len(options)), np.abs(options).argmin(axis=1)])
 
 
-def generators(present: Floats, delayed: Floats, delays: Floats, read: Indices, nodes: int) -> Floats:
-    """One for each point. It acts on the present state, and on the states that are `read` at the other nodes."""
-    (places, differentiation), (points, size, _) = _chebyshev(nodes), present.shape
-    longest, index = delays.max(axis=1)[:, None, None], np.arange(nodes + 1)
-    gaps = 1 - 2 * delays[:, :, None] / longest - places
-    weights = (-1.0) ** index * np.where(index % nodes, 1, 0.5) / np.where(gaps == 0, 1e-100, gaps)
-    weights /= weights.sum(axis=2, keepdims=True)
-    top = np.einsum("pkn,pkij->pinj", weights, delayed[..., read]).reshape(points, size, -1)
-    whole = np.concatenate([top, np.kron(differentiation[1:], np.eye(len(read))) * (2 / longest)], axis=1)
-    first = np.zeros((points, whole.shape[1], size))
-    first[:, :size] = present
-    first[..., read] += whole[..., : len(read)]
-    return np.concatenate([first, whole[..., len(read) :]], axis=2)
+def _by_inverse_iteration(matrix: Complexes, slope: Complexes) -> complex:
+    from scipy.linalg.lapack import zgetrf, zgetrs
+
+    factors, pivots, singular = zgetrf(matrix)
+    vector, least = np.cos(np.arange(len(matrix)) ** 2), 0j
+    for _ in range(0 if singular else 6):
+        image = zgetrs(factors, pivots, slope @ vector)[0]
+        least, vector = np.vdot(image, vector) / np.vdot(image, image), image / np.abs(image).max()
+    return complex(least) if np.isfinite(least) else 0j
 
 
 def _eigenvalues(matrix: Floats) -> Complexes:
     return (matrix[0] if len(matrix) == 1 else np.linalg.eigvals(matrix)).astype(complex)
-
-
-@lru_cache(maxsize=16)
-def _chebyshev(nodes: int) -> tuple[Floats, Floats]:
-    """The points from 1 to -1 and their differentiation matrix: Trefethen, Spectral Methods in MATLAB, chapter 6."""
-    index = np.arange(nodes + 1)
-    points, factors = np.cos(np.pi * index / nodes), (-1.0) ** index * np.where(index % nodes, 1, 2)
-    matrix = np.outer(factors, 1 / factors) / (points[:, None] - points + np.eye(nodes + 1))
-    return points, matrix - np.diag(matrix.sum(axis=1))

@@ -5,6 +5,7 @@ import pytest
 from scipy.special import lambertw
 
 from lagwave.solvers.steady.roots import spectrum
+from tests.large_models import delayed_ring
 from tests.scenarios import mistakes_in, scalar, solve, spaced, sweep, warning_codes
 
 
@@ -371,3 +372,30 @@ def test_r0_is_not_given_where_relapses_pass_through_a_state_that_is_not_named()
     text = model(equations, [1, 0.1, 0], {"I": "b*S*I"}, mu=0.01, b=0.05, g=0.1, r=0.05)
     assert (stability(text)["r0"], "Name it too" in stability(text)["warnings"][0]["detail"]) == (None, True)
     assert stability(text | {"new_infections": {"I": "b*S*I", "R": "0"}})["r0"] == pytest.approx(1.875)
+
+
+@pytest.mark.parametrize(("states", "gain", "tau"), [(200, 0.8, 2), (40, 0.1, 5), (41, -1.2, 0.5), (30, 0.99, 9)])
+def test_the_roots_of_a_large_ring_with_a_delay(states, gain, tau):
+    """Each wave round the ring has λ + 1 = gain × ω × exp(-λτ), for a root of unity ω."""
+    turns = np.exp(2j * np.pi * np.arange(states) / states)
+    exact = np.concatenate([lambertw(gain * turns * tau * np.exp(tau), k) / tau - 1 for k in range(-2, 3)])
+    exact = np.array(sorted(exact[exact.imag > -1e-12], key=lambda root: -root.real))[:10]
+    origin = solve(**delayed_ring(states, gain, tau))["equilibria"][0]
+    assert [complex(root["re"], root["im"]) for root in origin["roots"]] == pytest.approx(exact, abs=1e-10)
+    assert origin["stable"] == (exact[0].real < 0)
+
+
+def test_the_roots_of_a_large_model_with_two_delays_are_those_of_its_modes():
+    """Diffusion adds 2 - 2 cos(πk/n) times its rate to the decay of each mode of a single cell."""
+    cells, own = 40, "-0.9*{0}(t - 2) - 0.6*{0}(t - 0.37)"
+
+    def roots(equations):
+        model = {"equations": equations, "initial": dict.fromkeys(equations, 0)}
+        found = solve(model, analysis={"kind": "stability"})["equilibria"][0]["roots"]
+        return [complex(root["re"], root["im"]) for root in found]
+
+    lines = {
+        f"x{i}": f"x{max(i - 1, 0)} - 2*x{i} + x{min(i + 1, cells - 1)} {own.format(f'x{i}')}" for i in range(cells)
+    }
+    modes = [roots({"y": f"{own.format('y')} - {2 - 2 * np.cos(np.pi * k / cells)}*y"})[0] for k in range(10)]
+    assert roots(lines) == pytest.approx(modes, abs=1e-10)
