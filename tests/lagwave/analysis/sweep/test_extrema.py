@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.stats import poisson
 
 from lagwave.analysis.sweep.extrema import turns
+from lagwave.solvers.engine import Engine
 from tests.scenarios import scalar, solve, spaced, sweep, warning_codes, wavelet
 
 
@@ -86,3 +88,26 @@ def test_every_turn_is_the_extreme_of_a_clear_bracket(values, noise):
         heights = sign * values[before : after + 1]
         assert before < at < after
         assert heights.max() == sign * values[at] > max(heights[0], heights[-1]) + noise
+
+
+def test_the_searches_of_many_metrics_share_their_solves(monkeypatch):
+    """In a chain of equal rates, x[i] follows Poisson's law, and at t = 20 is highest for k = i/20."""
+    equations = {f"x{i}": f"k*x{i - 1} - k*x{i}" if i else "-k*x0" for i in range(100)}
+    model = {"equations": equations, "parameters": {"k": 1}, "initial": {x: int(x == "x0") for x in equations}}
+    solved, original = [], Engine.solve
+
+    def counting(*args, **options):
+        outcome = original(*args, **options)
+        solved.append(len(outcome.status))
+        return outcome
+
+    monkeypatch.setattr(Engine, "solve", counting)
+    result = solve(model, at=[20], analysis=sweep({"k": spaced(0.2, 5, 16)}, [f"final({x})" for x in equations]))
+    for index in range(10, 95):
+        top = {
+            "type": "max",
+            "at": pytest.approx(index / 20, abs=5e-6),
+            "value": pytest.approx(poisson.pmf(index, index), rel=1e-8),
+        }
+        assert result["extrema"][f"final(x{index})"] == [top]
+    assert sum(solved) < 300
