@@ -1,6 +1,7 @@
 """What all schemas share: strict fields, and pydantic's complaints turned into mistakes."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from typing import Annotated, Any
 
 from pydantic import (
@@ -43,11 +44,16 @@ class Request(BaseModel):
     @classmethod
     def _known_fields_only(cls, data: Any) -> Any:
         if isinstance(data, dict):
-            known = [field.alias or name for name, field in cls.model_fields.items()]
+            known = _field_names(cls)
             if strangers := [key for key in data if key not in known]:
                 context = {"fields": strangers[: limits.REPORTED_MISTAKES], "known": known}
                 raise PydanticCustomError("unknown_field", "Unknown field", context)
         return data
+
+
+@cache
+def _field_names(request: type[Request]) -> list[str]:
+    return [field.alias or name for name, field in request.model_fields.items()]
 
 
 class Reply(BaseModel):

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from lagwave import limits
 
@@ -76,8 +76,7 @@ class Mistakes:
             raise InvalidInput(*self.found)
 
 
-@dataclass(frozen=True)
-class Source:
+class Source(NamedTuple):
     """An expression, and its place in the request."""
 
     path: Path

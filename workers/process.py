@@ -1,5 +1,6 @@
 """The start and the end of one worker process, which `workers.pool` runs."""
 
+import gc
 import os
 import resource
 import sys
@@ -40,6 +41,7 @@ def _warm_up(place: int) -> None:
         run_here(Scenario.model_validate(scenario).resolve().analysis, Engine())
     for module in LATE_IMPORTS:
         import_module(module)
+    gc.freeze()  # or a run would now and then wait a tenth of a second for a pass over numba's objects
 
 
 def _cap_memory(mebibytes: int) -> None:

@@ -31,7 +31,7 @@ def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node
     """Those that are not 0 everywhere. `step` counts as flat, and a kink has the slope of its right side."""
     moving: set[Node] = set()
     for node in ordered(roots):
-        if is_variable(node) or (node.op != "step" and not moving.isdisjoint(node.args)):
+        if is_variable(node) or (node.op not in ("step", "lookup") and not moving.isdisjoint(node.args)):
             moving.add(node)
     entries = []
     for row, root in enumerate(roots):

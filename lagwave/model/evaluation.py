@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagwave.model.graph import Node, ordered
+from lagwave.model.timetables import look_up, timetable
 
 Floats = NDArray[np.float64]
 Value = float | Floats
@@ -44,6 +45,8 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "gamma": _gamma,
     "step": lambda x: np.heaviside(x, 1.0),
     "if_negative": _if_negative,
+    "timetable": timetable,
+    "lookup": look_up,
 }
 
 
@@ -90,8 +93,11 @@ def evaluate(roots: Sequence[Node], parameters: Sequence[Value], initial: Sequen
 def table(columns: Sequence[Value], points: int) -> Floats:
     """[point, column], where a column may be one number for all points."""
     rows = np.empty((len(columns), points))
-    rows[:] = np.reshape([0.0 if isinstance(column, np.ndarray) else column for column in columns], (-1, 1))
-    for index, column in enumerate(columns):
-        if isinstance(column, np.ndarray):
-            rows[index] = column
+    varying = [index for index, column in enumerate(columns) if type(column) is np.ndarray]
+    numbers = list(columns)
+    for index in varying:
+        numbers[index] = 0.0
+    rows[:] = np.array(numbers, dtype=float).reshape(-1, 1)
+    for index in varying:
+        rows[index] = columns[index]
     return rows.T

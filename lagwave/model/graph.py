@@ -12,6 +12,7 @@ from typing import cast
 # Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument,
 # `delayed_slope` is the slope of the `delayed` that it has as its argument, and
 # `if_negative` picks its second argument where the first is negative, and else its third.
+# `lookup` reads its second argument, a `timetable`, at the time that its first gives.
 FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "min", "max", "gamma", "step")
 FOLDED: Mapping[str, Callable[..., float]] = {
     "add": operator.add,
@@ -33,11 +34,7 @@ class Node:
     index: int  # of a parameter or a state
     uses_time: bool
     uses_state: bool
-
-    @property
-    def constant(self) -> bool:
-        """Whether it stays the same all through a solve."""
-        return not (self.uses_time or self.uses_state)
+    constant: bool  # whether it stays the same all through a solve
 
     def equals(self, number: float) -> bool:
         return self.op == "number" and self.value == number
@@ -52,6 +49,7 @@ class Graph:
 
     def __init__(self, budget: float = math.inf) -> None:
         self._nodes: dict[tuple[str, tuple[Node, ...], float, int], Node] = {}
+        self._ops: set[str] = set()
         self._budget = budget
 
     def spend(self, work: int) -> None:
@@ -63,12 +61,20 @@ class Graph:
         key = (op, args, value, index)
         found = self._nodes.get(key)
         if found is None:
-            self.spend(1)
+            self._budget -= 1
+            if self._budget < 0:
+                raise GraphTooLarge
             uses_time, uses_state = op == "time", op in ("state", "delayed")
             for arg in args:
                 uses_time, uses_state = uses_time or arg.uses_time, uses_state or arg.uses_state
-            found = self._nodes[key] = Node(op, args, value, index, uses_time, uses_state)
+            self._ops.add(op)
+            constant = not (uses_time or uses_state)
+            found = self._nodes[key] = Node(op, args, value, index, uses_time, uses_state, constant)
         return found
+
+    def has(self, *ops: str) -> bool:
+        """Whether it has made any such node. A pass that looks for them is otherwise spared."""
+        return not self._ops.isdisjoint(ops)
 
     def number(self, value: float) -> Node:
         return self.node("number", value=value + 0.0)
@@ -117,7 +123,7 @@ class Graph:
         return [done[root] for root in roots]
 
 
-def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: False) -> list[Node]:
+def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
     """Every node under the roots, each after its arguments. Nothing below a `stop` node is visited."""
     order: list[Node] = []
     seen: set[Node] = set()
@@ -128,8 +134,19 @@ def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] = lambda node: F
             order.append(cast(Node, stack.pop()))
         elif node not in seen:
             seen.add(node)
-            if node.args and not stop(node):
+            if node.args and not (stop and stop(node)):
                 stack += (node, None, *node.args[::-1])
             else:
                 order.append(node)
     return order
+
+
+def states_read(roots: Iterable[Node]) -> dict[Node, int]:
+    """For each node that varies, or is just below one: a bit for each present state under it."""
+    read: dict[Node, int] = {}
+    for node in ordered(roots, stop=lambda node: node.constant):
+        bits = 1 << node.index if node.op == "state" else 0
+        for arg in () if node.constant else node.args:
+            bits |= read[arg]
+        read[node] = bits
+    return read

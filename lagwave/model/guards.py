@@ -13,6 +13,8 @@ SLACK = 1e-9  # of its terms: a base no further below 0 than this is there by th
 
 def without_overflow(roots: Sequence[Node]) -> list[Node]:
     """Takes the largest exponent out of sums such as those in exp(x)/(1 + exp(x)) and log(1 + exp(x))."""
+    if not any(node.op == "exp" or (node.op == "pow" and node.args[0].value > 0) for node in ordered(roots)):
+        return list(roots)
     graph, kinds = Graph(), dict[Node, _Kind]()
     scaled: dict[Node, tuple[Node, Node]] = {}
 

@@ -1,7 +1,7 @@
 """Changes to a run on the way: parameters that are set or scaled over a period, and pulses added to states."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +10,14 @@ from pydantic import Field
 
 from lagwave.fields import Expression, Request
 from lagwave.mistakes import Path, Source, invalid
-from lagwave.model.evaluation import Value, evaluate, table
+from lagwave.model.evaluation import Tape, Value, table
 from lagwave.model.graph import Graph, Node
 from lagwave.model.names import Names
 from lagwave.model.text import ByState
+from lagwave.model.timetables import Period, timetable_node
 
 
-@dataclass(frozen=True)
-class InterventionText:
+class InterventionText(NamedTuple):
     """Each source under `sets`, `scales` and `adds` is named for its parameter or state."""
 
     path: Path
@@ -43,20 +43,20 @@ class Intervention(Request):
     add: ByState | None = Field(default=None, description="States, with amounts. The value at that time includes them")
 
     def text(self, path: Path) -> InterventionText:
-        given = self.model_dump(exclude_none=True)
-        is_period = (given.get("set") or given.get("scale")) and not given.keys() & {"at", "add"}
-        is_pulse = given.get("add") and given.keys() == {"at", "add"}
+        is_period = (self.set or self.scale) and self.at is None and self.add is None
+        is_pulse = self.add and self.at is not None and (self.start, self.until, self.set, self.scale) == (None,) * 4
         if not (is_period or is_pulse):
             raise invalid("invalid_value", path, "give either set or scale, with from and until, or else at and add.")
 
-        def time(field: str) -> Source:
-            return Source((*path, field), str(given.get(field, 0)))
+        field, time = ("at", self.at) if is_pulse else ("from", self.start)
+        start = Source((*path, field), str(0 if time is None else time))
+        stop = None if self.until is None else Source((*path, "until"), str(self.until))
+        changes = _amounts(path, "set", self.set), _amounts(path, "scale", self.scale), _amounts(path, "add", self.add)
+        return InterventionText(path, start, stop, *changes)
 
-        def amounts(field: str) -> tuple[Source, ...]:
-            return tuple(Source((*path, field, name), str(value)) for name, value in given.get(field, {}).items())
 
-        start, stop = time("at" if is_pulse else "from"), time("until") if "until" in given else None
-        return InterventionText(path, start, stop, amounts("set"), amounts("scale"), amounts("add"))
+def _amounts(path: Path, field: str, given: ByState | None) -> tuple[Source, ...]:
+    return tuple([Source((*path, field, name), str(value)) for name, value in given.items()]) if given else ()
 
 
 class Change(NamedTuple):
@@ -87,44 +87,39 @@ class Schedule:
                 (self.pulses, text.adds, states),
             ]
             for changes, sources, names in kinds:
-                targets = names.indices((source.name for source in sources), sources[0].path[:-1]) if sources else []
-                changes += (Change(at, start, stop, build(s), s.path) for at, s in zip(targets, sources, strict=True))
+                if sources:
+                    targets = names.indices([source.name for source in sources], sources[0].path[:-1])
+                    for target, source in zip(targets, sources, strict=True):
+                        changes.append(Change(target, start, stop, build(source), source.path))
+        self._numbers = Tape([node for change in (*self.sets, *self.scales, *self.pulses) for node in change[1:4]])
 
-    def __bool__(self) -> bool:
-        return bool(self.sets or self.scales or self.pulses)
+    def __len__(self) -> int:
+        return len(self.sets) + len(self.scales) + len(self.pulses)
 
     def in_force(self, graph: Graph) -> dict[int, Node]:
         """Each changed parameter as an expression of t."""
-        time, apply = graph.node("time"), graph.apply
-        values: dict[int, Node] = {}
-        for changes in (self.sets, self.scales):
+        periods: dict[int, tuple[list[Period], list[Period]]] = defaultdict(lambda: ([], []))
+        for kind, changes in enumerate((self.sets, self.scales)):
             for target, start, stop, amount, _ in changes:
-                ended = graph.number(0) if stop.equals(np.inf) else apply("step", apply("sub", time, stop))
-                minus_one_within = apply("sub", ended, apply("step", apply("sub", time, start)))
-                before = values.get(target) or graph.node("parameter", index=target)
-                changed = amount if changes is self.sets else apply("mul", before, amount)
-                values[target] = apply("if_negative", minus_one_within, changed, before)
-        return values
+                periods[target][kind].append((start, stop, amount))
+        tables = {at: timetable_node(graph, graph.node("parameter", index=at), *own) for at, own in periods.items()}
+        return {target: graph.node("lookup", graph.node("time"), rows) for target, rows in tables.items()}
 
     def faults(self, parameters: Sequence[Value]) -> Iterator[tuple[Path, str, NDArray[np.bool_]]]:
-        """Each thing that can be wrong, and whether it is for each parameter set."""
-        changes = [*self.sets, *self.scales, *self.pulses]
-        values = evaluate([node for change in changes for node in change[1:4]], parameters)
-        starts, stops, amounts = table(values, max(map(np.size, values))).reshape(-1, len(changes), 3).T
-        for index, change in enumerate(changes):
-            yield (
-                change.path,
-                "this, or its time, is not a finite number.",
-                ~np.isfinite(starts[index] + amounts[index]) | np.isnan(stops[index]),
-            )
-            if index >= len(self.sets) + len(self.scales):
-                yield (*change.path[:-2], "at"), "a pulse cannot come before t = 0.", starts[index] < 0
+        """Each thing that is wrong for some of the parameter sets, and for which."""
+        changes, periods = [*self.sets, *self.scales, *self.pulses], len(self.sets) + len(self.scales)
+        values = self._numbers(parameters)
+        points = max((len(value) for value in values if isinstance(value, np.ndarray)), default=1)
+        starts, stops, amounts = table(values, points).reshape(-1, len(changes), 3).T
+        infinite = ~np.isfinite(starts + amounts) | np.isnan(stops)
+        untimely = np.concatenate([stops[:periods] < starts[:periods], starts[periods:] < 0])
+        for index in np.flatnonzero((infinite | untimely).any(axis=1)):
+            path = changes[index].path
+            yield path, "this, or its time, is not a finite number.", infinite[index]
+            if index < periods:
+                yield (*path[:-2], "until"), "a period cannot end before it begins.", untimely[index]
             else:
-                yield (
-                    (*change.path[:-2], "until"),
-                    "a period cannot end before it begins.",
-                    stops[index] < starts[index],
-                )
+                yield (*path[:-2], "at"), "a pulse cannot come before t = 0.", untimely[index]
         for target in {change.target for change in self.sets}:
             own = np.array([index for index, change in enumerate(self.sets) if change.target == target])
             order = own[np.lexsort([stops[own], starts[own]], axis=0)]

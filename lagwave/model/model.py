@@ -176,7 +176,7 @@ def _with_own_parameters(
     sources = [source for intervention in interventions for source in intervention.sources]
     check_limit(sum(len(source.text) for source in sources), limits.MODEL_LENGTH, "characters", ("interventions",))
     known, read = Names("name", [*text.parameters, *text.equations, *text.definitions]), set()
-    for source in sources:
+    for source in sources if any(known.find(name) is None for name in parameters) else ():
         read |= {canonical(term.name) for term in parse(source) if term.op == "name"}
     new = {name: value for name, value in parameters.items() if known.find(name) is None and canonical(name) in read}
     return text.model_copy(update={"parameters": {**text.parameters, **new}}) if new else text

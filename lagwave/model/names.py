@@ -25,7 +25,7 @@ def continues_name(character: str) -> bool:
 def check_name(name: str, path: Path) -> None:
     if len(name) > limits.NAME_LENGTH:
         raise invalid("invalid_name", path, f"a name has at most {limits.NAME_LENGTH} characters.")
-    if not (name[:1].isidentifier() and all(map(continues_name, name))):
+    if not (name[:1].isidentifier() and ((name.isascii() and name.isidentifier()) or all(map(continues_name, name)))):
         rule = "A name starts with a letter, and holds letters, digits and '_'."
         raise invalid("invalid_name", path, f"{quoted(name)} is not a name. {rule}")
     if canonical(name) == "t":

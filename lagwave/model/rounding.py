@@ -9,6 +9,8 @@ from collections.abc import Sequence
 
 from lagwave.model.graph import Graph, Node, ordered
 
+EXACT = ("time", "state", "delayed", "step", "lookup")
+
 
 def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
     """For each root, a first-order bound on its rounding error, in units of the machine epsilon."""
@@ -19,7 +21,7 @@ def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
             blur = graph.apply("add", graph.node("time"), bounds[node.args[0]])
             moved = graph.apply("mul", graph.apply("abs", graph.node("delayed_slope", node)), blur)
             bounds[node] = graph.apply("add", graph.apply("abs", node), moved)
-        elif node.constant or node.op in ("time", "state", "delayed", "step"):
+        elif node.constant or node.op in EXACT:
             bounds[node] = graph.apply("abs", node)
         else:
             bounds[node] = _bound(graph, node, [bounds[arg] for arg in node.args])
@@ -33,7 +35,7 @@ def _bound(graph: Graph, node: Node, inherited: list[Node]) -> Node:
         return apply("abs", value)
 
     def exact_factor(factor: Node) -> bool:
-        return factor.constant or factor.op in ("time", "state", "delayed", "step")
+        return factor.constant or factor.op in EXACT
 
     match node.op:
         case "neg" | "abs":

@@ -15,6 +15,7 @@ from lagwave.model.names import Names, canonical, check_name
 from lagwave.model.parser import Term, parse
 from lagwave.model.scope import Scope, Written
 from lagwave.model.timing import Features, switched_states
+from lagwave.model.tokens import plain_number
 
 
 @dataclass(frozen=True)
@@ -134,18 +135,21 @@ class _Builder:
         varying = [lag for lag in self.scope.lags.values() if not lag.node.constant]
         every = self._with_history([*slopes, *definitions, *(lag.node for lag in varying)], history)
         roots, guarded_lags = every[: len(self.series)], every[len(self.series) :]
-        features = Features(self.graph, roots[: len(slopes)])
+        is_abrupt = self.graph.has("time", "min", "max", "step", "abs")
+        features = Features(self.graph, roots[: len(slopes)] * is_abrupt)
         by_time = roots[: len(slopes)]
         if text.derivative == MUTAZ_SAADAOUI:
             rate, softened = clock_rate(self.graph, order), with_softened_time(self.graph, slopes, order)
             by_time = [self.graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
-        lags = dict.fromkeys(node.args[0] for node in ordered(every + by_time) if node.op == "delayed")
+        nodes = ordered(every + by_time) if self.graph.has("delayed") else []
+        lags = dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed")
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
         switches = self._switches(slopes, history)
         triggers = list(dict.fromkeys([*switches, *features.triggers()]))
-        solved = without_overflow([*by_time, *roots[len(slopes) :], *triggers])
-        solved = with_real_powers(solved, len(slopes))
-        rates = without_overflow([*slopes, *(node for node, _ in infections.values())])
+        solved = [*by_time, *roots[len(slopes) :], *triggers]
+        rates = [*slopes, *(node for node, _ in infections.values())]
+        if self.graph.has("exp", "pow", "sqrt"):
+            solved, rates = with_real_powers(without_overflow(solved), len(slopes)), without_overflow(rates)
         return System(
             parameters=self.parameters,
             states=self.states,
@@ -163,7 +167,7 @@ class _Builder:
             written_lags=tuple(self.scope.lags.values()),
             varying_lags=tuple(lag._replace(node=node) for lag, node in zip(varying, guarded_lags, strict=True)),
             schedule=schedule,
-            landmarks=tuple(Features(self.graph, roots).landmarks()),
+            landmarks=tuple(Features(self.graph, roots * is_abrupt).landmarks()),
             frequencies=tuple(features.frequencies()),
             triggers=tuple(solved[len(roots) :]),
             forced=features.is_forced(),
@@ -183,7 +187,7 @@ class _Builder:
 
     def _check_changed_parameters(self, schedule: Schedule, roots: list[Node], order: Node) -> None:
         read = set(ordered(roots)) if schedule else set()
-        for change in (*schedule.sets, *schedule.scales):
+        for change in {change.target: change for change in reversed((*schedule.sets, *schedule.scales))}.values():
             if self.graph.node("parameter", index=change.target) in ordered([order]):
                 raise invalid("invalid_value", change.path, "the order of the derivative cannot change during a run.")
             if self.scope.in_force[change.target] not in read:
@@ -192,7 +196,8 @@ class _Builder:
                 )
 
     def _constant(self, source: Source) -> Node:
-        return self._build(source, time=False, states=False)
+        value = plain_number(source.text)
+        return self._build(source, time=False, states=False) if value is None else self.graph.number(value)
 
     def _parse(self, source: Source) -> list[Term]:
         with self.mistakes.gathered():
@@ -237,6 +242,8 @@ class _Builder:
     def _with_history(self, roots: list[Node], history: Mapping[int, tuple[Node, Source]]) -> list[Node]:
         """Lets each delayed state read its history before t = 0, so that no solver has to."""
         graph = self.graph
+        if not graph.has("delayed"):
+            return roots
 
         def guarded(node: Node, args: Sequence[Node]) -> Node | None:
             if node.op != "delayed":

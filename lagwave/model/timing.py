@@ -5,7 +5,8 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.graph import Graph, Node, ordered, states_read
+from lagwave.model.timetables import edges_of
 
 FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
 
@@ -81,8 +82,14 @@ class Features:
         """
         graph, lines = self._graph, self._lines
         crossing: list[Line] = []
+        edges: list[Node] = []
         for node in self._bends:
-            if node.op not in ("min", "max", "if_negative", "add", "sub", "delayed"):
+            if node.op == "lookup":
+                if node.args[0].op == "time":
+                    edges += edges_of(node.args[1])
+                elif line := lines.get(node.args[0]):
+                    crossing += [Line(line.slope, graph.apply("sub", line.offset, at)) for at in edges_of(node.args[1])]
+            elif node.op not in ("min", "max", "if_negative", "add", "sub", "delayed"):
                 crossing += [lines[arg] for arg in node.args if arg in lines]
             elif node.op in ("min", "max") and all(arg in lines for arg in node.args):
                 crossing.append(_combined(graph, "sub", *(lines[arg] for arg in node.args)))
@@ -91,7 +98,7 @@ class Features:
             for line in crossing
             if not (line.slope.equals(0) or line.offset.equals(0))
         )
-        return list(dict.fromkeys(times))
+        return list(dict.fromkeys([*times, *edges]))
 
     def frequencies(self) -> list[Node]:
         """Of the sines and cosines of a linear function of t."""
@@ -107,6 +114,8 @@ class Features:
             first = node.args[0]
             if node.op in ("min", "max"):
                 found.append(apply("sub", *node.args))
+            elif node.op == "lookup":
+                found += [apply("sub", first, edge) for edge in edges_of(node.args[1])]
             elif node.op in ("step", "abs") or (node.op == "tanh" and not node.uses_state):
                 found.append(first)
             elif node.op == "exp" and not node.uses_state:
@@ -118,19 +127,18 @@ class Features:
 
     def is_forced(self) -> bool:
         """Whether t does more than flip switches at landmarks and pick between history and solution."""
-        drives = (node for node in self._bends if node.op not in ("step", "if_negative"))
+        drives = (node for node in self._bends if node.op not in ("step", "if_negative", "lookup"))
         return any(arg.uses_time and arg in self._lines for node in drives for arg in node.args)
 
 
 def switched_states(slopes: Sequence[Node], triggers: Sequence[Node]) -> dict[Node, int]:
     """For each trigger that switches a slope, the state of one such slope: one that it reads, if there is any."""
     held: dict[Node, int] = {}  # a bit for each trigger under a node
-    read: dict[Node, int] = {}  # and for each state
+    read = states_read([*slopes, *triggers])
     bits = {trigger: 1 << index for index, trigger in enumerate(triggers)}
     for node in ordered(slopes):
         own = bits.get(node.args[0], 0) if node.op in ("step", "abs") else 0
         held[node] = reduce(or_, (held[arg] for arg in node.args), own)
-        read[node] = reduce(or_, (read[arg] for arg in node.args), 1 << node.index if node.op == "state" else 0)
     found = {}
     for trigger, bit in bits.items():
         if rows := [state for state, slope in enumerate(slopes) if held[slope] & bit]:

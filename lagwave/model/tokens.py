@@ -10,6 +10,7 @@ from lagwave.mistakes import Source, Span, quoted
 from lagwave.model.names import MIDDLE_DOTS, continues_name
 
 NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
+PLAIN_LETTERS = re.compile(r"[A-Za-z0-9_]*")
 SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
 SIGNS = {
     **{sign: sign for sign in "+-*/^(),"},
@@ -37,14 +38,15 @@ def tokens(source: Source) -> Iterator[Token]:
     text, start = source.text, 0
     while start < len(text):
         character, stop = text[start], start + 1
-        if text.startswith("**", start):
+        if character == " ":
+            pass
+        elif character == "*" and text.startswith("**", start):
             stop += 1
             yield Token("^", (start, stop))
         elif character in SIGNS:
             yield Token(SIGNS[character], (start, stop))
         elif character.isidentifier():
-            while stop < len(text) and continues_name(text[stop]):
-                stop += 1
+            stop = _end_of_name(text, stop)
             yield Token("name", (start, stop))
         elif match := NUMBER.match(text, start):
             stop = match.end()
@@ -58,6 +60,20 @@ def tokens(source: Source) -> Iterator[Token]:
             raise source.invalid("syntax", (start, stop), message.rstrip())
         start = stop
     yield Token("end", (len(text), len(text)))
+
+
+def plain_number(text: str) -> float | None:
+    """If the text is a finite number and no more, as most of a long list of interventions are."""
+    value = float(text) if text.isascii() and NUMBER.fullmatch(text) else math.inf
+    return value if value < math.inf else None
+
+
+def _end_of_name(text: str, place: int) -> int:
+    while True:
+        place = plain.end() if (plain := PLAIN_LETTERS.match(text, place)) else place
+        if text[place : place + 1].isascii() or not continues_name(text[place]):
+            return place
+        place += 1
 
 
 def _is_blank(character: str) -> bool:

@@ -7,31 +7,30 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from lagwave import limits
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Values, Varied
-from lagwave.solvers.collocation.scheme import RADAU_NODES
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.explicit.method import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
-from lagwave.solvers.methods import AUTO, RADAU, RUNGE_KUTTA
+from lagwave.solvers.layout import LANES
+from lagwave.solvers.methods import RADAU, RUNGE_KUTTA
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.stepping.batches import SEED, new_batch, new_settings, refuse_invalid_points
+from lagwave.solvers.stepping.patience import ENDLESS, Patience, patience_for
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.workspace import new_outcome
 
 SLOT_GROWTH = 16
 HISTORY_BYTES = 2**28
-# An implicit solve of a small model costs about as much as so many explicit steps. It grows with the states.
-STIFF_STEPS = 3000
+SCOUTED_STEPS = 200
 
 
 class Method(Protocol):
     """A kernel, set up for one problem."""
 
     program: Program
-    slot_bytes: int  # of one place in its ring of past steps
+    slot_bytes: int  # of one place in one point's ring of past steps
     first_slots: int
 
     def workspace(self, points: int, slots: int) -> Any: ...
@@ -68,27 +67,37 @@ class Engine:
         if not problem.integrates:
             outcome.largest[:] = outcome.dips[:] = 0.0
             return outcome
-        values, states = problem.model.values(varied), len(problem.model.system.states)
-        may_change = problem.solver.method == AUTO and states * RADAU_NODES <= limits.NEWTON_UNKNOWNS
-        stiff_steps = min(STIFF_STEPS * max(states / 10, 1), problem.solver.max_steps / 2) if may_change else np.inf
-        outcome = self._integrate(problem, values, level, outcome, Status.SOLVED, stiff_steps)
+        values, patience = problem.model.values(varied), patience_for(problem, alone=not varied)
+        if patience != ENDLESS and not varied and len(problem.reduced) > len(problem.model.system.states) + LANES:
+            outcome.status[:] = self._scouted(problem, values, level, patience)
+        if (outcome.status == Status.SOLVED).any():
+            outcome = self._integrate(problem, values, level, outcome, Status.SOLVED, patience)
         if (outcome.status == Status.STIFF).any():
             with suppress(GraphTooLarge):
                 implicit = replace(problem, solver=replace(problem.solver, method=RADAU))
-                self._integrate(implicit, values, level, outcome, Status.STIFF, np.inf)
+                self._integrate(implicit, values, level, outcome, Status.STIFF, ENDLESS)
         if (outcome.status == Status.STIFF).any():
-            self._integrate(problem, values, level, outcome, Status.STIFF, np.inf)
+            self._integrate(problem, values, level, outcome, Status.STIFF, ENDLESS)
         _blank_failed_points(outcome)
         return outcome
 
+    def _scouted(self, problem: Problem, values: Values, level: int, patience: Patience) -> Status:
+        """Following many definitions costs far more than the explicit steps do, so the first of those go without."""
+        solver = replace(problem.solver, max_steps=min(problem.solver.max_steps, SCOUTED_STEPS))
+        bare = replace(problem, solver=solver, sampled=(), extremes=(), integrated=())
+        outcome = self._integrate(bare, values, level, new_outcome(bare, 1, level), Status.SOLVED, patience)
+        return Status.STIFF if outcome.status[0] == Status.STIFF else Status.SOLVED
+
     def _integrate(
-        self, problem: Problem, values: Values, level: int, outcome: Outcome, status: Status, stiff_steps: float
+        self, problem: Problem, values: Values, level: int, outcome: Outcome, status: Status, patience: Patience
     ) -> Outcome:
         """Solves the points that have the status so far."""
         method = _method(problem)
+        method.program.expect(problem.repeats)
         batch = new_batch(problem, method.program, values, len(outcome.status))
         refuse_invalid_points(problem, values, batch, outcome)
-        settings, todo = new_settings(problem, batch, level, stiff_steps), np.flatnonzero(outcome.status == status)
+        settings, todo = new_settings(problem, batch, level, patience), np.flatnonzero(outcome.status == status)
+        outcome.excused[todo], outcome.may_repel[todo] = np.inf, 1
         outcome.implicit[todo] = problem.method == RADAU
         outcome = self._run(method, batch, todo, settings, outcome)
 
@@ -96,12 +105,12 @@ class Engine:
         sizes = outcome.largest[:, : batch.initial.shape[1]]
         todo = todo[(outcome.status[todo] == Status.SOLVED)]
         small = (sizes[todo] > settings.floor / settings.tolerance) & (sizes[todo] < batch.seeds[todo, None])
-        if small.any() and not problem.solver.is_fixed:
-            seeds = batch.seeds.copy()
-            seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], np.inf).min(axis=1)
-            todo = todo[small.any(axis=1)]
-            outcome = self._run(method, batch._replace(seeds=seeds), todo, settings, outcome)
+        outcome.seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], batch.seeds[todo, None]).min(axis=1)
+        todo = todo[small.any(axis=1) & (outcome.excused[todo] > settings.tolerance * outcome.seeds[todo])]
+        if len(todo) and not problem.solver.is_fixed:
+            outcome = self._run(method, batch._replace(seeds=outcome.seeds), todo, settings, outcome)
             broken = todo[(outcome.status[todo] != Status.SOLVED) & (outcome.status[todo] != Status.STIFF)]
+            outcome.seeds[broken] = batch.seeds[broken]
             outcome = self._run(method, batch, broken, settings, outcome)
         return outcome
 
@@ -110,11 +119,13 @@ class Engine:
         most_slots = 1 << (HISTORY_BYTES // method.slot_bytes).bit_length() - 1
         slots = min(method.first_slots, most_slots)
         while len(todo):
-            work = method.workspace(len(todo), slots)
-            started = time.perf_counter()
-            method.kernel(work, batch, todo, settings, outcome, self._interrupted)
-            self.busy_seconds += time.perf_counter() - started
-            self.checkpoint()
+            rings = most_slots // slots  # that fit side by side
+            for points in np.array_split(todo, 1 if rings >= LANES else -(-len(todo) // rings)):
+                work = method.workspace(len(points), slots)
+                started = time.perf_counter() - method.program.compile_seconds
+                method.kernel(work, batch, points, settings, outcome, self._interrupted)
+                self.busy_seconds += max(time.perf_counter() - method.program.compile_seconds - started, 0.0)
+                self.checkpoint()
             todo = todo[outcome.status[todo] == Status.HISTORY_FULL]
             if slots == most_slots or not len(todo):
                 return method.finish(work, outcome)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from lagwave.solvers.problem import Ints
 
 EPSILON = sys.float_info.epsilon
+UNDERFLOWN = 1e-270  # error control lets go of a state a little below this
 # Turns a bound on the terms of a slope into one on its rounding.
 NOISE = 16 * EPSILON
 # A jump in a slope cannot be placed more finely than t is rounded: to this many times NOISE times t.
@@ -13,6 +14,7 @@ JUMP_BLUR = 16
 
 # One AVX-512 register of doubles. LLVM splits it into narrower registers on other CPUs.
 LANES = 8
+COMPLEXES = LANES // 2  # in a vector that holds complex numbers
 # Coefficients of the polynomial of one step. One lane's polynomial fills one vector.
 TERMS = LANES
 # Times in one step at which the equations are evaluated.

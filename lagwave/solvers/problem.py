@@ -12,6 +12,8 @@ from lagwave.solvers.methods import Solver
 
 Ints = NDArray[np.int64]
 
+FOLLOWED = 4.0  # an implicit step times a root's size, up to which the step has that mode's growth right
+
 
 class Extreme(NamedTuple):
     series: int
@@ -39,6 +41,9 @@ class Problem:
     reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
     fine: Fine = field(default_factory=Fine)
+    seeds: Floats | None = None  # [point]: those that a looser solve of the same points found
+    pushes: Floats | None = None  # [point, state, 2]: a rate that adds to its slope, and near where or else 0
+    repeats: float = 1.0  # of a pilot: how many points each of its own stands for
 
     @property
     def method(self) -> str:
@@ -74,7 +79,13 @@ class Outcome(NamedTuple):
     integrals: Floats  # [point, integrated]
     reproduction: Floats  # [point]: R0
     doubtful: Ints  # 1 where R0 is
-    trail: Floats  # [point, probe, 2 + state]: in a check by collocation, a time, its step's width, and the states
+    bounds: Floats  # [point, series]: the largest rounding bound of a definition with an extreme or an integral
+    seeds: Floats  # see Batch
+    excused: Floats  # the largest error of a step that only the seed allowed, or inf where the method does not tell
+    rests: Ints  # [point, state]: 1 if it stood still over the last step
+    may_repel: Ints  # 0 where a check by collocation found that no disturbance grows at any time
+    # In such a check: a time, its step's width or 0 if that can hide no growth, and the states.
+    trail: Floats  # [point, probe, 2 + state]
     # Empty unless the problem is detailed:
     residuals: Floats  # [point, state]: the largest between the nodes
     breakpoints: Floats = np.empty(0)

@@ -23,13 +23,14 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
     """Times the pilot points to see how many fit a chunk."""
     system = problem.model.system
     width = len(problem.times) * len(problem.sampled) + 4 * len(system.series) + len(system.parameters)
+    width += 6 * len(system.schedule)  # its timetables and their edges
     size = max(CHUNK_VALUES // (width + problem.reproduction * len(system.states) ** 2), 1)
     if points > LANES and problem.integrates:
         solver = replace(problem.solver, max_steps=min(problem.solver.max_steps, PILOT_STEPS))
         # Output times cost little, but a pilot that kept them all could be larger than a chunk.
         thinned = replace(problem, solver=solver, times=problem.times[:: 1 + len(problem.times) // 1000])
         before = integrator.busy_seconds
-        outcome = integrator.solve(thinned, pilot)
+        outcome = integrator.solve(replace(thinned, repeats=points / pilot_size(points)), pilot)
         attempts = outcome.attempts
         seconds = (integrator.busy_seconds - before) / len(attempts)
         if problem.method == RUNGE_KUTTA and not outcome.implicit.any():

@@ -3,6 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from lagwave import limits
@@ -12,6 +13,8 @@ from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.system import System
+from lagwave.solvers.collocation.pattern import pattern_of
+from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import (
     AUTO,
     GENERALIZED_EULER,
@@ -104,12 +107,15 @@ class SolverOptions(Request):
 
 
 def _check_newton(system: System, nodes: int, path: Path) -> None:
-    remedy = f"That is {nodes} for each state. Only runge-kutta has no such limit."
-    check_limit(len(system.states) * nodes, limits.NEWTON_UNKNOWNS, "unknowns on each interval", path, remedy)
     try:
-        jacobian(system)
+        entries = jacobian(system)
     except GraphTooLarge:
         raise too_large_a_jacobian((*path, "method")) from None
+    if nodes > LANES and (len(system.states) * nodes) ** 2 > limits.COUPLED_ENTRIES:
+        places = np.array([(entry.row, entry.variable.index) for entry in entries], dtype=np.int64).reshape(-1, 2)
+        cells = len(pattern_of(len(system.states), places[:, 0], places[:, 1]).columns)
+        remedy = f"With an M of {LANES + 1} or less there is no such limit."
+        check_limit(cells * nodes**2, limits.COUPLED_ENTRIES, "entries in Newton's factors", (*path, "M"), remedy)
 
 
 def too_large_a_jacobian(path: Path) -> InvalidInput:

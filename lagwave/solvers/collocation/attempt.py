@@ -3,56 +3,94 @@
 import math
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.control import GUIDE, NO_GUIDE
+from lagwave.solvers.collocation.fading import fading_floor
 from lagwave.solvers.collocation.memory import interpolation_error, recall
-from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, copy_rows, is_crawling, iterate
-from lagwave.solvers.collocation.pieces import call, place_states, place_times, write_piece
-from lagwave.solvers.collocation.records import Interval, Workspace
+from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, is_crawling, iterate, node_lanes
+from lagwave.solvers.collocation.pieces import call_slopes, place_states, place_times, slot, value_in, write_piece
+from lagwave.solvers.collocation.records import CURRENT, EXACT, FACTORED, START, WIDTH, Interval, Workspace
 from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
+from lagwave.solvers.collocation.squares import clear, copy_rows
+from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, spliced
-from lagwave.solvers.lanes.vectors import spread
+from lagwave.solvers.lanes.vectors import spread, where
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.pace import GREATEST_NOISE
 from lagwave.solvers.stepping.records import Settings
 
 # On a given interval, Newton's method that fails is led there from weaker equations in up to so many tries.
 MOST_TRIES = 120
+GUESSED = 1e-2  # of a state: how far a guess may magnify the error of the piece that it is made from
 
 
 @spliced
 def attempt(
-    work: Workspace, interval: Interval, initial: Floats, seed: float, settings: Settings, interrupted: Ints
+    work: Workspace,
+    interval: Interval,
+    initial: Floats,
+    seed: float,
+    fades: bool,
+    settings: Settings,
+    interrupted: Ints,
 ) -> tuple[int, int]:
     """Returns a verdict, and the state that was furthest off."""
     iteration = work.iteration
     for state in range(len(iteration.y)):
-        is_new = work.observer.largest[state, 0] < seed
-        iteration.floors[state] = max(seed if is_new else 0.0, settings.floor / settings.tolerance)
-        for node in range(iteration.anchor.shape[1]):
-            iteration.anchor[state, node] = 0.0
+        faded = fading_floor(work, state, interval.t) if fades else 0.0
+        least = seed if work.largest[state] < seed else faded
+        iteration.floors[state] = max(least, settings.floor / settings.tolerance)
+        iteration.faded[state] = abs(iteration.y[state]) < faded
+    clear(iteration.anchor)
+    clear(iteration.rises)
     if work.rules.euler_gain:
         return _euler_step(work, interval)
     if len(work.memory.rates):
         recall(work.memory, work.scheme, iteration, initial, interval.h)
+    elif work.pace[GUIDE] != NO_GUIDE and len(work.scheme.modes.values):
+        _guess(work, interval, settings.tolerance)
     return _collocate(work, interval, interrupted)
+
+
+@inline
+def _guess(work: Workspace, interval: Interval, tolerance: float) -> None:
+    """The rises that the last polynomial gives, with as many of its terms as can be trusted that far."""
+    scheme, _, iteration, _, pieces = work[:5]
+    guide = pieces.ring[slot(pieces, pieces.counters[CURRENT] - int(work.pace[GUIDE]))]
+    start, ratio = (interval.t - guide[0, START]) / guide[0, WIDTH], interval.h / guide[0, WIDTH]
+    terms = scheme.size + 1
+    if work.pace[GUIDE]:
+        terms = min(max(1 + int(math.log(GUESSED / tolerance) / math.log(4 * ratio + 2)), 2), terms)
+    theta = start + ratio * load(scheme.nodes, 0)
+    for state in range(len(iteration.y)):
+        rises = value_in(guide[1 + state, :terms], theta) - value_in(guide[1 + state, :terms], start)
+        store(iteration.rises, state, where(node_lanes(scheme, 0), rises, 0.0))
 
 
 @spliced
 def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[int, int]:
-    """The solution for a share of the slopes is the anchor for a larger share, up to the whole."""
-    scheme, equations, iteration, moments, pieces = work[:5]
+    """Tries the decoupled matrix first, and then the coupled one from the anchor.
+
+    The solution for a share of the slopes is the anchor for a larger share, up to the whole.
+    """
+    scheme, equations, iteration, moments, pieces, matrix = work[:6]
     reached, stride, verdict, state = 0.0, 1.0, CONVERGED, 0
-    for _ in range(1 if work.rules.adaptive else MOST_TRIES):
+    matrix.state[EXACT] = not len(scheme.modes.values)
+    for _ in range(1 + matrix.has_both if work.rules.adaptive else MOST_TRIES):
         share = min(reached + stride, 1.0)
-        h = share * interval.h**scheme.order
-        verdict, state = iterate(
-            scheme, equations, iteration, moments, pieces, interval, h, work.rules.newton_tolerance
-        )
+        h, tolerance = share * interval.h**scheme.order, work.rules.newton_tolerance
+        verdict, state = iterate(scheme, equations, iteration, moments, pieces, matrix, interval, h, tolerance)
         if (verdict == CONVERGED and share == 1) or interrupted[0]:
             return verdict, state
+        matrix.state[FACTORED] = 0.0
         if verdict == CONVERGED:
             copy_rows(iteration.rises, iteration.anchor)
-            reached = share
-        stride *= 2 if verdict == CONVERGED else 0.25
+            reached, stride = share, 2 * stride
+        elif matrix.has_both and not matrix.state[EXACT]:
+            matrix.state[EXACT] = 1.0
+        else:
+            stride /= 4
+        copy_rows(iteration.anchor, iteration.rises)
+    write_piece(pieces, interval, iteration, scheme)
     return max(verdict, DIVERGED), state
 
 
@@ -60,16 +98,16 @@ def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[
 def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     """A straight line, with the slope at its start."""
     scheme, equations, iteration, moments, pieces = work[:5]
-    write_piece(pieces, interval, iteration.y, iteration.anchor, scheme.to_chebyshev)
+    write_piece(pieces, interval, iteration, scheme)
     place_states(moments, pieces, spread(0.0))
     place_times(moments, pieces, equations.reading, interval, spread(0.0))
-    call(equations.slopes, moments, equations.results)
+    call_slopes(equations.slopes, equations, moments)
     for state in range(len(iteration.y)):
         iteration.slopes[state, 0] = equations.results[state, 0]
         iteration.rises[state, 0] = work.rules.euler_gain * interval.h * equations.results[state, 0]
         if not math.isfinite(iteration.y[state] + iteration.rises[state, 0]):
             return NOT_FINITE, state
-    write_piece(pieces, interval, iteration.y, iteration.rises, scheme.to_chebyshev)
+    write_piece(pieces, interval, iteration, scheme)
     return CONVERGED, 0
 
 
@@ -81,14 +119,14 @@ def error_of(work: Workspace, interval: Interval, reference: float, settings: Se
     if scheme.order == 1 and is_crawling(interval):
         allow_for_jumps(iteration, interval)
     for state in range(len(iteration.y)):
-        largest = work.observer.largest[state, 0]
+        largest = work.largest[state]
         # Without a bound, a pole would pass for noise.
         iteration.noise[state] = min(
             iteration.noise[state], GREATEST_NOISE * max(largest, iteration.sizes[state], reference)
         )
         iteration.noise[state] += work.rules.memory_noise * largest
-    tolerance = max(settings.tolerance, scheme.rounding)
-    error, state = estimate_error(scheme, iteration, interval.h**scheme.order, tolerance)
+    tolerance = max(work.rules.leniency * settings.tolerance, scheme.rounding)
+    error, state = estimate_error(scheme, iteration, work.matrix, interval.h**scheme.order, tolerance)
     if len(work.memory.rates):
         other_error, other_state = interpolation_error(work.memory, scheme, iteration, pieces, tolerance)
         if other_error > error:

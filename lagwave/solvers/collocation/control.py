@@ -14,6 +14,7 @@ from lagwave.solvers.stepping.stops import rounding_gap
 GREATEST_FACTOR = 6.0
 GREATEST_TREND = 2.5
 MOST_MISSES = 4
+HELD = 1.3  # a step that could grow by less than this stays as it is, where its factors can serve again
 DOUBTED = 0.7  # the break may be no more than an artefact of too long an interval
 NARROWEST_GAPS = 64  # the least width with a memory, in roundings of t
 
@@ -28,7 +29,9 @@ AIM = 6  # a break that a rejected attempt has shown, or inf
 LANDED = 7  # the last of those that an interval ended on
 MISSES = 8  # rejected attempts in a row that had a break in them
 CREEPS = 9  # attempts since the last interval that kept up the pace of the whole solve
-PACE_ENTRIES = 10
+GUIDE = 10  # how many places back in the ring the polynomial is from which the next is guessed
+PACE_ENTRIES = 11
+NO_GUIDE = -1.0
 
 
 @inline
@@ -39,7 +42,7 @@ def begin_pace(pace: Floats, lags: Floats, longest_step: float, power: float, se
     for lag in lags:
         pace[LONGEST_LAG] = max(pace[LONGEST_LAG], min(lag, settings.end))
     pace[LAST_WIDTH] = pace[CRAWLS] = pace[CREEPS] = pace[LANDED] = pace[MISSES] = 0.0
-    pace[LONGEST_STEP], pace[AIM] = longest_step, np.inf
+    pace[LONGEST_STEP], pace[AIM], pace[GUIDE] = longest_step, np.inf, NO_GUIDE
 
 
 @inline
@@ -83,7 +86,7 @@ def aim_at_break(pace: Floats, interval: Interval, theta: float, tolerance: floa
 
 
 @inline
-def propose_interval(pace: Floats, interval: Interval, error: float, power: float) -> bool:
+def propose_interval(pace: Floats, interval: Interval, error: float, power: float, factored: bool) -> bool:
     """For an error that goes with that power of the width. False once the intervals can shrink no further."""
     h, error = interval.h, max(error, 1e-10)
     factor = SAFETY / error ** (1 / power)
@@ -99,6 +102,7 @@ def propose_interval(pace: Floats, interval: Interval, error: float, power: floa
             trend = h / pace[LAST_WIDTH] * (pace[LAST_ERROR] / error) ** (1 / power)
             factor *= min(max(trend, 1 / GREATEST_TREND), GREATEST_TREND)
         factor = min(factor, GREATEST_FACTOR if pace[LAST_WIDTH] >= 0 else 1.0)
+        factor = 1.0 if factored and SAFETY < factor < HELD else factor
         # An interval that a stop cut short says little about how long the next may be.
         pace[PROPOSED] = max(h * factor, pace[PROPOSED] if 4 * h < pace[PROPOSED] else 0.0)
         pace[LAST_WIDTH], pace[LAST_ERROR] = h, error

@@ -5,12 +5,15 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
 from lagwave.solvers.collocation.attempt import attempt, error_of
+from lagwave.solvers.collocation.fading import is_harmless
+from lagwave.solvers.collocation.growth import may_grow
 from lagwave.solvers.collocation.memory import remember
 from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, is_crawling
-from lagwave.solvers.collocation.pieces import straighten_piece
-from lagwave.solvers.collocation.reading import note_trail, observe_piece, sample_piece
-from lagwave.solvers.collocation.records import CURRENT, LOST, Interval, Workspace
+from lagwave.solvers.collocation.pieces import call, place_states, place_times, straighten_piece
+from lagwave.solvers.collocation.reading import begin_reading, note_trail, observe_piece, sample_piece
+from lagwave.solvers.collocation.records import CURRENT, FACTORED, LOST, Interval, Workspace
 from lagwave.solvers.collocation.residuals import measure_defects, note_residuals
+from lagwave.solvers.collocation.scheme import RADAU_NODES
 from lagwave.solvers.collocation.watching import (
     begin_watching,
     chatters,
@@ -23,15 +26,16 @@ from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import store
 from lagwave.solvers.lanes.compiling import inline, kernel, spliced
 from lagwave.solvers.lanes.vectors import spread
-from lagwave.solvers.problem import Ints, Outcome
+from lagwave.solvers.problem import FOLLOWED, Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
-from lagwave.solvers.stepping.observer import begin_observing, report
+from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
 from lagwave.solvers.stepping.pulses import add_pulses
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import plan_stops
 
 GRAZING_ERROR = 70.0  # about halves the interval
+UNFADED = -1  # as a status: the point must be solved again, with no state counting as faded
 
 
 @kernel
@@ -40,12 +44,16 @@ def collocate_batch(
 ) -> None:
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
     for point in todo:
-        _begin_point(work, batch, point, settings, outcome)
-        status, state, t = _march(work, batch, settings, outcome, point, interrupted)
+        can_fade = work.rules.adaptive and work.scheme.order == 1 and work.scheme.size == RADAU_NODES
+        for fades in (settings.fades and can_fade, False):
+            _begin_point(work, batch, point, settings, outcome)
+            status, state, t = _march(work, batch, fades, settings, outcome, point, interrupted)
+            if status != UNFADED:
+                break
         outcome.status[point] = status
         outcome.steps[point] = work.pieces.counters[CURRENT]
         if status == Status.SOLVED.value:
-            report(work.observer, work.reader.undefined[len(work.iteration.y) :], settings, 0, outcome, point)
+            report(work.observer, work.reader.undefined, 0, settings, 0, outcome, point)
         else:
             outcome.failure_series[point], outcome.failure_time[point] = state, t
 
@@ -55,15 +63,23 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
     pieces, lags = work.pieces, batch.lags[point]
     for state, value in enumerate(batch.initial[point]):
         work.iteration.y[state], work.iteration.carries[state] = value, 0.0
+        work.iteration.sizes[state] = work.iteration.errors[state] = 0.0
         for term in range(len(work.memory.rates)):
             work.memory.sums[state, term] = 0.0
+        work.iteration.returned[state], work.iteration.damping[state] = np.inf, 0.0
+    for series in work.sampler.series:
+        if series < len(work.iteration.y):
+            work.iteration.returned[series] = 0.0
     for constant, value in enumerate(batch.constants[point]):
         store(work.moments.constants, constant, spread(value))
     for lag, value in enumerate(lags):
         store(pieces.lags, lag, spread(value))
         pieces.cursors[lag] = 0
-    for series in work.reader.followed:
-        work.reader.undefined[series, 0] = 0.0
+    for state in range(len(work.equations.pushes)):
+        for field, value in enumerate(batch.pushes[point, state]):
+            store(work.equations.pushes, (state, field), spread(value))
+    work.matrix.state[FACTORED] = outcome.excused[point] = 0.0
+    outcome.may_repel[point] = not outcome.trail.shape[1] or work.rules.euler_gain > 0 or len(work.scheme.nodes) > 1
     for state in range(outcome.residuals.shape[1]):
         outcome.residuals[point, state] = 0.0
     pieces.counters[CURRENT] = pieces.counters[LOST] = work.sampler.upcoming[0] = outcome.attempts[point] = 0
@@ -75,24 +91,24 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
 
 @inline
 def _error_power(work: Workspace, at_a_stop: bool) -> float:
-    return work.scheme.order if at_a_stop and len(work.memory.rates) else len(work.scheme.integration) + 1.0
+    return work.scheme.order if at_a_stop and len(work.memory.rates) else work.scheme.size + 1.0
 
 
 @spliced
 def _march(
-    work: Workspace, batch: Batch, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
+    work: Workspace, batch: Batch, fades: bool, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
 ) -> tuple[int, int, float]:
     """Returns the status, and for a failure the culprit and the time."""
     counters, stops = work.pieces.counters, work.stops.times[0]
     initial, reference = batch.initial[point], batch.references[point]
-    t, stop, state, probe = 0.0, 1, 0, 0
+    t, stop, state, probe, has_faded = 0.0, 1, 0, 0, False
     pulses = _add_pulses(work, batch.pulses[point], 0, t)
-    begin_observing(work.observer, 0, work.moments.y)
+    begin_reading(work.reader, work.observer, work.iteration.y)
     while outcome.attempts[point] < settings.max_attempts and not interrupted[0]:
         if t == settings.end:
             return Status.SOLVED.value, state, t
         interval = control.choose_interval(work.pace, work.rules, t, stops[stop - 1], stops[stop], settings)
-        verdict, state = attempt(work, interval, initial, batch.seeds[point], settings, interrupted)
+        verdict, state = attempt(work, interval, initial, batch.seeds[point], fades, settings, interrupted)
         accepted, rough, possible = verdict == CONVERGED, False, verdict == CONVERGED
         if work.rules.adaptive:
             outcome.attempts[point] += 1
@@ -107,16 +123,21 @@ def _march(
         if not possible:
             return _diagnose(work, initial, reference, t, t > 0 and t == stops[stop - 1], verdict, state)
         if accepted:
+            has_faded |= _note_leniency(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
+            if has_faded and not is_harmless(work, interval, settings):
+                return UNFADED, state, t
             if work.watches.function:
                 lag, when = note_crossings(work, interval, settings)
                 if lag >= 0:
-                    return Status.FUTURE_TIME.value, len(work.observer.largest) + lag, when
-            probe = note_trail(outcome.trail[point], probe, work.pieces, interval, settings.end)
+                    return Status.FUTURE_TIME.value, work.rules.culprits + lag, when
+            if outcome.trail.shape[1]:
+                probe = _probe(work, interval, settings.end, outcome, point, probe)
             outcome.attempts[point] += _accept(work, interval, rough, settings, outcome, point, interrupted)
             t = interval.t_new
         if t == stops[stop]:
             stop, pulses = stop + 1, _add_pulses(work, batch.pulses[point], pulses, t)
             note_break(work.watches, t, 0.0)
+            work.pace[control.GUIDE] = control.NO_GUIDE
         if counters[LOST] or (work.rules.keep_all and counters[CURRENT] >= len(work.pieces.ring)):
             return Status.HISTORY_FULL.value, state, t
     exploding = _exploding(work, initial, reference, t) if work.pace[control.CREEPS] > MOST_CRAWLS else -1
@@ -128,6 +149,7 @@ def _judge(
     work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
 ) -> tuple[bool, bool, bool, int]:
     """Whether it is accepted, whether only for being the narrowest, whether another can follow, and the culprit."""
+    work.pace[control.GUIDE] = control.NO_GUIDE
     error, narrowest = np.inf, interval.h <= 1.1 * control.least_width(work.rules, interval.t)
     if verdict == CONVERGED:
         error, state = error_of(work, interval, reference, settings)
@@ -144,8 +166,41 @@ def _judge(
                 return False, False, not control.has_crawled(work.pace), state
     rough = narrowest and verdict == CONVERGED and error > 1
     error = 0.01 if rough else error
-    possible = control.propose_interval(work.pace, interval, error, _error_power(work, error > 1 and at_a_stop))
+    if error < np.inf and interval.t_new != work.pace[control.AIM]:
+        work.pace[control.GUIDE] = error <= 1
+    power, factored = _error_power(work, error > 1 and at_a_stop), work.matrix.state[FACTORED] > 0
+    possible = control.propose_interval(work.pace, interval, error, power, factored)
     return error <= 1, rough, possible and not (narrowest and error > 1), state
+
+
+@inline
+def _note_leniency(work: Workspace, seed: float, tolerance: float, excused: Floats) -> bool:
+    """Notes the errors that only the seed allowed. Returns whether some state counts as faded."""
+    iteration, faded = work.iteration, False
+    for state, error in enumerate(iteration.errors):
+        faded |= iteration.faded[state] > 0
+        size = abs(iteration.y[state] + iteration.rises[state, work.scheme.size - 1])
+        if work.largest[state] < seed and error > tolerance * size:
+            excused[0] = max(excused[0], error)
+    return faded
+
+
+@inline
+def _probe(work: Workspace, interval: Interval, end: float, outcome: Outcome, point: int, first: int) -> int:
+    """Adds the piece to a check's trail, with a width of 0 where it can hide no growth. Returns the next probe."""
+    trail, scheme = outcome.trail[point], work.scheme
+    stop, slow = note_trail(trail, first, work.pieces, interval, end), end**-scheme.order
+    for rate in work.iteration.growth:
+        outcome.may_repel[point] |= rate > slow
+    if stop > first and len(scheme.nodes) == 1 and not work.rules.euler_gain:
+        place_states(work.moments, work.pieces, spread(0.5))
+        place_times(work.moments, work.pieces, work.equations.reading, interval, spread(0.5))
+        call(work.equations.linearised, work.moments, work.equations.results)
+        repels, hides = may_grow(work.matrix, work.equations, slow, (FOLLOWED / interval.h) ** scheme.order)
+        outcome.may_repel[point] |= repels
+        for probe in range(first, first if hides else stop):
+            trail[probe, 1] = 0.0
+    return stop
 
 
 @inline
@@ -178,12 +233,14 @@ def _accept(
             measure_defects(scheme, equations, iteration, moments, pieces, interval, block)
             note_residuals(iteration, moments, settings.clock_order, outcome.residuals[point])
     limit, samples = np.inf if interval.t_new == settings.end else interval.t_new, outcome.samples[point]
-    sample_piece(work.sampler, work.reader, moments, pieces, interval, limit, work.observer.largest, samples)
-    halvings = observe_piece(work.reader, work.observer, moments, pieces, interval, settings, interrupted)
+    sample_piece(
+        work.sampler, work.reader, moments, pieces, interval, limit, work.observer, iteration.returned, samples
+    )
+    halvings = observe_piece(scheme, work.reader, work.observer, moments, pieces, interval, settings, interrupted)
     if len(work.memory.rates):
         remember(work.memory, scheme, iteration, interval.h)
     for state, y in enumerate(iteration.y):
-        rise = iteration.rises[state, len(scheme.integration) - 1] + iteration.carries[state]
+        rise = iteration.rises[state, scheme.size - 1] + iteration.carries[state]
         iteration.y[state] = y + rise
         if not len(work.memory.rates):  # a memory holds the whole sum itself
             iteration.carries[state] = rise - (iteration.y[state] - y)
@@ -215,7 +272,7 @@ def _exploding(work: Workspace, initial: Floats, reference: float, t: float) -> 
     """The first state that is, or -1."""
     hovers = work.pace[control.CREEPS] > MOST_CRAWLS
     for state, y in enumerate(work.iteration.y):
-        size = max(work.observer.largest[state, 0], reference)
+        size = max(work.largest[state], reference)
         if is_exploding(y, initial[state], work.iteration.slopes[state, 0], size, t**work.scheme.order, hovers):
             return state
     return -1
@@ -225,4 +282,4 @@ def _exploding(work: Workspace, initial: Floats, reference: float, t: float) -> 
 def _culprit_switch(work: Workspace) -> int:
     watches = work.watches
     varying_lags = len(watches.before) - watches.triggers - watches.delays
-    return len(work.observer.largest) + varying_lags + chattering_switch(watches.flips, 0, 0.0)
+    return work.rules.culprits + varying_lags + chattering_switch(watches.flips, 0, 0.0)

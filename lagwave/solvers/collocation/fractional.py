@@ -5,14 +5,10 @@ it exponentially; see W. McLean, Exponential sum approximations for t^-β (2018)
 """
 
 import math
-from functools import cache
 
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.model.graph import Graph
-from lagwave.solvers.compiler.codegen import module_text
-from lagwave.solvers.compiler.program import MachineCode
 from lagwave.solvers.layout import LANES
 
 FORGOTTEN = 40.0  # exp(-FORGOTTEN) is below rounding
@@ -35,10 +31,3 @@ def exponential_sum(order: float, shortest: float, longest: float, tolerance: fl
 def least_relative_width(order: float, tolerance: float) -> float:
     """Of an interval, beside the span: where t^α is lost in the tolerance, within what is affordable."""
     return math.pow(tolerance / 1e3, min(max(1 / order, 1.5), 5))
-
-
-@cache
-def vector_exponential() -> MachineCode:
-    """Its function `exp` has the form of a model's, and gives exp(t)."""
-    graph = Graph()
-    return MachineCode(module_text({"exp": [graph.node("exp", graph.node("time"))]}, {}, {}, 1))

@@ -10,7 +10,7 @@ from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import slot, value_in
 from lagwave.solvers.collocation.records import CURRENT, Iteration, Memory, Pieces
 from lagwave.solvers.collocation.scheme import RADAU_NODES, Scheme
-from lagwave.solvers.lanes.arrays import address, call_model, load, store
+from lagwave.solvers.lanes.arrays import address, call_code, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import Lanes, larger, smaller, spread, where
 from lagwave.solvers.layout import LANES
@@ -25,7 +25,7 @@ def _decay(memory: Memory, x: Lanes) -> Lanes:
     """exp(-x), or 0 where that is below rounding."""
     store(memory.scratch, ARGUMENT, -smaller(x, FORGOTTEN))
     argument = address(memory.scratch, ARGUMENT)
-    call_model(memory.exponential, argument, argument, argument, argument, address(memory.scratch, VALUE))
+    call_code(memory.exponential, argument, argument, argument, argument, address(memory.scratch, VALUE))
     return where(x < FORGOTTEN, load(memory.scratch, VALUE), 0.0)
 
 

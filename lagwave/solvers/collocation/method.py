@@ -12,12 +12,13 @@ from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.system import System
 from lagwave.solvers.collocation.control import PACE_ENTRIES
 from lagwave.solvers.collocation.driver import collocate_batch
-from lagwave.solvers.collocation.fractional import exponential_sum, least_relative_width, vector_exponential
+from lagwave.solvers.collocation.fractional import exponential_sum, least_relative_width
+from lagwave.solvers.collocation.pattern import Pattern, pattern_of
 from lagwave.solvers.collocation.records import (
     CURRENT,
     Equations,
-    Factors,
     Iteration,
+    Matrix,
     Memory,
     Moments,
     Pieces,
@@ -28,9 +29,10 @@ from lagwave.solvers.collocation.records import (
     Workspace,
 )
 from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
+from lagwave.solvers.compiler.machine_code import operation
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
-from lagwave.solvers.layout import EPSILON, LANES, STRIDE
+from lagwave.solvers.layout import EPSILON, LANES
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.records import Batch, Settings
@@ -40,19 +42,23 @@ from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers, new_flips,
 WAVELET_NEWTON_TOLERANCE = 1e-15
 NEWTON_SHARE = 0.01  # of the tolerance of a step, as is the next
 MEMORY_SHARE = 0.01
+LENIENCY, LENIENT = 10.0, (5e-14, 5e-8)  # and the tolerances at which it is granted
 MEMORY_ROUNDING = 200 * EPSILON  # as the error estimate magnifies it
 TERMS = {GENERALIZED_EULER: 2, PRODUCT_INTEGRATION: RADAU_NODES + 1, RADAU: RADAU_NODES + 1}
 MOST_BREAKS = 10_000
+COUPLED_BYTES = 2**28
+COSTLY = 8  # products in a factorisation for each cell, from which it outweighs the rest of a step
 NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0, lane_array(0))
 
 
 @lru_cache(maxsize=32)
-def _linearised(system: System) -> tuple[Program, Ints]:
+def _linearised(system: System) -> tuple[Program, Ints, Pattern]:
     lags = {lag: index for index, lag in enumerate(system.lags)}
     entries = sorted(jacobian(system), key=lambda entry: lags[entry.variable.args[0]] if entry.variable.args else -1)
     table = [(row, variable.index, lags[variable.args[0]] if variable.args else -1) for row, variable, _ in entries]
     program = Program(system, 1, [entry.value for entry in entries], _watched(system))
-    return program, np.array(table, dtype=np.int64).reshape(-1, 3)
+    places = np.array(table, dtype=np.int64).reshape(-1, 3)
+    return program, places, pattern_of(len(system.states), places[:, 0], places[:, 1])
 
 
 def _watched(system: System) -> list[Node]:
@@ -70,13 +76,13 @@ def _rounds(system: System) -> int:
     depths: dict[Node, int] = {}
     for node in ordered(system.lags if system.varying_lags else ()):
         depths[node] = max((depths[arg] for arg in node.args), default=0) + (node.op == "delayed")
-    return 1 + max(depths.values(), default=0) if system.varying_lags else 0
+    return 1 + max(depths.values(), default=0) if depths else 0
 
 
 class Collocation:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.program, self._entries = _linearised(problem.model.system)
+        self.program, self._entries, self._pattern = _linearised(problem.model.system)
         self._states = len(problem.model.system.states)
         self._terms = TERMS.get(problem.method, problem.solver.terms)
         self._breakpoints = problem.solver.grid(problem.end)
@@ -106,28 +112,42 @@ class Collocation:
         rules = work.rules._replace(newton_tolerance=NEWTON_SHARE * settings.tolerance)
         if order == 1:
             work.iteration.bases[:] = 0.0
-            return work._replace(scheme=scheme, rules=rules)
+            return work._replace(scheme=scheme, rules=rules._replace(leniency=self._leniency(settings)))
         least_width = settings.end * least_relative_width(order, settings.tolerance)
         tolerance = max(MEMORY_SHARE * settings.tolerance, EPSILON)
         rates, weights = exponential_sum(order, least_width * scheme.nodes[0, 0] / 2, settings.end, tolerance)
-        sums, exponential = np.empty((self._states, len(rates))), vector_exponential().address("exp")
+        sums, exponential = np.empty((self._states, len(rates))), operation("exp")
         return work._replace(
             scheme=scheme,
             memory=Memory(rates, weights, sums, to_legendre, to_spare_lane, exponential, lane_array(2 + RADAU_NODES)),
             rules=rules._replace(least_width=least_width, memory_noise=tolerance * (1 - order) + MEMORY_ROUNDING),
         )
 
+    def _leniency(self, settings: Settings) -> float:
+        """Radau's steps end far more accurately than they run, so their errors do not add up.
+
+        Unless something reads the polynomial and passes that on: a delay, a switch or a definition.
+        """
+        system = self._problem.model.system
+        is_plain = not (system.lags or system.triggers or self._problem.needs_definitions)
+        return LENIENCY if is_plain and LENIENT[0] < settings.tolerance < LENIENT[1] else 1.0
+
     def workspace(self, points: int, slots: int) -> Workspace:
         problem, program, states = self._problem, self.program, self._states
-        lags, equations = len(problem.model.system.lags), program.equations
-        stops = new_stops(problem, 1)
+        lags = len(problem.model.system.lags)
+        stops, reader, cells = new_stops(problem, 1), *self._reader()
+        observer, diagonal = new_observer(problem, cells), np.full(states, -1)
+        own = np.flatnonzero((self._entries[:, 0] == self._entries[:, 1]) & (self._entries[:, 2] < 0))
+        diagonal[self._entries[own, 0]] = own
         return Workspace(
             scheme=uniform_scheme(self._terms),
             equations=Equations(
-                equations.address("slopes"),
-                equations.address("bounded_slopes"),
-                Reading(program.slope_taps, equations.address("lags"), _rounds(problem.model.system)),
+                program.address("slopes"),
+                program.address("bounded_slopes"),
+                Reading(program.slope_taps, program.address("lags"), _rounds(problem.model.system)),
                 self._entries,
+                diagonal,
+                lane_array(0 if problem.pushes is None else states, 2),
                 lane_array(2 * states + len(self._entries)),
             ),
             iteration=self._iteration(),
@@ -135,23 +155,27 @@ class Collocation:
                 lane_array(2),
                 lane_array(states),
                 lane_array(2 * program.most_taps),
-                lane_array(max(len(program.constants), 1)),
+                lane_array(program.room),
                 lane_array(lags),
             ),
             pieces=Pieces(np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags), lane_array(lags)),
+            matrix=self._matrix(),
             memory=NO_MEMORY,
             watches=self._watches(),
-            reader=self._reader(),
+            reader=reader,
             stops=stops if self._breakpoints is None else stops._replace(times=self._breakpoints.reshape(1, -1)),
-            observer=new_observer(problem),
+            observer=observer,
+            largest=observer.largest.reshape(-1),
             sampler=new_sampler(problem),
             pace=np.empty(PACE_ENTRIES),
             rules=Rules(
                 adaptive=self._breakpoints is None,
                 keep_all=self._keep_all,
                 newton_tolerance=WAVELET_NEWTON_TOLERANCE,
+                leniency=1.0,
                 least_width=0.0,
                 memory_noise=0.0,
+                culprits=len(cells),
                 euler_gain=0.0,
             ),
         )
@@ -167,7 +191,6 @@ class Collocation:
 
     def _iteration(self) -> Iteration:
         states, nodes = self._states, self._terms - 1
-        unknowns = states * nodes
         return Iteration(
             y=np.empty(states),
             carries=np.empty(states),
@@ -175,19 +198,36 @@ class Collocation:
             bases=_padded(states, nodes),
             anchor=_padded(states, nodes),
             slopes=_padded(states, nodes),
-            scales=np.empty(states),
+            corrections=_padded(states, nodes),
             sizes=np.empty(states),
             floors=np.empty(states),
+            faded=integers(states),
+            returned=np.empty(states),
+            errors=np.empty(states),
+            blur=np.empty(states),
             noise=np.empty(states),
             damping=np.empty(states),
             growth=np.empty(states),
-            basis=np.empty((2, nodes)),
             defects=lane_array(states),
-            factors=Factors(_padded(unknowns, unknowns), integers(unknowns, 2), integers(unknowns), np.empty(unknowns)),
+        )
+
+    def _matrix(self) -> Matrix:
+        cells, side = len(self._pattern.columns), LANES * -(-(self._terms - 1) // LANES)
+        decouples = len(uniform_scheme(self._terms).modes.values) > 0
+        couples = not decouples or 8 * cells * side**2 <= COUPLED_BYTES
+        return Matrix(
+            pattern=self._pattern,
+            modes=lane_array(cells),
+            squares=lane_array(cells * couples, side, side // LANES).reshape(-1, side, side),
+            spare=_padded(side, side),
+            places=integers(self._states),
+            has_both=decouples and couples,
+            is_costly=self._pattern.updates > COSTLY * cells,
+            state=np.zeros(2),
         )
 
     def _watches(self) -> Watches:
-        system, function = self._problem.model.system, self.program.equations.address("watched")
+        system, function = self._problem.model.system, self.program.address("watched")
         triggers, delays = len(system.triggers), len(system.lags) if function else 0
         count = triggers + delays + len(system.varying_lags)
         breaks = np.empty((MOST_BREAKS if delays else 0, 2))
@@ -204,18 +244,28 @@ class Collocation:
             lane_array(2 * len(system.switches), LANES),
         )
 
-    def _reader(self) -> Reader:
-        problem, states, series = self._problem, self._states, len(self._problem.model.system.series)
-        names = ("definitions", "lags")
-        function, lags = map(self.program.definitions.address, names) if problem.needs_definitions else (0, 0)
-        return Reader(
+    def _reader(self) -> tuple[Reader, Ints]:
+        """With the observer's cell of each series: the states, the definitions that are followed, and the others."""
+        problem, states, count = self._problem, self._states, len(self._problem.model.system.series)
+        names = ("definitions", "definition_lags")
+        function, lags = map(self.program.address, names) if problem.needs_definitions else (0, 0)
+        groups = [list(range(states)), sorted(index for index in problem.reduced if index >= states)]
+        followed = [index for group in groups for index in group + group[-1:] * (-len(group) % LANES)]
+        _, cells = np.unique([*followed, *range(count)], return_index=True)
+        rows = len(followed) // LANES
+        reader = Reader(
             function=function,
             reading=Reading(self.program.definition_taps, lags, _rounds(problem.model.system)),
-            results=lane_array(2 * (series - states)),
-            values=lane_array(2 * series, STRIDE),
-            followed=np.array(sorted({*range(states), *problem.reduced}), dtype=np.int64),
-            undefined=lane_array(series),
+            results=lane_array(2 * (count - states)),
+            values=lane_array(2 * rows, LANES),
+            followed=np.arange(rows),
+            series=np.reshape(followed, (rows, LANES)),
+            wanted=np.array([index for index in {*problem.sampled, *groups[1]} if index >= states], dtype=np.int64),
+            square=lane_array(2, LANES),
+            starts=lane_array(-(-states // LANES)),
+            undefined=lane_array(rows),
         )
+        return reader, cells
 
 
 def _padded(rows: int, columns: int) -> Floats:

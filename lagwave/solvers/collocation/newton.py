@@ -5,12 +5,24 @@ import math
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation import lu
-from lagwave.solvers.collocation.pieces import call, place_times, write_piece
-from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
+from lagwave.solvers.collocation import coupled, decoupled
+from lagwave.solvers.collocation.pieces import call_slopes, place_times, write_piece
+from lagwave.solvers.collocation.records import (
+    EXACT,
+    FACTORED,
+    Equations,
+    Interval,
+    Iteration,
+    Matrix,
+    Moments,
+    Pieces,
+)
 from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.collocation.squares import product
+from lagwave.solvers.lanes.across import highest
 from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.vectors import EVERY_LANE, Mask, larger, spread, where
 from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 
 CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
@@ -18,8 +30,12 @@ CONVERGED, DIVERGED, NOT_FINITE = 0, 1, 2
 MOST_ITERATIONS = 14
 MOST_SETBACKS = 3  # a state that starts at 0 changes by all of its size until those that feed it have moved
 FAST = 0.03  # while corrections shrink by this factor, the factors of the matrix are kept
+FAR = 1e-3  # of its size: after a smaller correction, a new Jacobian would hardly differ
 STAGNANT = 100.0  # corrections that stop shrinking within this many tolerances are rounding
-SMALLEST_SCALE = 1e-150
+NOISY = 1e4  # and so are those within this many, if the equations are met as closely as their rounding lets
+NOISE_MARGIN = 4.0  # of a state's last correction, where that was rounding
+# One Jacobian serves all nodes while no state's own rate differs from it by more than this share of the matrix.
+ALIKE = 0.7
 
 
 @routine
@@ -29,48 +45,66 @@ def iterate(
     iteration: Iteration,
     moments: Moments,
     pieces: Pieces,
+    matrix: Matrix,
     interval: Interval,
     h: float,
     tolerance: float,
 ) -> tuple[int, int]:
-    """Newton's method from the anchor. Returns a verdict, and the state that was furthest off.
+    """Newton's method from the rises as they are. Returns a verdict, and the state that was furthest off.
 
     `h` multiplies the slopes.
     """
-    copy_rows(iteration.anchor, iteration.rises)
+    exact, tolerance = matrix.state[EXACT] > 0, max(tolerance, scheme.rounding)
     previous, setbacks, refresh, worst = np.inf, 0, True, 0
     for count in range(MOST_ITERATIONS):
-        write_piece(pieces, interval, iteration.y, iteration.rises, scheme.to_chebyshev)
+        if len(pieces.lags):
+            write_piece(pieces, interval, iteration, scheme)
         if refresh:
-            _begin_matrix(scheme, iteration)
+            _begin_linearising(scheme, iteration, matrix)
         for block in range(len(scheme.nodes)):
             _evaluate(scheme, equations, iteration, moments, pieces, interval, block, refresh)
-            if refresh:
-                _add_jacobian(scheme, equations, iteration, moments, block, h)
-        worst = _first_not_finite(scheme, iteration)
+            if refresh and not _note_rates(scheme, equations, iteration, block, h) and not exact:
+                return DIVERGED, worst
+            if refresh and exact:
+                coupled.add_jacobian(matrix, scheme, equations, moments, block, h)
+        worst, met = _load_residual(scheme, iteration, h, tolerance)
         if worst >= 0:
             return DIVERGED if count and _overflows(iteration.slopes[worst]) else NOT_FINITE, worst
         if refresh:
-            lu.factorise(iteration.factors)
             _weigh_noise(iteration, interval, h, scheme.order == 1 and is_crawling(interval))
-        _load_residual(scheme, iteration, h)
-        lu.substitute(iteration.factors)
+            if exact:
+                coupled.factorise(matrix, scheme.size)
+            elif count or abs(matrix.state[FACTORED] - h) > 1e-6 * h:
+                decoupled.set_up(matrix, scheme, equations, pieces.lags, interval.h, h)
+        solve(matrix, scheme, iteration.corrections)
         change, worst = _correct(scheme, iteration, tolerance)
         rate = change / previous
-        if change <= 1 or (count > 1 and rate < 0.5 and change * rate <= 1) or (rate > 0.5 and change < STAGNANT):
-            write_piece(pieces, interval, iteration.y, iteration.rises, scheme.to_chebyshev)
+        is_noise = (rate > 0.5 and change < STAGNANT) or (rate > 0.9 and met and (exact or change < NOISY))
+        if change <= 1 or is_noise or (count > 1 and rate < 0.5 and change * rate <= 1 and not met):
+            if is_noise and met:
+                _note_noise(iteration)
+            write_piece(pieces, interval, iteration, scheme)
+            matrix.state[FACTORED] = h if matrix.is_costly and not exact and not rate > FAST else 0.0
             return CONVERGED, worst
         setbacks += rate > 0.9
         if setbacks > MOST_SETBACKS or not change < np.inf:
             break
-        previous, refresh = change, rate > FAST
+        stale = count == 1 and matrix.state[FACTORED] > 0
+        previous, refresh = change, rate > FAST and (exact or stale or min(change, previous) * tolerance > FAR * rate)
     return DIVERGED, worst
 
 
 @inline
-def copy_rows(source: Floats, target: Floats) -> None:
-    for block in range(source.size // LANES):
-        store(address(target, 0), block, load(address(source, 0), block))
+def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
+    if matrix.state[EXACT]:
+        coupled.solve(matrix, scheme, rises)
+    else:
+        decoupled.solve(matrix, scheme, rises)
+
+
+@inline
+def node_lanes(scheme: Scheme, block: int) -> Mask:
+    return (1 << min(scheme.size - block * LANES, LANES)) - 1
 
 
 @inline
@@ -84,71 +118,39 @@ def _evaluate(
     block: int,
     linearise: bool,
 ) -> None:
-    blocks = len(scheme.nodes)
+    blocks, lanes = len(scheme.nodes), node_lanes(scheme, block)
     for state in range(len(iteration.y)):
         store(moments.y, state, iteration.y[state] + load(address(iteration.rises, 0), state * blocks + block))
     place_times(moments, pieces, equations.reading, interval, load(scheme.nodes, block))
-    call(equations.linearised if linearise else equations.slopes, moments, equations.results)
+    call_slopes(equations.linearised if linearise else equations.slopes, equations, moments)
     for state in range(len(iteration.y)):
-        store(address(iteration.slopes, 0), state * blocks + block, load(equations.results, state))
+        store(address(iteration.slopes, 0), state * blocks + block, where(lanes, load(equations.results, state), 0.0))
 
 
 @inline
-def _begin_matrix(scheme: Scheme, iteration: Iteration) -> None:
-    """The matrix is differentiation - h × Jacobian, with each state in units of its own size."""
-    nodes = len(scheme.integration)
-    lu.clear(iteration.factors)
+def _begin_linearising(scheme: Scheme, iteration: Iteration, matrix: Matrix) -> None:
     for state in range(len(iteration.y)):
-        iteration.scales[state] = max(_size(iteration, state, nodes), iteration.floors[state], SMALLEST_SCALE)
-        iteration.noise[state] = iteration.damping[state] = iteration.growth[state] = 0.0
-        for row in range(nodes):
-            for column in range(nodes):
-                lu.add(
-                    iteration.factors, state * nodes + row, state * nodes + column, scheme.differentiation[row, column]
-                )
+        iteration.blur[state] = iteration.damping[state] = iteration.growth[state] = 0.0
+    if matrix.state[EXACT]:
+        coupled.begin(matrix, scheme)
 
 
 @inline
-def _add_jacobian(
-    scheme: Scheme, equations: Equations, iteration: Iteration, moments: Moments, block: int, h: float
-) -> None:
-    nodes, states = len(scheme.integration), len(iteration.y)
-    for lane in range(min(LANES, nodes - block * LANES)):
-        node, prepared = block * LANES + lane, -1
-        for state in range(states):
-            bound = equations.results[states + state, lane]
-            if iteration.noise[state] < bound < np.inf:
-                iteration.noise[state] = bound
-        for entry in range(len(equations.entries)):
-            slope, state, lag = equations.entries[entry, 0], equations.entries[entry, 1], equations.entries[entry, 2]
-            derivative = equations.results[2 * states + entry, lane]
-            value = -h * derivative * (iteration.scales[state] / iteration.scales[slope])
-            if not math.isfinite(value):  # as that of sqrt(y) at 0; the iteration does without it
-                continue
-            if lag < 0:
-                lu.add(iteration.factors, slope * nodes + node, state * nodes + node, value)
-                if slope == state:
-                    iteration.damping[state] = max(iteration.damping[state], -derivative)
-                    iteration.growth[state] = max(iteration.growth[state], derivative)
-            elif moments.inside[lag, lane] > 0:
-                if lag != prepared:
-                    prepared = lag
-                    _lagrange_at(scheme.to_chebyshev, moments.inside[lag, lane], iteration.basis)
-                for other in range(nodes):
-                    share = value * iteration.basis[1, other]
-                    lu.add(iteration.factors, slope * nodes + node, state * nodes + other, share)
-
-
-@inline
-def _lagrange_at(to_chebyshev: Floats, theta: float, basis: Floats) -> None:
-    """How much the polynomial at θ moves with each rise."""
-    x = 2 * theta - 1
-    for term in range(len(to_chebyshev)):
-        basis[0, term] = 1.0 if term == 0 else x if term == 1 else 2 * x * basis[0, term - 1] - basis[0, term - 2]
-    for node in range(len(to_chebyshev)):
-        basis[1, node] = 0.0
-        for term in range(len(to_chebyshev)):
-            basis[1, node] += theta * basis[0, term] * to_chebyshev[term, node]
+def _note_rates(scheme: Scheme, equations: Equations, iteration: Iteration, block: int, h: float) -> bool:
+    """Each slope's rounding bound and its own state's rate. Returns whether the nodes are alike in that."""
+    states, lanes, unlike = len(iteration.y), node_lanes(scheme, block), 0
+    mode = highest(load(scheme.modes.values, 0)) if len(scheme.modes.values) else 0.0
+    for state, entry in enumerate(equations.diagonal):
+        bounds = load(equations.results, states + state)
+        iteration.blur[state] = max(iteration.blur[state], highest(where(lanes & (bounds < np.inf), bounds, 0.0)))
+        if entry >= 0:
+            rates, middle = load(equations.results, 2 * states + entry), scheme.size // 2 % LANES
+            usual = equations.results[2 * states + entry, middle]
+            unlike |= ~(h * abs(rates - usual) <= ALIKE * (mode + h * abs(usual)))
+            rates = where(lanes & (abs(rates) < np.inf), rates, 0.0)
+            iteration.damping[state] = max(iteration.damping[state], highest(-rates))
+            iteration.growth[state] = max(iteration.growth[state], highest(rates))
+    return unlike & lanes == 0
 
 
 @inline
@@ -156,21 +158,21 @@ def _weigh_noise(iteration: Iteration, interval: Interval, h: float, crawling: b
     """Turns bounds on the slopes' rounding into changes of the states. A fast decay forgets them."""
     reach = h * (1 + JUMP_BLUR * interval.t / interval.h) if crawling else h
     for state in range(len(iteration.y)):
-        iteration.noise[state] *= NOISE * reach / (1 + h * iteration.damping[state])
+        iteration.noise[state] = NOISE * reach * iteration.blur[state] / (1 + h * iteration.damping[state])
+
+
+@inline
+def _note_noise(iteration: Iteration) -> None:
+    """Fast exchanges pass their rounding on to slow totals. A bound on that is far too high, so it is measured."""
+    for state in range(len(iteration.y)):
+        corrections = address(iteration.corrections[state], 0)
+        for block in range(iteration.corrections.shape[1] // LANES):
+            iteration.noise[state] = max(iteration.noise[state], NOISE_MARGIN * highest(abs(load(corrections, block))))
 
 
 @inline
 def is_crawling(interval: Interval) -> bool:
     return interval.h < 1e-12 * interval.t
-
-
-@inline
-def _first_not_finite(scheme: Scheme, iteration: Iteration) -> int:
-    for state in range(len(iteration.y)):
-        for node in range(len(scheme.integration)):
-            if not math.isfinite(iteration.slopes[state, node]):
-                return state
-    return -1
 
 
 @inline
@@ -182,47 +184,46 @@ def _overflows(slopes: Floats) -> bool:
 
 
 @inline
-def _load_residual(scheme: Scheme, iteration: Iteration, h: float) -> None:
-    """Integrating first, and differentiating only what is left, keeps rounding small for many nodes."""
-    nodes, left = len(scheme.integration), iteration.basis[0]
+def _load_residual(scheme: Scheme, iteration: Iteration, h: float, tolerance: float) -> tuple[int, bool]:
+    """Returns the first state whose slope is not finite or -1, and whether the residuals are within rounding.
+
+    Integrating first, and differentiating only what is left, keeps rounding small for many nodes.
+    """
+    blocks, rises, bases = len(scheme.nodes), address(iteration.rises, 0), address(iteration.bases, 0)
+    met = EVERY_LANE
     for state in range(len(iteration.y)):
-        for node in range(nodes):
-            total = 0.0
-            for other in range(nodes):
-                total += scheme.integration[node, other] * iteration.slopes[state, other]
-            left[node] = h * total + (iteration.bases[state, node] - iteration.rises[state, node])
-        for node in range(nodes):
-            total = 0.0
-            for other in range(nodes):
-                total += scheme.differentiation[node, other] * left[other]
-            iteration.factors.vector[state * nodes + node] = total / iteration.scales[state]
+        slopes = address(address(iteration.slopes, 0), state * blocks)
+        rounding = NOISE * h * iteration.blur[state] + tolerance * iteration.sizes[state]
+        for block in range(blocks):
+            if (abs(load(slopes, block)) < np.inf) != EVERY_LANE:
+                return state, False
+            index = state * blocks + block
+            left = h * product(scheme.integration, slopes, block) + (load(bases, index) - load(rises, index))
+            store(address(iteration.corrections, 0), index, left)
+            met &= (abs(left) <= rounding) | ~node_lanes(scheme, block)
+    return -1, met == EVERY_LANE
 
 
 @inline
 def _correct(scheme: Scheme, iteration: Iteration, tolerance: float) -> tuple[float, int]:
     """Applies the correction. Returns its largest part in tolerances, inf for NaN, and that state."""
-    nodes, change, worst = len(scheme.integration), 0.0, 0
-    for state in range(len(iteration.y)):
-        largest = 0.0
-        for node in range(nodes):
-            correction = iteration.factors.vector[state * nodes + node] * iteration.scales[state]
-            iteration.rises[state, node] += correction
-            largest = max(largest, abs(correction)) if math.isfinite(correction) else np.inf
-        iteration.sizes[state] = max(_size(iteration, state, nodes), iteration.floors[state])
-        part = largest / allowed_change(iteration, state, max(tolerance, scheme.rounding))
-        if not part <= change:
-            change, worst = part if part < np.inf else np.inf, state
+    blocks, rises, change, worst = len(scheme.nodes), address(iteration.rises, 0), 0.0, 0
+    for state, y in enumerate(iteration.y):
+        sizes, largest = spread(max(abs(y), iteration.floors[state])), spread(0.0)
+        for index in range(state * blocks, (state + 1) * blocks):
+            correction = load(address(iteration.corrections, 0), index)
+            store(rises, index, load(rises, index) + correction)
+            sizes = larger(abs(y + load(rises, index)), sizes)
+            largest = larger(largest, abs(correction))
+        iteration.sizes[state] = highest(sizes)
+        allowed = allowed_change(iteration, state, tolerance)
+        within = largest <= change * allowed
+        if within != EVERY_LANE:
+            finite = (largest < np.inf) == EVERY_LANE and allowed < np.inf
+            change, worst = highest(largest) / allowed if finite else np.inf, state
     return change, worst
 
 
 @inline
 def allowed_change(iteration: Iteration, state: int, tolerance: float) -> float:
     return tolerance * iteration.sizes[state] + iteration.noise[state] + 1e-280
-
-
-@inline
-def _size(iteration: Iteration, state: int, nodes: int) -> float:
-    size = abs(iteration.y[state])
-    for node in range(nodes):
-        size = max(size, abs(iteration.y[state] + iteration.rises[state, node]))
-    return size

@@ -1,11 +1,26 @@
 """The continuous solution, and the arguments of the equations at any time within it."""
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.records import CURRENT, LOST, START, WIDTH, Interval, Moments, Pieces, Reading
-from lagwave.solvers.lanes.arrays import Address, address, call_model, load, store
+from lagwave.solvers.collocation.records import (
+    CURRENT,
+    LOST,
+    START,
+    WIDTH,
+    Equations,
+    Interval,
+    Iteration,
+    Moments,
+    Pieces,
+    Reading,
+)
+from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.collocation.squares import transform
+from lagwave.solvers.lanes.arrays import Address, address, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
-from lagwave.solvers.lanes.vectors import Lanes, larger, smaller
+from lagwave.solvers.lanes.interpreter import call_model
+from lagwave.solvers.lanes.vectors import Lanes, larger, smaller, spread
 from lagwave.solvers.layout import LANES
+from lagwave.solvers.stepping.pushes import add_pushes
 
 
 @inline
@@ -15,25 +30,29 @@ def slot(pieces: Pieces, index: int) -> int:
 
 @inline
 def value_in(terms: Floats, theta: Lanes) -> Lanes:
-    """Clenshaw's recurrence, for one θ or for a vector of them."""
-    x = 2 * theta - 1
-    nearer = further = 0 * x
-    for term in range(len(terms) - 1, 1, -1):
-        nearer, further = terms[term] + 2 * x * nearer - further, nearer
-    return terms[0] + theta * (terms[1] + x * nearer - further)
+    return _value(address(terms, 0), len(terms), theta)
 
 
 @inline
-def write_piece(pieces: Pieces, interval: Interval, y: Floats, rises: Floats, to_chebyshev: Floats) -> None:
+def _value(terms: Address, count: int, theta: Lanes) -> Lanes:
+    """Clenshaw's recurrence, for one θ or for a vector of them."""
+    x = 2 * theta - 1
+    nearer = further = 0 * x
+    for term in range(count - 1, 1, -1):
+        nearer, further = (terms[term] - further) + 2 * x * nearer, nearer
+    return terms[0] + theta * (terms[1] + x * nearer - further)
+
+
+@routine
+def write_piece(pieces: Pieces, interval: Interval, iteration: Iteration, scheme: Scheme) -> None:
     current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
     current[0, START], current[0, WIDTH] = interval.t, interval.h
-    for state in range(len(y)):
-        current[1 + state, 0] = y[state]
-        for term in range(len(to_chebyshev)):
-            total = 0.0
-            for node in range(len(to_chebyshev)):
-                total += to_chebyshev[term, node] * rises[state, node]
-            current[1 + state, 1 + term] = total
+    for state, y in enumerate(iteration.y):
+        current[1 + state, 0] = y
+        transform(scheme.to_chebyshev, address(iteration.rises[state], 0), address(iteration.corrections[state], 0))
+    for state in range(len(iteration.y)):
+        for term in range(scheme.size):
+            current[1 + state, 1 + term] = iteration.corrections[state, term]
 
 
 @inline
@@ -45,11 +64,29 @@ def straighten_piece(pieces: Pieces) -> None:
             terms[term] = 0.0
 
 
-@inline
+@routine
 def place_states(moments: Moments, pieces: Pieces, theta: Lanes) -> None:
     current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
+    if current.shape[1] == LANES:  # the compiler then unrolls the recurrence
+        for state in range(len(moments.y)):
+            store(moments.y, state, _value(address(current, 1 + state), LANES, theta))
+    else:
+        for state in range(len(moments.y)):
+            store(moments.y, state, value_in(current[1 + state], theta))
+
+
+@routine
+def place_early_states(moments: Moments, pieces: Pieces, scheme: Scheme, theta: Lanes) -> None:
+    """In powers of θ. A state that rises from 0 like one of them is then smooth however small it is."""
+    current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
     for state in range(len(moments.y)):
-        store(moments.y, state, value_in(current[1 + state], theta))
+        value = spread(0.0)
+        for power in range(scheme.size - 1, -1, -1):
+            coefficient = 0.0
+            for term in range(power, scheme.size):
+                coefficient += scheme.to_powers[term, power] * current[1 + state, 1 + term]
+            value = (value + coefficient) * theta
+        store(moments.y, state, current[1 + state, 0] + value)
 
 
 @inline
@@ -125,6 +162,12 @@ def call(function: int, moments: Moments, results: Floats) -> None:
         _start(moments.constants),
         _start(results),
     )
+
+
+@inline
+def call_slopes(function: int, equations: Equations, moments: Moments) -> None:
+    call(function, moments, equations.results)
+    add_pushes(equations.pushes, moments.y, _start(equations.results), 1)
 
 
 @inline

@@ -1,21 +1,41 @@
-"""Reads samples, extremes and integrals off a finished piece."""
+"""Reads samples, extremes and integrals off a finished piece. The observer has a series in each lane."""
 
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.pieces import call, place_offsets, place_states, place_times, slot, value_in
+from lagwave.solvers.collocation.pieces import (
+    call,
+    place_early_states,
+    place_offsets,
+    place_states,
+    place_times,
+    slot,
+    value_in,
+)
 from lagwave.solvers.collocation.records import CURRENT, Interval, Moments, Pieces, Reader
-from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.collocation.squares import clear
+from lagwave.solvers.lanes.arrays import address, load, store, transpose
 from lagwave.solvers.lanes.compiling import inline, routine
-from lagwave.solvers.lanes.vectors import larger, spread
+from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, larger, spread
 from lagwave.solvers.layout import EPSILON, LANES, TERMS
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.interpolation import FIRST_OFFSET, LOBATTO, NARROWEST, fit_series
-from lagwave.solvers.stepping.observer import observe, watch_dips
+from lagwave.solvers.stepping.observer import begin_observing, observe, watch_dips
 from lagwave.solvers.stepping.records import Observer, Sampler, Settings
 
-FIRST_LANE = 1
+EARLY = 2.0  # over the number of nodes: the θ up to which powers lose no digits
 ALWAYS_FITS = 1e300  # as a rounding bound
+
+
+@inline
+def begin_reading(reader: Reader, observer: Observer, y: Floats) -> None:
+    clear(reader.undefined)
+    starts = reader.starts
+    for lane in range(LANES):
+        for row in range(len(starts)):
+            starts[row, lane] = y[reader.series[row, lane]]
+        begin_observing(observer, lane, starts)
 
 
 @routine
@@ -26,11 +46,12 @@ def sample_piece(
     pieces: Pieces,
     interval: Interval,
     limit: float,
-    largest: Floats,
+    observer: Observer,
+    returned: Floats,
     samples: Floats,
 ) -> None:
     """Takes the samples before `limit`."""
-    states = len(moments.y)
+    states, largest = len(moments.y), address(observer.largest, 0)
     while sampler.times[sampler.upcoming[0]] < limit:
         first, count = sampler.upcoming[0], 1
         while count < LANES and sampler.times[first + count] < limit:
@@ -47,8 +68,10 @@ def sample_piece(
             for column, series in enumerate(sampler.series):
                 value = moments.y[series, lane] if series < states else reader.results[series - states, lane]
                 samples[first + lane, column] = value
-                if series >= states and largest[series, 0] < abs(value) < np.inf:
-                    largest[series, 0] = abs(value)
+                if series < states:
+                    returned[series] = max(returned[series], abs(value))
+                elif largest[observer.cells[series]] < abs(value) < np.inf:
+                    largest[observer.cells[series]] = abs(value)
         sampler.upcoming[0] = first + count
 
 
@@ -66,6 +89,7 @@ def note_trail(trail: Floats, probe: int, pieces: Pieces, interval: Interval, en
 
 @routine
 def observe_piece(
+    scheme: Scheme,
     reader: Reader,
     observer: Observer,
     moments: Moments,
@@ -78,15 +102,18 @@ def observe_piece(
     start, width, halvings = 0.0, 1.0, 0
     narrowest = max(8 * EPSILON * interval.t / interval.h, NARROWEST)
     while start < 1 and halvings < settings.max_attempts and not interrupted[0]:
-        _tabulate(reader, moments, pieces, interval, start, width)
-        given_up = FIRST_LANE if width <= narrowest else 0
-        fits = fit_series(
-            reader.values, reader.followed, reader.undefined, observer, 0, settings.tolerance, FIRST_LANE, given_up
-        )
-        if fits & FIRST_LANE or given_up:
+        theta = larger(start + width * load(LOBATTO, 0), FIRST_OFFSET)
+        if start + width <= EARLY / scheme.size:
+            place_early_states(moments, pieces, scheme, theta)
+        else:
+            place_states(moments, pieces, theta)
+        _tabulate(reader, moments, pieces, interval, theta)
+        given_up = EVERY_LANE if width <= narrowest else 0
+        fits = fit_series(reader.values, reader.followed, reader.undefined, observer, 0, settings, EVERY_LANE, given_up)
+        if fits & EVERY_LANE == EVERY_LANE or given_up:
             t, h = spread(interval.t + start * interval.h), spread(width * interval.h)
-            watch_dips(observer, t, h, FIRST_LANE, settings.tie)
-            observe(observer, 0, len(observer.largest), t, h, FIRST_LANE, settings.tie)
+            watch_dips(observer, t, h, EVERY_LANE, settings.tie)
+            observe(observer, 0, len(observer.largest), t, h, EVERY_LANE, settings.tie)
             start += width
             width = min(2 * width, 1 - start)
         else:
@@ -96,20 +123,23 @@ def observe_piece(
 
 
 @inline
-def _tabulate(reader: Reader, moments: Moments, pieces: Pieces, interval: Interval, start: float, width: float) -> None:
-    states, count = len(moments.y), len(reader.undefined)
-    theta = larger(start + width * load(LOBATTO, 0), FIRST_OFFSET)
-    place_states(moments, pieces, theta)
-    if reader.followed[-1] >= states:
+def _tabulate(reader: Reader, moments: Moments, pieces: Pieces, interval: Interval, theta: Lanes) -> None:
+    states, definitions = len(moments.y), len(reader.results) // 2
+    if reader.series[-1, -1] >= states:
         place_times(moments, pieces, reader.reading, interval, theta)
         call(reader.function, moments, reader.results)
-    for series in reader.followed:
-        for node in range(TERMS):
+    for row in reader.followed:
+        for lane in range(LANES):
+            series = reader.series[row, lane]
             if series < states:
-                value = moments.y[series, node]
-                bound = ALWAYS_FITS if pieces.ring.shape[2] <= TERMS else abs(value)
+                value = load(moments.y, series)
+                bound = spread(ALWAYS_FITS) if pieces.ring.shape[2] <= TERMS else abs(value)
             else:
-                value = reader.results[series - states, node]
-                bound = reader.results[count - 2 * states + series, node]
-            store(reader.values, (series, node), spread(value))
-            store(reader.values, (count + series, node), spread(bound))
+                value, bound = (
+                    load(reader.results, series - states),
+                    load(reader.results, definitions + series - states),
+                )
+            store(reader.square, (0, lane), value)
+            store(reader.square, (1, lane), bound)
+        transpose(address(reader.square, 0), address(reader.values, row))
+        transpose(address(reader.square, 1), address(reader.values, len(reader.undefined) + row))

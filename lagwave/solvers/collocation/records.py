@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.pattern import Pattern
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.layout import Taps
 from lagwave.solvers.problem import Ints
@@ -53,35 +54,47 @@ class Equations(NamedTuple):
     slopes: int  # addresses of generated functions
     linearised: int  # gives the slopes, their rounding bounds, and the Jacobian's entries
     reading: Reading
-    entries: Ints  # [entry, 3]: the slope, the state that it reads, and the lag or -1
+    entries: Ints  # [entry, 3]: the slope, the state that it reads, and the lag or -1; in order of that
+    diagonal: Ints  # [state]: the entry of its slope by itself, or -1
+    pushes: Floats  # [state, 2, lane]
     results: Floats  # [result, lane]
 
 
-class Factors(NamedTuple):
-    """A matrix, and then its LU factors. Each row is 0 outside its extent."""
+class Matrix(NamedTuple):
+    """Newton's, and then its factors, in one of two forms."""
 
-    rows: Floats  # [row, column]: padded to whole vectors
-    extents: Ints  # [row, 2]
-    pivots: Ints  # [row]
-    vector: Floats  # [row]: the right-hand side, and then the solution
+    pattern: Pattern
+    modes: Floats  # [cell, lane]: the decoupled form
+    squares: Floats  # [cell, node, node]: the coupled one. Empty if that is too large
+    spare: Floats  # [node, node]
+    places: Ints  # [state]: room for the cell that each column has in one row
+    has_both: bool
+    is_costly: bool  # whether it pays to keep the step, and with it the factors
+    state: Floats  # [2]: EXACT and FACTORED
+
+
+EXACT = 0  # 1 for the coupled form
+FACTORED = 1  # the step for which the decoupled factors can serve again, or 0
 
 
 class Iteration(NamedTuple):
     y: Floats  # [state]: at the start of the interval
     carries: Floats  # [state]: what rounding has kept out of y, or a slow state could never reach a switch
-    rises: Floats  # [state, node]: padded to whole vectors, as are the next three
+    rises: Floats  # [state, node]: padded to whole vectors, as are the next four
     bases: Floats  # the share of the rises that a memory gives
     anchor: Floats  # the rises from which an iteration starts
     slopes: Floats
-    scales: Floats  # [state]: the units in which the matrix has each state
+    corrections: Floats
     sizes: Floats  # [state]: what errors are relative to
     floors: Floats  # [state]: no size is smaller
+    faded: Ints  # [state]: 1 while it is below the floor that its own peak gives it
+    returned: Floats  # [state]: its largest sample so far, or inf if it is not sampled
+    errors: Floats  # [state]: of the interval in hand
+    blur: Floats  # [state]: the rounding bound of its slope
     noise: Floats  # [state]: how far rounding in its slope moves a state
     damping: Floats  # [state]: the size of the Jacobian's diagonal, where that is negative
     growth: Floats  # [state]: and where it is positive
-    basis: Floats  # [2, node]: room for Chebyshev and Lagrange polynomials at one θ
     defects: Floats  # [state, lane]: residuals at one block of probes
-    factors: Factors
 
 
 class Reader(NamedTuple):
@@ -90,9 +103,13 @@ class Reader(NamedTuple):
     function: int  # the address of the definitions, or 0 if none is wanted
     reading: Reading
     results: Floats  # [2 * definition, lane]: the second half holds rounding bounds
-    values: Floats  # [2 * series, node, lane]: as `fit_series` wants them, in lane 0
-    followed: Ints  # every state, and the definitions with an extreme or an integral
-    undefined: Floats  # [series, lane]
+    values: Floats  # [2 * row, node, lane]: as `fit_series` wants them, in the observer's rows
+    followed: Ints  # the rows of the states, and of the definitions with an extreme or an integral
+    series: Ints  # [row, lane]: in those rows. Spare lanes repeat the last
+    wanted: Ints  # the definitions that are followed or sampled
+    square: Floats  # [2, lane, node]: one row's values and bounds, before they are turned
+    starts: Floats  # [row, lane]: room for the initial states
+    undefined: Floats  # [row, lane]
 
 
 class Memory(NamedTuple):
@@ -126,8 +143,10 @@ class Rules(NamedTuple):
     adaptive: bool
     keep_all: bool  # whether the ring must hold every piece at the end
     newton_tolerance: float
+    leniency: float  # multiplies the tolerance of the polynomial between the nodes
     least_width: float  # 0 without a memory
     memory_noise: float  # of a state's largest size so far: it is y(0) plus a sum, however small it has become
+    culprits: int  # the number of series, after which come a failure's other culprits
     euler_gain: float  # if not 0, each piece is a line with this times the slope at its start
 
 
@@ -137,11 +156,13 @@ class Workspace(NamedTuple):
     iteration: Iteration
     moments: Moments
     pieces: Pieces
+    matrix: Matrix
     memory: Memory
     watches: Watches
     reader: Reader
     stops: Stops  # the given breakpoints, unless the rules are adaptive
     observer: Observer
+    largest: Floats  # [cell]: the observer's, in one row. The states come first
     sampler: Sampler
     pace: Floats
     rules: Rules

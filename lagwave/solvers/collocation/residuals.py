@@ -3,14 +3,14 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation import lu
-from lagwave.solvers.collocation.newton import allowed_change
-from lagwave.solvers.collocation.pieces import call, place_states, place_times
-from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Moments, Pieces
+from lagwave.solvers.collocation.newton import allowed_change, solve
+from lagwave.solvers.collocation.pieces import call_slopes, place_states, place_times
+from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Matrix, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
-from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.across import highest
+from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
-from lagwave.solvers.lanes.vectors import spread
+from lagwave.solvers.lanes.vectors import larger, spread
 from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE
 from lagwave.solvers.stepping.polynomials import clock_rate
 
@@ -32,14 +32,13 @@ def measure_defects(
     theta = load(scheme.probes, block)
     place_states(moments, pieces, theta)
     place_times(moments, pieces, equations.reading, interval, theta)
-    call(equations.slopes, moments, equations.results)
+    call_slopes(equations.slopes, equations, moments)
+    unit = interval.h**-scheme.order
     for state in range(len(iteration.y)):
-        slope = spread(0.0)
-        for node in range(len(scheme.integration)):
-            slope += (iteration.rises[state, node] - iteration.bases[state, node]) * load(
-                scheme.probe_slopes, (node, block)
-            )
-        store(iteration.defects, state, slope / interval.h**scheme.order - load(equations.results, state))
+        slope, rises, bases = spread(0.0), address(iteration.rises[state], 0), address(iteration.bases[state], 0)
+        for node in range(scheme.size):
+            slope += (rises[node] - bases[node]) * load(scheme.probe_slopes, (node, block))
+        store(iteration.defects, state, slope * unit - load(equations.results, state))
 
 
 @inline
@@ -62,30 +61,32 @@ def allow_for_jumps(iteration: Iteration, interval: Interval) -> None:
 
 
 @inline
-def estimate_error(scheme: Scheme, iteration: Iteration, h: float, tolerance: float) -> tuple[float, int]:
+def estimate_error(
+    scheme: Scheme, iteration: Iteration, matrix: Matrix, h: float, tolerance: float
+) -> tuple[float, int]:
     """From the defects of the first block: the error in tolerances, inf for NaN, and the state that has it.
 
     The error obeys the linearised equations, driven by the residual. Newton's matrix solves those, which
     keeps the estimate right for stiff states too. But it also damps what grows steeply, as beside a pole,
     so there the defect counts as it is.
     """
-    nodes, vector = len(scheme.integration), iteration.factors.vector
-    error, worst = 0.0, 0
+    blocks, errors = len(scheme.nodes), address(iteration.corrections, 0)
+    error, worst, grows = 0.0, 0, scheme.order == 1 and _has_positive_trace(iteration)
     for probe in range(ERROR_PROBES):
         for state in range(len(iteration.y)):
-            drive = h * iteration.defects[state, probe] / iteration.scales[state]
+            drive = h * iteration.defects[state, probe]
             if not abs(drive) < np.inf:
                 return np.inf, state
-            for node in range(nodes):
-                vector[state * nodes + node] = drive * scheme.error_shapes[probe, node]
-        lu.substitute(iteration.factors)
+            for block in range(blocks):
+                store(errors, state * blocks + block, drive * load(scheme.error_shapes, (probe, block)))
+        solve(matrix, scheme, iteration.corrections)
         for state in range(len(iteration.y)):
-            largest = 0.0
-            if scheme.order == 1 and h * iteration.growth[state] > STEEP and _has_positive_trace(iteration):
-                largest = UNDAMPED_SHARE * h * abs(iteration.defects[state, probe]) / iteration.scales[state]
-            for node in range(nodes):
-                largest = max(largest, abs(vector[state * nodes + node]))
-            part = largest * (iteration.scales[state] / allowed_change(iteration, state, tolerance))
+            steep = grows and h * iteration.growth[state] > STEEP
+            largest = spread(UNDAMPED_SHARE * h * abs(iteration.defects[state, probe]) if steep else 0.0)
+            for block in range(blocks):
+                largest = larger(abs(load(errors, state * blocks + block)), largest)
+            iteration.errors[state] = max(highest(largest), iteration.errors[state] if probe else 0.0)
+            part = iteration.errors[state] / allowed_change(iteration, state, tolerance)
             if part > error:
                 error, worst = part, state
     return error, worst

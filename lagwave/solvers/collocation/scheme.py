@@ -12,22 +12,37 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.layout import EPSILON, LANES
+from lagwave.solvers.lanes.arrays import lane_array
+from lagwave.solvers.layout import COMPLEXES, EPSILON, LANES
 
 RADAU_NODES = LANES - 1
 ERROR_PROBES = 2
 PROBES_IN_A_GAP = 4
+LEAST_ORDER = 1e-6  # at which rounding still tells the modes apart
+
+
+class Modes(NamedTuple):
+    """The eigenvalues of the differentiation, one of each conjugate pair. Empty if they do not fit one vector."""
+
+    values: Floats  # [1, lane]: complex
+    into: Floats  # from rises to their slopes' share of each mode
+    back: Floats  # from shares of the modes to rises
 
 
 class Scheme(NamedTuple):
+    """Its maps between nodes are stored as lagwave.solvers.collocation.squares says."""
+
     order: float  # of the integral that turns slopes into rises
+    size: int  # the number of nodes
     nodes: Floats  # [block, lane]
-    integration: Floats  # [node, node]: rises from slopes
-    differentiation: Floats  # [node, node]: its inverse
-    to_chebyshev: Floats  # [term, node]: q from rises
+    integration: Floats  # rises from slopes
+    differentiation: Floats  # its inverse
+    modes: Modes
+    to_chebyshev: Floats  # q from rises
+    to_powers: Floats  # its terms in powers of θ from those
     probes: Floats  # [block, lane]: where the residual is measured; the first two serve error control
     probe_slopes: Floats  # [node, block, lane]: slopes there from rises
-    error_shapes: Floats  # [error probe, node]: the residual in each gap, if it is 1 at that probe
+    error_shapes: Floats  # [error probe, block, lane]: the rises that the residual gives, if it is 1 at that probe
     rounding: float  # relative; how closely rises can be found
 
 
@@ -50,8 +65,10 @@ def radau_scheme(order: float) -> tuple[Scheme, Floats, Floats]:
     differentiation: Floats = np.ascontiguousarray(np.linalg.inv(integration), dtype=float)
     scheme = ordinary._replace(
         order=order,
-        integration=integration,
-        differentiation=differentiation,
+        integration=_square(integration),
+        differentiation=_square(differentiation),
+        modes=_modes(differentiation) if order >= LEAST_ORDER else radau_scheme(LEAST_ORDER)[0].modes,
+        error_shapes=_error_shapes(ordinary.nodes[0, :RADAU_NODES], ordinary.probes, integration),
         probe_slopes=(differentiation.T @ at_probes).reshape(ordinary.probe_slopes.shape),
     )
     return scheme, to_legendre @ differentiation, integrals[RADAU_NODES] @ differentiation
@@ -101,20 +118,48 @@ def _ordinary_scheme(nodes: Floats) -> Scheme:
     probes = _in_blocks(np.concatenate([[0, middles[count // 2]], between.ravel()]))
     x = 2 * probes - 1
     slopes = chebyshev.chebval(x, to_chebyshev) + 2 * probes * chebyshev.chebval(x, chebyshev.chebder(to_chebyshev))
-    # To leading order, the residual is a multiple of the polynomial that has the nodes as its roots.
-    shape = np.prod(middles[:, None] - nodes, axis=1)
-    at_probes = np.prod(probes[0, :ERROR_PROBES, None] - nodes, axis=1)
+    differentiation = np.linalg.inv(integration).astype(float)
     return Scheme(
         order=1.0,
+        size=count,
         nodes=_in_blocks(nodes),
-        integration=integration,
-        differentiation=np.ascontiguousarray(np.linalg.inv(integration)),
-        to_chebyshev=np.ascontiguousarray(to_chebyshev),
+        integration=_square(integration),
+        differentiation=_square(differentiation),
+        modes=_modes(differentiation),
+        to_chebyshev=_square(to_chebyshev),
+        to_powers=_square(to_powers(count + 1)[1:, 1:].T),
         probes=probes,
         probe_slopes=np.ascontiguousarray(slopes),
-        error_shapes=shape / at_probes[:, None],
+        error_shapes=_error_shapes(nodes, probes, integration),
         rounding=4 * EPSILON * float(np.abs(integration).sum(axis=1).max()),
     )
+
+
+def _error_shapes(nodes: Floats, probes: Floats, integration: Floats) -> Floats:
+    """To leading order, the residual is a multiple of the polynomial that has the nodes as its roots."""
+    in_gaps = np.prod((nodes - np.diff(nodes, prepend=0) / 2)[:, None] - nodes, axis=1)
+    at_probes = np.prod(probes[0, :ERROR_PROBES, None] - nodes, axis=1)
+    shape = np.pad(integration @ in_gaps, (0, -len(nodes) % LANES)).reshape(-1, LANES)
+    return np.ascontiguousarray(shape / at_probes[:, None, None])
+
+
+def _modes(differentiation: Floats) -> Modes:
+    values, vectors = np.linalg.eig(differentiation)
+    kept = np.flatnonzero(values.imag >= 0)
+    if len(kept) > COMPLEXES:
+        return Modes(*np.empty((3, 0, LANES)))
+    twice = np.pad(np.where(values[kept].imag > 0, 2, 1), (0, COMPLEXES - len(kept)))
+    kept = np.resize(kept, COMPLEXES)
+    into, back = values[kept, None] * np.linalg.inv(vectors)[kept], twice * vectors[:, kept]
+    packed = np.array([[*values[kept].real, *values[kept].imag]])
+    return Modes(packed, _square(np.vstack([into.real, into.imag])), _square(np.hstack([back.real, -back.imag])))
+
+
+def _square(matrix: Floats) -> Floats:
+    side = LANES * -(-max(matrix.shape) // LANES)
+    square = lane_array(side, side // LANES).reshape(side, side)
+    square[: matrix.shape[1], : len(matrix)] = matrix.T
+    return square
 
 
 def _lagrange(nodes: Floats, at: Floats) -> Floats:

@@ -1,1 +1,1 @@
-"""From a system's graph to machine code."""
+"""From a system's graph to instructions for the interpreter, and to machine code."""

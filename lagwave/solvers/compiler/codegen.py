@@ -7,6 +7,7 @@ holds operations, offsets and numbers only: no name or other text of a user's re
 from collections.abc import Mapping, Sequence
 
 from lagwave.model.graph import Node, ordered
+from lagwave.solvers.compiler.lookup import LOOKUP
 from lagwave.solvers.compiler.vector_math import FLAGS, VECTOR, VECTORISED, splat
 from lagwave.solvers.layout import LANES
 
@@ -14,8 +15,10 @@ INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
 INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
 # The C library's functions, called once for each lane.
 LIBRARY = {name: name for name in ("sin", "cos", "tan", "tanh", "pow")} | {"gamma": "tgamma"}
-COSTLY = (*LIBRARY, *VECTORISED)
-ARITY = {"min": 2, "max": 2, "pow": 2}
+WRITTEN_OUT = {**VECTORISED, "lookup": LOOKUP}
+COSTLY = (*LIBRARY, *WRITTEN_OUT)
+ARITY = {"min": 2, "max": 2, "pow": 2, "lookup": 2}
+FUNCTION = "evaluate"
 PARAMETERS = ", ".join(f"ptr noalias %{name}" for name in ("t", "y", "delayed", "constants", "results"))
 # LLVM's time grows faster than the length of a basic block.
 BLOCK_LENGTH = 400
@@ -25,14 +28,12 @@ def is_input(node: Node) -> bool:
     return node.constant or node.op in ("delayed", "delayed_slope")
 
 
-def module_text(
-    functions: Mapping[str, Sequence[Node]], constants: Mapping[Node, int], taps: Mapping[Node, int], stride: int
-) -> str:
-    """A module with a function for each list of roots, reading the given slots of its arrays."""
-    writers = {name: _Writer(constants, taps, stride) for name in functions}
-    parts = [writers[name].function(name, roots) for name, roots in functions.items()]
-    for op in sorted(set().union(*(writer.called for writer in writers.values()))):
-        parts.append(VECTORISED.get(op) or (_lane_by_lane(op) if op in LIBRARY else _intrinsic(op)))
+def module_text(roots: Sequence[Node], constants: Mapping[Node, int], taps: Mapping[Node, int], stride: int) -> str:
+    """A module whose function gives the roots, reading the given slots of its arrays."""
+    writer = _Writer(constants, taps, stride)
+    parts = [writer.function(roots)]
+    for op in sorted(writer.called):
+        parts.append(WRITTEN_OUT.get(op) or (_lane_by_lane(op) if op in LIBRARY else _intrinsic(op)))
     return "\n".join(parts)
 
 
@@ -70,7 +71,7 @@ class _Writer:
         self._costly: dict[Node, bool] = {}
         self.called: set[str] = set()
 
-    def function(self, name: str, roots: Sequence[Node]) -> str:
+    def function(self, roots: Sequence[Node]) -> str:
         for node in ordered(roots, stop=is_input):
             self._costly[node] = not is_input(node) and (
                 node.op in COSTLY or any(self._costly[arg] for arg in node.args)
@@ -79,7 +80,7 @@ class _Writer:
         for index, root in enumerate(roots):
             value = self._value(root, known)
             self._lines.append(f"store {VECTOR} {value}, ptr {self._address('results', index * self._stride)}, align 8")
-        head = f'define void @{name}({PARAMETERS}) nounwind "min-legal-vector-width"="{64 * LANES}" {{\nentry:'
+        head = f'define void @{FUNCTION}({PARAMETERS}) nounwind "min-legal-vector-width"="{64 * LANES}" {{\nentry:'
         return "\n".join([head, *self._lines, "ret void", "}"])
 
     def _value(self, root: Node, known: dict[Node, str]) -> str:
@@ -104,6 +105,8 @@ class _Writer:
             return splat(node.value)
         if node.constant:
             address = self._address("constants", self._constants[node])
+            if node.op == "timetable":
+                return address
         elif node in self._taps:
             address = self._address("delayed", self._taps[node] * self._stride)
         else:
@@ -121,6 +124,8 @@ class _Writer:
             not_negative = self._select(self._compare("oge", args[0]), splat(1), args[0])  # keeps NaN
             return self._select(self._compare("olt", args[0]), splat(0), not_negative)
         self.called.add(op)
+        if op == "lookup":
+            return self._emit(f"call {VECTOR} {_callee(op)}({VECTOR} {args[0]}, ptr {args[1]})")
         return self._emit(f"call {VECTOR} {_callee(op)}({', '.join(f'{VECTOR} {arg}' for arg in args)})")
 
     def _is_guarded(self, node: Node) -> bool:

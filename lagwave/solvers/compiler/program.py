@@ -1,71 +1,97 @@
-"""A system compiled for this CPU, and the tables that say what its functions read."""
+"""The functions that a kernel calls, and the tables that say what they read.
 
-import threading
-from collections.abc import Mapping, Sequence
-from functools import cached_property, lru_cache
+Each is interpreted at first, and compiled once it has been called so often that this pays. The two ways give the
+same bits, so no result depends on when that happens.
+"""
 
-import llvmlite.binding as llvm
+import ctypes
+import time
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import accumulate
+
 import numpy as np
 
-from lagwave.model.graph import Node, ordered
-from lagwave.model.rounding import rounding_bounds
+from lagwave.model.evaluation import Floats
+from lagwave.model.graph import Node
 from lagwave.model.system import System
-from lagwave.solvers.compiler.codegen import is_input, module_text
+from lagwave.model.timetables import rows_of
+from lagwave.solvers import bytecode
+from lagwave.solvers.compiler.assembly import Listing, assembler_of
+from lagwave.solvers.compiler.machine_code import MachineCode, compiled
 from lagwave.solvers.layout import Taps
 
-# Past this many characters of code, LLVM's optimising back end takes seconds.
-LONGEST_OPTIMISED = 1_000_000
-# Of two copies that threads made at once, one would be freed while its addresses are in use.
-_COMPILING = threading.Lock()
+# LLVM takes about as long over a function as so many calls of it lose in the interpreter.
+INTERPRETED_CALLS = 150_000
+# Past so many instructions LLVM takes seconds, and its code outgrows the CPU's caches.
+LONGEST_COMPILED = 20_000
+NEVER = 2**62
+SOURCE_OF = {
+    "time": bytecode.TIME,
+    "state": bytecode.STATES,
+    "delayed": bytecode.DELAYED,
+    "delayed_slope": bytecode.DELAYED,
+    "number": bytecode.NUMBERS,
+    "timetable": bytecode.TABLES,
+}
 
 
 class Program:
     def __init__(self, system: System, stride: int, extras: Sequence[Node] = (), watched: Sequence[Node] = ()) -> None:
         """`stride` counts the vectors from one delayed value or result to the next.
 
-        Of `equations`, the function `bounded_slopes` gives the slopes, a rounding bound for each, and the
-        extras; `watched` gives the triggers, the other watched values, and a bound for each trigger. The
-        function `definitions` gives those and their bounds. Where lags vary, both have `lags` too.
+        The function `bounded_slopes` gives the slopes, a rounding bound for each, and the extras; `watched` gives
+        the triggers, the other watched values, and a bound for each trigger; `definitions` gives those and their
+        bounds. Where lags vary, `lags` and `definition_lags` give them from the taps of either kind.
         """
-        self._system, self._stride = system, stride
-        lags = {"lags": system.lags} if system.varying_lags else {}
-        self._equations: dict[str, Sequence[Node]] = {
-            "slopes": system.slopes,
-            "bounded_slopes": [*system.slopes, *rounding_bounds(system.slopes), *extras],
-            **lags,
+        assembler = assembler_of(system)
+        lags = assembler.listing(system.lags if system.varying_lags else ())
+        equations = {
+            "slopes": assembler.listing(system.slopes),
+            "bounded_slopes": assembler.listing(system.slopes, assembler.slope_bounds, extras),
+            "watched": assembler.listing(system.triggers, watched, assembler.trigger_bounds),
+            "lags": lags,
         }
-        if system.triggers or watched:
-            self._equations["watched"] = [*system.triggers, *watched, *rounding_bounds(system.triggers)]
-        self._definitions = {"definitions": [*system.definitions, *rounding_bounds(system.definitions)], **lags}
-        by_module = [
-            ordered((root for roots in functions.values() for root in roots), stop=is_input)
-            for functions in (self._equations, self._definitions)
-        ]
-        inputs = list(dict.fromkeys(by_module[0] + by_module[1]))
-        # What depends on parameters alone is worked out once for each solve.
-        self.constants = [node for node in inputs if node.constant and node.op != "number"]
-        self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
-        (self._slope_slots, self.slope_taps), (self._definition_slots, self.definition_taps) = map(
-            self._taps, by_module
+        definitions = {
+            "definitions": assembler.listing(system.definitions, assembler.definition_bounds),
+            "definition_lags": lags,
+        }
+        inputs = _inputs([*equations.values(), *definitions.values()])
+        # What depends on parameters alone is worked out once for each solve. The timetables come after the rest.
+        self.constants = [node for node in inputs if node.op not in SOURCE_OF]
+        self.timetables = [node for node in inputs if node.op == "timetable"]
+        *rows, self.constant_rows = accumulate(
+            [*(1 for _ in self.constants), *map(rows_of, self.timetables)], initial=0
         )
+        slots = dict(zip(self.constants + self.timetables, rows, strict=True))
+        self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
+        slope_slots, self.slope_taps = self._taps(system, _inputs(equations.values()))
+        definition_slots, self.definition_taps = self._taps(system, _inputs(definitions.values()))
         self.most_taps = max(len(self.slope_taps.states), len(self.definition_taps.states), 1)
+        self.functions = {
+            name: Function(listing, slots, self.constant_rows, taps, stride)
+            for listings, taps in ((equations, slope_slots), (definitions, definition_slots))
+            for name, listing in listings.items()
+            if listing.roots
+        }
+        # Vectors that a kernel's array of constants must have.
+        self.room = self.constant_rows + max(function.registers for function in self.functions.values())
 
-    @cached_property
-    def equations(self) -> "MachineCode":
-        return self._compile(self._equations, self._slope_slots)
+    def address(self, function: str) -> int:
+        """0 for a function that gives nothing. It is valid for as long as this object lives."""
+        return self.functions[function].address if function in self.functions else 0
 
-    @cached_property
-    def definitions(self) -> "MachineCode":
-        return self._compile(self._definitions, self._definition_slots)
+    def expect(self, repeats: float) -> None:
+        """That each of the next calls stands for so many."""
+        for function in self.functions.values():
+            function.expect(repeats)
 
-    def _compile(self, functions: Mapping[str, Sequence[Node]], taps: Mapping[Node, int]) -> "MachineCode":
-        slots = {node: slot for slot, node in enumerate(self.constants)}
-        with _COMPILING:
-            return _machine_code(module_text(functions, slots, taps, self._stride))
+    @property
+    def compile_seconds(self) -> float:
+        return sum(function.compile_seconds for function in self.functions.values())
 
-    def _taps(self, inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
+    def _taps(self, system: System, inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
         """The slopes of the delayed states come after all their values."""
-        lags = {lag: index for index, lag in enumerate(self._system.lags)}
+        lags = {lag: index for index, lag in enumerate(system.lags)}
         taps = sorted((node for node in inputs if node.op == "delayed"), key=lambda tap: lags[tap.args[0]])
         states = np.array([tap.index for tap in taps], dtype=np.int64)
         first = np.searchsorted([lags[tap.args[0]] for tap in taps], np.arange(len(lags) + 1))
@@ -74,29 +100,49 @@ class Program:
         return slots, Taps(first, states, np.searchsorted(self.recorded, states))
 
 
-class MachineCode:
-    """Addresses are valid for as long as this object lives."""
-
-    def __init__(self, text: str) -> None:
-        llvm.initialize_native_target()
-        llvm.initialize_native_asmprinter()
-        machine = llvm.Target.from_triple(llvm.get_process_triple()).create_target_machine(
-            cpu=llvm.get_host_cpu_name(),
-            features=llvm.get_host_cpu_features().flatten(),
-            opt=1 if len(text) <= LONGEST_OPTIMISED else 0,
-            jit=True,
-        )
-        # A context of its own is freed with the code; the global one keeps every constant for ever.
-        module = llvm.parse_assembly(text, llvm.create_context())
-        module.verify()
-        self._engine = llvm.create_mcjit_compiler(module, machine)
-        self._engine.finalize_object()
-        names = (function.name for function in module.functions if not function.is_declaration)
-        self._addresses = {name: int(self._engine.get_function_address(name)) for name in names}
-
-    def address(self, function: str) -> int:
-        """0 for a function that is not there."""
-        return self._addresses.get(function, 0)
+def _inputs(listings: Iterable[Listing]) -> list[Node]:
+    return list(dict.fromkeys(node for listing in listings for node in listing.inputs))
 
 
-_machine_code = lru_cache(maxsize=32)(MachineCode)
+class Function:
+    """Owns a record, as lagwave.solvers.bytecode describes it."""
+
+    def __init__(
+        self,
+        listing: Listing,
+        constants: Mapping[Node, int],
+        first_register: int,
+        taps: Mapping[Node, int],
+        stride: int,
+    ) -> None:
+        self._arguments = listing.roots, constants, taps, stride
+        self._code: MachineCode | None = None
+        self._callback = ctypes.CFUNCTYPE(None)(self.compile)
+        self.compile_seconds = 0.0
+        self.registers = bytecode.RESERVED + len(listing.inputs) + len(listing.instructions)
+
+        sources = np.array([SOURCE_OF.get(node.op, bytecode.CONSTANTS) for node in listing.inputs], dtype=np.int64)
+        numbers: Floats = np.array([node.value for node in listing.inputs])
+        offsets = [constants.get(node, stride * taps[node] if node in taps else node.index) for node in listing.inputs]
+        loads = np.where(sources == bytecode.NUMBERS, numbers.view(np.int64), offsets)
+        # The inputs' registers are put in the order of their sources.
+        order, renamed = sources.argsort(kind="stable"), np.arange(self.registers)
+        renamed[bytecode.RESERVED + order] = bytecode.RESERVED + np.arange(len(order))
+        instructions = np.column_stack([listing.instructions[:, 0], renamed[listing.instructions[:, 1:]]])
+        countdown = INTERPRETED_CALLS if len(instructions) <= LONGEST_COMPILED else NEVER
+        header = [0, countdown, ctypes.cast(self._callback, ctypes.c_void_p).value or 0, first_register, stride]
+        counts = [*np.bincount(sources, minlength=len(bytecode.SOURCES)), len(instructions), len(listing.results)]
+        self._record = np.concatenate([header, counts, loads[order], instructions.ravel(), renamed[listing.results]])
+        self.address = self._record.ctypes.data
+
+    def expect(self, repeats: float) -> None:
+        if 0 < self._record[bytecode.COUNTDOWN] <= INTERPRETED_CALLS:
+            self._record[bytecode.COUNTDOWN] = min(self._record[bytecode.COUNTDOWN], 1 + INTERPRETED_CALLS // repeats)
+
+    def compile(self) -> None:
+        """A kernel calls this. Other threads go on interpreting meanwhile."""
+        self._record[bytecode.COUNTDOWN] = NEVER
+        started = time.perf_counter()
+        self._code = compiled(*self._arguments)
+        self._record[bytecode.CODE] = self._code.address
+        self.compile_seconds += time.perf_counter() - started

@@ -25,7 +25,6 @@ from lagwave.solvers.explicit.records import (
     TIME,
     Step,
 )
-from lagwave.solvers.explicit.stiffness import FIRST_PROBE
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
@@ -51,7 +50,7 @@ def begin_clock(clock: Floats, lane: int, batch: Batch, point: int, taps: Taps, 
     clock[REFERENCE, lane] = batch.references[point]
     clock[SEED, lane] = batch.seeds[point]
     clock[LONGEST_STEP, lane] = batch.longest_steps[point]
-    clock[NEXT_PROBE, lane] = FIRST_PROBE
+    clock[NEXT_PROBE, lane] = settings.stiff_from
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
     for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, CREEPS, PULSES, STIFFNESS):
         clock[row, lane] = 0.0

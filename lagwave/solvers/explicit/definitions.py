@@ -3,8 +3,9 @@
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.history import look_back
 from lagwave.solvers.explicit.records import ATTEMPTS, Definitions, History, Nodes, Step
-from lagwave.solvers.lanes.arrays import address, call_model, load, store
+from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread, where
 from lagwave.solvers.layout import EPSILON, TERMS
 from lagwave.solvers.problem import Ints
@@ -60,7 +61,7 @@ def follow_definitions(
             evaluate_definitions(definitions, nodes, observer.polynomials, node, step.h)
         given_up = width <= narrowest
         values, followed, undefined = definitions.values, definitions.followed, definitions.undefined
-        fits = fit_series(values, followed, undefined, observer, states, settings.tolerance, lanes, given_up)
+        fits = fit_series(values, followed, undefined, observer, states, settings, lanes, given_up)
         done = lanes & (fits | given_up)
         observe(
             observer,

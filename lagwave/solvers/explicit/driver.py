@@ -121,7 +121,7 @@ def solve_batch(
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)
-        stiff = stiff_lanes(stages, clock, settings, step, accepted & ~solved)
+        stiff = stiff_lanes(stages, observer.polynomials, clock, settings, step, accepted & ~solved)
         _advance(work, batch, step, accepted & ~exhausted, solved, settings)
         full = forget(history, clock, accepted)
         for lane in each(solved | collapsed | exhausted | full | stiff | chatters):
@@ -139,6 +139,8 @@ def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings:
     for state in range(len(initial)):
         work.stages.carries[state, lane] = 0.0
     _fill_lane(work.equations.constants, lane, batch.constants[point])
+    for state in range(len(work.equations.pushes)):
+        _fill_lane(work.equations.pushes[state], lane, batch.pushes[point, state])
     _fill_lane(work.history.lags, lane, lags)
     for index in work.definitions.followed:
         work.definitions.undefined[index, lane] = 0.0
@@ -206,7 +208,7 @@ def _end_point(
     outcome.attempts[point] = clock[ATTEMPTS, lane]
     if solved >> lane & 1:
         outcome.status[point] = Status.SOLVED.value
-        report(work.observer, work.definitions.undefined, settings, lane, outcome, point)
+        report(work.observer, work.definitions.undefined, len(work.stages.y), settings, lane, outcome, point)
         return
     largest, switch = work.observer.largest, chattering_switch(work.flips, lane, CROSSING_FLIPS)
     if switch >= 0:

@@ -6,8 +6,9 @@ it. It cannot see one that flips and flips back between two stages, but the swit
 
 from lagwave.solvers.explicit.dop853 import DEFECT_NODE, DEFECT_STAGE, END_NODE
 from lagwave.solvers.explicit.records import Equations, Nodes, Stages
-from lagwave.solvers.lanes.arrays import address, call_model, load
+from lagwave.solvers.lanes.arrays import address, load
 from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import Mask
 from lagwave.solvers.stepping.grazing import BLUR, may_graze
 

@@ -26,26 +26,26 @@ class RungeKutta:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self.program = _program(problem.model.system)
-        self.slot_bytes = 8 * LANES * TERMS * (1 + len(self.program.recorded))
+        self.slot_bytes = 8 * TERMS * (1 + len(self.program.recorded))
 
     def workspace(self, points: int, slots: int) -> Workspace:
         problem, program, system = self._problem, self.program, self._problem.model.system
         states, series, lags, lanes = len(system.states), len(system.series), len(system.lags), min(points, LANES)
-        constants = lane_array(max(len(program.constants), 1))
-        equations = program.equations
+        constants = lane_array(program.room)
         return Workspace(
             points=integers(LANES),
             clock=lane_array(CLOCK_ROWS),
             equations=Equations(
-                equations.address("slopes"),
-                equations.address("bounded_slopes"),
-                equations.address("watched"),
+                program.address("slopes"),
+                program.address("bounded_slopes"),
+                program.address("watched"),
                 program.slope_taps,
                 constants,
+                lane_array(0 if problem.pushes is None else states, 2),
                 lane_array(2 * len(system.triggers), STRIDE),
             ),
             definitions=Definitions(
-                function=program.definitions.address("definitions") if problem.needs_definitions else 0,
+                function=program.address("definitions") if problem.needs_definitions else 0,
                 taps=program.definition_taps,
                 constants=constants,
                 values=lane_array(2 * (series - states), STRIDE),
@@ -76,7 +76,7 @@ class RungeKutta:
                 lags=lane_array(lags),
             ),
             stops=new_stops(problem, lanes),
-            observer=new_observer(problem),
+            observer=new_observer(problem, LANES * np.arange(series)),
             sampler=new_sampler(problem),
             flips=new_flips(problem),
         )

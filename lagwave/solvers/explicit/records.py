@@ -14,6 +14,7 @@ class Equations(NamedTuple):
     triggers: int  # 0 if there are none
     taps: Taps
     constants: Floats  # [constant, lane]
+    pushes: Floats  # [state, 2, lane]
     trigger_values: Floats  # [2 * trigger, place, lane]: the second half holds rounding bounds
 
 

@@ -19,12 +19,14 @@ from lagwave.solvers.explicit.records import (
     Stages,
     Step,
 )
-from lagwave.solvers.lanes.arrays import address, call_model, load, store
+from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.matrices import matrix_of_differences, stage_states
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread, sqrt, where
-from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, TERMS
+from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, STRIDE, TERMS
 from lagwave.solvers.stepping.pace import GREATEST_NOISE
+from lagwave.solvers.stepping.pushes import add_pushes
 from lagwave.solvers.stepping.records import Observer, Settings
 
 form_stage = stage_states(dop853.A)
@@ -66,6 +68,7 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
             address(equations.constants, 0),
             address(stages.slopes, (0, stage)),
         )
+        add_pushes(equations.pushes, nodes.y, address(stages.slopes, (0, stage)), STRIDE)
 
 
 @inline

@@ -95,7 +95,7 @@ def transpose(typing: Any, source: Any, target: Any) -> Any:
 
 
 @intrinsic
-def call_model(typing: Any, function: Any, t: Any, y: Any, delayed: Any, constants: Any, results: Any) -> Any:
+def call_code(typing: Any, function: Any, t: Any, y: Any, delayed: Any, constants: Any, results: Any) -> Any:
     """Calls a function that `codegen` wrote."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:

@@ -40,13 +40,13 @@ class LanesModel(models.PrimitiveModel):
 lanes_type = LanesType()
 
 
-def _shuffle(builder: Any, left: Any, right: Any, picks: Sequence[int]) -> Any:
+def shuffle(builder: Any, left: Any, right: Any, picks: Sequence[int]) -> Any:
     return builder.shuffle_vector(left, right, ir.Constant(ir.VectorType(ir.IntType(32), LANES), list(picks)))
 
 
 def splat(builder: Any, number: Any) -> Any:
     first = builder.insert_element(VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return _shuffle(builder, first, first, [0] * LANES)
+    return shuffle(builder, first, first, [0] * LANES)
 
 
 def _vectors(context: Any, builder: Any, numba_types: Sequence[Any], values: Sequence[Any]) -> list[Any]:
@@ -154,7 +154,7 @@ def transposed(builder: Any, rows: Sequence[Any]) -> list[Any]:
         for upper in (row for row in range(LANES) if not row & size):
             pair = rows[upper], rows[upper + size]
             picks = [LANES + lane - size if lane & size else lane for lane in range(LANES)]
-            rows[upper] = _shuffle(builder, *pair, picks)
-            rows[upper + size] = _shuffle(builder, *pair, [pick + size for pick in picks])
+            rows[upper] = shuffle(builder, *pair, picks)
+            rows[upper + size] = shuffle(builder, *pair, [pick + size for pick in picks])
         size *= 2
     return rows

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.failure import Status
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Outcome, Problem
+from lagwave.solvers.stepping.patience import Patience
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.tolerance import step_tolerance
 
@@ -46,14 +47,19 @@ def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
         [pulse.start for pulse in pulses],
     ]
     edges = list(accumulate(map(len, groups), initial=0))
-    return Tape([node for group in groups for node in group]), [slice(*ends) for ends in pairwise(edges)]
+    return Tape([*chain(*groups), *program.timetables]), [slice(*ends) for ends in pairwise(edges)]
 
 
 def new_batch(problem: Problem, program: Program, values: Values, points: int) -> Batch:
     system, initial = problem.model.system, table(values.initial, points)
     tape, groups = _constants(system, program)
-    every = table(tape(*values), points)
+    found = tape(*values)
+    every, timetables = table(found[: groups[-1].stop], points), found[groups[-1].stop :]
     orders, constants, frequencies, amounts, lags, _, times = (every[:, group] for group in groups)
+    if timetables:
+        constants = np.hstack(
+            [constants, *(np.broadcast_to(rows, (np.shape(rows)[0], points)).T for rows in timetables)]
+        )
     sources, pulses = every[:, groups[4].start :], np.empty((points, 0, 3))
     if system.schedule.pulses:
         nearest = np.append(problem.times, np.inf)[np.searchsorted(problem.times, times * JUST_BEFORE)]
@@ -73,21 +79,25 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
         longest_steps=problem.end
         / np.clip(fastest * problem.end, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
         references=references,
-        seeds=SEED * references,
+        seeds=SEED * references if problem.seeds is None else problem.seeds,
+        pushes=np.empty((points, 0, 2)) if problem.pushes is None else problem.pushes,
     )
 
 
-def new_settings(problem: Problem, batch: Batch, level: int, stiff_steps: float) -> Settings:
+def new_settings(problem: Problem, batch: Batch, level: int, patience: Patience) -> Settings:
     solver, system = problem.solver, problem.model.system
     tolerance = step_tolerance(solver, level)
     return Settings(
         end=float(problem.end) * (PAST_THE_END if system.schedule.pulses else 1),
         tolerance=tolerance,
         floor=max((solver.atol or 0.0) * tolerance / solver.rtol, SMALLEST_ERROR),
+        fades=solver.atol is None and level < 2 and all(extreme.sign > 0 for extreme in problem.extremes),
         tie=TIE * step_tolerance(solver, 0),
         splits=1.0 + level,
         max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),
-        stiff_steps=float(stiff_steps),
+        stiff_from=float(patience.first),
+        stiff_steps=float(patience.steps),
+        stiff_pace=float(patience.pace),
         clock_order=float(batch.orders[0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
         fine_step=float(problem.fine.step),
         fine_until=float(problem.fine.until),

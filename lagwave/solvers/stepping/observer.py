@@ -7,7 +7,7 @@ from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
-from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.layout import EPSILON, LANES, TERMS, UNDERFLOWN
 from lagwave.solvers.problem import Outcome
 from lagwave.solvers.stepping.polynomials import inner_peak, may_turn, mean_value, upper_bound, value_at
 from lagwave.solvers.stepping.records import Observer, Settings
@@ -25,6 +25,7 @@ TRACKER_FIELDS = 7
 # A series has levelled off if it stays within a tie of its best for this last share of the span.
 PLATEAU = 0.01
 BISECTIONS = 40
+RESTING = 1e-11  # of a state, over the last step
 OVERSHOOT = 30.0  # in ties: of a polynomial that spans the corner of a cap
 BRIEF = 1e-6  # of t: over a shorter piece, a smooth top may round to a level one
 
@@ -33,6 +34,7 @@ BRIEF = 1e-6  # of t: over a shorter piece, a smooth top may round to a level on
 def begin_observing(observer: Observer, lane: int, y: Floats) -> None:
     for series in range(len(observer.largest)):
         observer.largest[series, lane] = abs(y[series, lane]) if series < len(y) else 0.0
+        observer.bounds[series, lane] = 0.0
     for state in range(len(y)):
         observer.dips[state, 0, lane] = min(y[state, lane], 0.0)
         observer.dips[state, 1, lane] = observer.dips[state, 2, lane] = 0.0
@@ -134,33 +136,46 @@ def _track(
 
 
 @inline
-def report(observer: Observer, undefined: Floats, settings: Settings, lane: int, outcome: Outcome, point: int) -> None:
-    states = len(observer.dips)
-    for series in range(len(observer.largest)):
-        outcome.largest[point, series] = observer.largest[series, lane]
-    for state in range(states):
-        for field in range(observer.dips.shape[1]):
-            outcome.dips[point, state, field] = observer.dips[state, field, lane]
-    for extreme in range(len(observer.extremes)):
-        series, sign = observer.extremes[extreme, 0], observer.extremes[extreme, 1]
-        blank = undefined[series - states, lane] if series >= states else 0.0
-        outcome.extremes[point, extreme, 0] = sign * observer.trackers[extreme, BEST, lane] + blank
-        tie = settings.tie * observer.largest[series, lane]
-        outcome.extremes[point, extreme, 1] = _peak_time(observer.trackers, extreme, lane, tie, settings) + blank
-    for integral in range(len(observer.integrated)):
-        series = observer.integrated[integral]
-        blank = undefined[series - states, lane] if series >= states else 0.0
-        outcome.integrals[point, integral] = observer.integrals[integral, lane] + blank
+def report(
+    observer: Observer, undefined: Floats, first: int, settings: Settings, lane: int, outcome: Outcome, point: int
+) -> None:
+    """`undefined` begins at the row `first`."""
+    for series, cell in enumerate(observer.cells):
+        row, own = divmod(cell + lane, LANES)
+        outcome.largest[point, series] = observer.largest[row, own]
+        outcome.bounds[point, series] = observer.bounds[row, own] if row >= len(observer.dips) else 0.0
+        if row < len(observer.dips):
+            outcome.rests[point, series] = _rests(observer.polynomials, row, own)
+            for field in range(observer.dips.shape[1]):
+                outcome.dips[point, series, field] = observer.dips[row, field, own]
+    for extreme in range(len(observer.wanted_extremes)):
+        series, tracker = observer.wanted_extremes[extreme, 0], observer.wanted_extremes[extreme, 1]
+        row, own = divmod(observer.cells[series] + lane, LANES)
+        blank = undefined[row - first, own] if row >= len(observer.dips) else 0.0
+        sign, size = observer.extremes[tracker, 1], observer.largest[row, own]
+        outcome.extremes[point, extreme, 0] = sign * observer.trackers[tracker, BEST, own] + blank
+        outcome.extremes[point, extreme, 1] = _peak_time(observer.trackers, tracker, own, size, settings) + blank
+    for integral in range(len(observer.wanted_integrals)):
+        row, own = divmod(observer.cells[observer.wanted_integrals[integral, 0]] + lane, LANES)
+        blank = undefined[row - first, own] if row >= len(observer.dips) else 0.0
+        outcome.integrals[point, integral] = observer.integrals[observer.wanted_integrals[integral, 1], own] + blank
 
 
 @inline
-def _peak_time(trackers: Floats, extreme: int, lane: int, tie: float, settings: Settings) -> float:
+def _rests(polynomials: Floats, row: int, lane: int) -> bool:
+    movement = 0.0
+    for term in range(1, TERMS):
+        movement += abs(polynomials[row, term, lane])
+    return bool(movement <= RESTING * abs(polynomials[row, 0, lane]) + UNDERFLOWN)
+
+
+@inline
+def _peak_time(trackers: Floats, extreme: int, lane: int, size: float, settings: Settings) -> float:
     """On a final plateau the highest value is noise: a series that crept up to it peaks at the end."""
     when, since = trackers[extreme, WHEN, lane], trackers[extreme, LEVEL_SINCE, lane]
-    best = trackers[extreme, BEST, lane]
-    if not trackers[extreme, FELL, lane]:
-        if best - trackers[extreme, FIRST, lane] <= tie:
-            return 0.0
-        if since < min(when, (1 - PLATEAU) * settings.end):
-            return settings.end
+    fell = trackers[extreme, FELL, lane]
+    if trackers[extreme, BEST, lane] - trackers[extreme, FIRST, lane] <= (EPSILON if fell else settings.tie) * size:
+        return 0.0
+    if not fell and since < min(when, (1 - PLATEAU) * settings.end):
+        return settings.end
     return float(min(when, settings.end))

@@ -10,10 +10,13 @@ class Settings(NamedTuple):
     end: float
     tolerance: float  # of one step, relative to each state's size
     floor: float  # of one step, absolute
+    fades: bool  # whether a state far below its own peak may be let go
     tie: float  # peaks this close, relative to their series' size, count as equal
     splits: float  # divides each limit on the step that is not due to error, so a check takes other steps
     max_attempts: float
-    stiff_steps: float  # a stiff point with more steps than this ahead of it is given up
+    stiff_from: float  # after so many steps, a point that is stiff is given up
+    stiff_steps: float  # if it has more than so many ahead,
+    stiff_pace: float  # and unless the step spans more than this share of the solution's own time scale
     clock_order: float  # of the first point's Mutaz–Saadaoui derivative, or else 1
     fine_step: float  # see Fine
     fine_until: float
@@ -29,6 +32,7 @@ class Batch(NamedTuple):
     longest_steps: Floats  # [point]
     references: Floats  # [point]: a size for states that have had none of their own yet
     seeds: Floats  # [point]: a state that has been no larger than this counts as 0
+    pushes: Floats  # [point, state, 2]: see Problem
 
 
 class Stops(NamedTuple):
@@ -41,15 +45,22 @@ class Stops(NamedTuple):
 
 
 class Observer(NamedTuple):
-    """What is read off the continuous solution as it passes."""
+    """What is read off the continuous solution as it passes.
 
-    polynomials: Floats  # [series, term, lane]: the current step, in powers of θ from 0 to 1
-    largest: Floats  # [series, lane]
-    dips: Floats  # [state, 3, lane]
-    extremes: Ints  # [extreme, 2]: series and sign
-    trackers: Floats  # [extreme, field, lane]
-    integrated: Ints  # [integral]: series
-    integrals: Floats  # [integral, lane]
+    A row holds one series of the points in the lanes, or else several series of one point.
+    """
+
+    polynomials: Floats  # [row, term, lane]: the current step, in powers of θ from 0 to 1
+    largest: Floats  # [row, lane]
+    bounds: Floats  # [row, lane]: the largest rounding bound of a definition that is followed
+    dips: Floats  # [row of states, 3, lane]
+    extremes: Ints  # [tracker, 2]: row and sign
+    trackers: Floats  # [tracker, field, lane]
+    integrated: Ints  # [sum]: rows
+    integrals: Floats  # [sum, lane]
+    cells: Ints  # [series]: its row times the number of lanes, plus its lane for a point in lane 0
+    wanted_extremes: Ints  # [extreme, 2]: series and tracker
+    wanted_integrals: Ints  # [integral, 2]: series and sum
 
 
 class Sampler(NamedTuple):

@@ -44,20 +44,20 @@ def _merge(
         echoed[lag] = 1
     count, source = 1, 0
     while True:
-        time, depth, chosen = sources[source] if source < len(sources) else np.inf, 0, -1
+        time = sources[source] if source < len(sources) else np.inf
         for lag in range(len(lags)):
-            while echoed[lag] < count - 1 and depths[echoed[lag]] >= deepest:
-                echoed[lag] += 1
-            origin = echoed[lag]
-            if lags[lag] > 0 and origin < count and depths[origin] < deepest and times[lane, origin] + lags[lag] < time:
-                time, depth, chosen = times[lane, origin] + lags[lag], depths[origin] + 1, lag
+            time = min(time, _echo(stops, lane, lags, lag, count, deepest))
         if not time < end - rounding_gap(end, longest_lag):
             times[lane, count] = end
             return True
-        if chosen < 0:
-            source += 1
-        else:
-            echoed[chosen] += 1
+        # All that arrive at once are taken at once: equally spaced lags do so by the thousand.
+        latest, depth = time + rounding_gap(time, longest_lag), deepest
+        while source < len(sources) and sources[source] <= latest:
+            source, depth = source + 1, 0
+        for lag in range(len(lags)):
+            if _echo(stops, lane, lags, lag, count, deepest) <= latest:
+                depth = min(depth, depths[echoed[lag]] + 1)
+                echoed[lag] += 1
         if time > times[lane, count - 1] + rounding_gap(time, longest_lag):
             if count == times.shape[1] - 1:
                 return False
@@ -65,3 +65,14 @@ def _merge(
             count += 1
         elif count > 1:
             depths[count - 1] = min(depths[count - 1], depth)
+
+
+@inline
+def _echo(stops: Stops, lane: int, lags: Floats, lag: int, count: int, deepest: int) -> float:
+    """The next time to which that lag carries one of the first `count` stops."""
+    depths, echoed = stops.depths, stops.echoed
+    while echoed[lag] < count - 1 and depths[echoed[lag]] >= deepest:
+        echoed[lag] += 1
+    origin = echoed[lag]
+    carries = lags[lag] > 0 and origin < count and depths[origin] < deepest
+    return stops.times[lane, origin] + lags[lag] if carries else np.inf

@@ -1,5 +1,7 @@
 """Allocates the arrays that every kernel has."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from lagwave.model.evaluation import Floats
@@ -26,17 +28,29 @@ def new_stops(problem: Problem, lanes: int) -> Stops:
     return Stops(np.empty((lanes, count)), integers(LANES), integers(count), integers(len(system.lags)))
 
 
-def new_observer(problem: Problem) -> Observer:
-    system = problem.model.system
+def new_observer(problem: Problem, cells: Ints) -> Observer:
+    """With each series in its cell. No row holds both states and definitions."""
+    rows = (cells // LANES).tolist()
+    extremes = [(rows[series], sign) for series, sign in problem.extremes]
+    trackers = {extreme: index for index, extreme in enumerate(dict.fromkeys(extremes))}
+    sums = {row: index for index, row in enumerate(dict.fromkeys(rows[series] for series in problem.integrated))}
     return Observer(
-        polynomials=lane_array(len(system.series), TERMS),
-        largest=lane_array(len(system.series)),
-        dips=lane_array(len(system.states), 3),
-        extremes=np.array(problem.extremes, dtype=np.int64).reshape(-1, 2),
-        trackers=lane_array(len(problem.extremes), TRACKER_FIELDS),
-        integrated=np.array(problem.integrated, dtype=np.int64),
-        integrals=lane_array(len(problem.integrated)),
+        polynomials=lane_array(max(rows) + 1, TERMS),
+        largest=lane_array(max(rows) + 1),
+        bounds=lane_array(max(rows) + 1),
+        dips=lane_array(rows[len(problem.model.system.states) - 1] + 1, 3),
+        extremes=_pairs(trackers),
+        trackers=lane_array(len(trackers), TRACKER_FIELDS),
+        integrated=np.array(list(sums), dtype=np.int64),
+        integrals=lane_array(len(sums)),
+        cells=cells,
+        wanted_extremes=_pairs((series, trackers[rows[series], sign]) for series, sign in problem.extremes),
+        wanted_integrals=_pairs((series, sums[rows[series]]) for series in problem.integrated),
     )
+
+
+def _pairs(pairs: Iterable[tuple[int, int]]) -> Ints:
+    return np.array(list(pairs), dtype=np.int64).reshape(-1, 2)
 
 
 def new_flips(problem: Problem) -> Floats:
@@ -68,6 +82,11 @@ def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
         integrals=np.empty((points, len(problem.integrated))),
         reproduction=np.empty(points),
         doubtful=integers(points),
+        bounds=np.zeros((points, len(system.series))),
+        seeds=np.zeros(points),
+        excused=np.empty(points),
+        rests=integers(points, len(system.states)),
+        may_repel=integers(points),
         trail=np.zeros((points, PROBES if level else 0, 2 + len(system.states))),
         residuals=np.zeros((points, len(system.states) * problem.detailed)),
     )

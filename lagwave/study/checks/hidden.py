@@ -14,30 +14,33 @@ from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, evaluate, table
 from lagwave.model.model import Values, Varied
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.problem import Fine, Integrator, Outcome, Problem
-from lagwave.solvers.steady.field import Indices, fastest_rate, field_of, some
-from lagwave.solvers.steady.roots import Complexes, generators, nodes_to_reach, spectrum
+from lagwave.solvers.problem import FOLLOWED, Fine, Integrator, Outcome, Problem
+from lagwave.solvers.steady.field import Field, Indices, fastest_rate, field_of, some
+from lagwave.solvers.steady.generator import generators, nodes_to_reach
+from lagwave.solvers.steady.roots import Complexes, spectrum
 
-FOLLOWED = 4.0  # the step times a root's size, up to which a step has the mode's growth right
 NOTABLE = math.log(1e3)  # a disturbance that a check's steps cannot see, grown by this, may show in the answer
 SIMILAR = 0.01
 MOST_NODES = 40
 # The cubes of the orders of all eigenvalue problems, for a simulation and for one checked point of many.
 WORK_ALONE, WORK_AMONG_MANY = 3e7, 5e5
-FEWEST_PROBES = 8
+FEWEST_PROBES = 8  # or 3, of an order above a third of the largest
+LARGEST_ORDER = 1500
+MOST_ENTRIES = 10**7  # in the dense Jacobians at one probe
 
 
 class Hidden(NamedTuple):
     since: float
     fine: Fine  # steps that would follow it
+    finding: str = "grows"
 
     def __str__(self) -> str:
-        return f"from about t = {self.since:.2g} a disturbance grows that the steps are too long to follow"
+        return f"from about t = {self.since:.2g} a disturbance {self.finding} that the steps are too long to follow"
 
 
 def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, check: Outcome) -> dict[int, Hidden]:
     """By point, for those that have it."""
-    points, found = np.flatnonzero(check.trail[:, -1:, 1].any(axis=1) & (check.status == 0)), {}
+    points, found = np.flatnonzero(check.trail[:, :, 1].any(axis=1) & (check.status == 0)), {}
     values = problem.model.values(varied)
     for point in points.tolist():
         integrator.checkpoint()
@@ -63,15 +66,18 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
     power = 1 / order if system.derivative == CAPUTO else 1.0
 
     edges = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [problem.end]])
-    long = np.flatnonzero(steps * np.abs(entries).sum(axis=1) ** power > FOLLOWED)
+    reaches = _reaches(field, entries)
+    long = np.flatnonzero(steps * reaches**power > FOLLOWED)
     if not len(long):
         return None
     read = np.unique(field.columns[field.groups > 0]) if delays.any() else np.empty(0, dtype=np.intp)
-    reach = (np.abs(entries[long]).sum(axis=1) * delays[long].max(axis=1)).max()
-    nodes = min(nodes_to_reach(reach), MOST_NODES)
-    firsts = _unlike(
-        np.hstack([entries, delays])[long], max(work / (field.size + nodes * len(read)) ** 3, FEWEST_PROBES)
-    )
+    nodes = min(nodes_to_reach((reaches[long] * delays[long].max(axis=1)).max()), MOST_NODES)
+    size = field.size + nodes * len(read)
+    if size > LARGEST_ORDER or delays.shape[1] * field.size**2 > MOST_ENTRIES:
+        fine = Fine(FOLLOWED / reaches[long].max() ** power, edges[min(long[-1] + 2, len(times))])
+        return Hidden(edges[long[0]], fine, "may grow")
+    fewest = FEWEST_PROBES if 3 * size < LARGEST_ORDER else 3
+    firsts = _unlike(np.hstack([entries, delays])[long], max(work / size**3, fewest))
     probes, spans = long[np.append(firsts[1:], len(long)) - 1], np.add.reduceat(np.diff(edges)[long], firsts)
 
     matrices = field.jacobians(entries[probes])
@@ -88,6 +94,14 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
         return None
     first, last = long[firsts[rates > 0][0]], probes[rates > 0][-1]
     return Hidden(edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))
+
+
+def _reaches(field: Field, entries: Floats) -> Floats:
+    """At each probe, Gershgorin's bound on the size of a root right of 0. A state's own decay adds nothing to it."""
+    decays = (field.groups == 0) & (field.rows == field.columns) & (entries < 0)
+    sums = np.zeros((field.size, len(entries)))
+    np.add.at(sums, field.rows, np.where(decays, 0.0, np.abs(entries)).T)
+    return np.asarray(sums.max(axis=0))
 
 
 def _unlike(rows: Floats, most: float) -> Indices:

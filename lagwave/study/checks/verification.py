@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.failure import SolveFailed, Status, describe_failure
+from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.methods import RADAU, WAVELETS, Solver
 from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
 from lagwave.solvers.tolerance import is_tightest, step_tolerance
@@ -21,6 +23,7 @@ from lagwave.study.plan import Document
 
 REFERENCE_RTOL = 1e-10
 SAME_TIME = 1e-3
+ROUNDED = 4 * EPSILON  # of a rounding bound: what two solves differ by, however tight they are
 OUT_OF_MEANS = {
     Status.STEP_BUDGET: "ran out of steps. Raise solver.max_steps, or loosen solver.rtol.",
     Status.HISTORY_FULL: "has more steps in one lag than fit in memory. Loosen solver.rtol.",
@@ -48,8 +51,8 @@ def verify(problem: Problem, integrator: Integrator) -> "Verified":
             with suppress(SolveFailed):
                 return verify(replace(found.problem, fine=hidden.fine), integrator)
         return replace(found, other=None, cause=f"{hidden}. {HIDDEN_ADVICE}")
-    pushed = stuck.pushed_check(integrator, found.problem, {}, found.best.samples, found.other)
-    return found if pushed is found.other else replace(found, other=pushed, cause=stuck.ADVICE)
+    pushed = stuck.pushed_check(integrator, found.problem, {}, found.other.samples, found.best)
+    return found if pushed is found.best else replace(found, other=pushed, cause=stuck.ADVICE)
 
 
 def _first_solve(problem: Problem, integrator: Integrator) -> "Verified":
@@ -70,7 +73,7 @@ def _tightened(found: "Verified", integrator: Integrator) -> "Verified":
     if found.best.implicit[0]:  # no need to find that out again
         problem = replace(problem, solver=replace(problem.solver, method=RADAU))
     for level in count(first):
-        tighter = _solve(problem, integrator, level)
+        tighter = _solve(replace(problem, seeds=found.best.seeds), integrator, level)
         if (status := tighter.best.status[0]) and level > first:
             break
         if status in OUT_OF_MEANS:
@@ -81,9 +84,9 @@ def _tightened(found: "Verified", integrator: Integrator) -> "Verified":
         raise_failure(problem, tighter.best)
         found = replace(tighter, other=found.best)
         # No tolerance settles the time of a peak that is flat.
-        if not (found.has_misses() or (level == first and any(found.flat_peaks()))) or is_tightest(
-            problem.solver, level
-        ):
+        if not (found.has_misses() or (level == first and any(found.flat_peaks()))):
+            break
+        if is_tightest(problem.solver, level) or found.is_at_rounding():
             break
     return found
 
@@ -163,23 +166,36 @@ class Verified:
     def has_misses(self) -> bool:
         return any(self._misses(self.other)) if self.other else True
 
+    def is_at_rounding(self) -> bool:
+        """Whether all that misses is a definition which is allowed less error than its own terms are rounded by."""
+        missed, allowed = self._missed(self.other or self.best), self._allowed()[0]
+        return bool(missed.any() and (allowed < ROUNDED * self.best.bounds[0])[missed.any(axis=0)].all())
+
+    def _allowed(self) -> Floats:
+        """[2, series]: in the samples, and in the peak."""
+        scale = self.best.largest[0]
+        returned = np.stack([accuracy.largest_magnitude(self.best.samples)[0], scale])
+        return accuracy.allowed_error(self.problem.solver, returned, scale)
+
+    def _errors(self, other: Outcome) -> Floats:
+        return np.stack([self.errors(), accuracy.distance(self.best.extremes[0], other.extremes[0])[:, 0]])
+
+    def _missed(self, other: Outcome) -> NDArray[np.bool_]:
+        return self._errors(other) > self._allowed()
+
     def _misses(self, other: Outcome) -> Iterator[str]:
-        solver, scale = self.problem.solver, self.best.largest[0]
-        allowed = accuracy.allowed_error(solver, accuracy.largest_magnitude(self.best.samples)[0], scale)
-        errors, in_peak = self.errors(), accuracy.distance(self.best.extremes[0], other.extremes[0])[:, 0]
-        allowed_in_peak = accuracy.allowed_error(solver, scale, scale)
-        for index, name in enumerate(self.problem.model.system.series.declared):
-            if errors[index] > allowed[index]:
-                yield f"{name} may be off by {errors[index]:.2g}, where {allowed[index]:.2g} is allowed"
-            elif in_peak[index] > allowed_in_peak[index]:
-                yield f"the peak of {name} may be off by {in_peak[index]:.2g}"
+        errors, allowed, names = self._errors(other), self._allowed(), self.problem.model.system.series.declared
+        for index in np.flatnonzero((errors > allowed).any(axis=0)):
+            if errors[0, index] > allowed[0, index]:
+                yield f"{names[index]} may be off by {errors[0, index]:.2g}, where {allowed[0, index]:.2g} is allowed"
+            else:
+                yield f"the peak of {names[index]} may be off by {errors[1, index]:.2g}"
 
     def flat_peaks(self) -> Iterator[str]:
         """Where nothing else misses."""
         gaps = accuracy.distance(self.best.extremes[0], (self.other or self.best).extremes[0])[:, 1]
-        for name, gap in zip(self.problem.model.system.series.declared, gaps, strict=True):
-            if gap > accuracy.allowed_time_error(self.problem):
-                yield f"{name} by {gap:.2g}"
+        for index in np.flatnonzero(gaps > accuracy.allowed_time_error(self.problem)):
+            yield f"{self.problem.model.system.series.declared[index]} by {gaps[index]:.2g}"
 
     def warnings(self) -> Iterator[Document]:
         yield from accuracy.method_warnings(self.problem.solver)
@@ -211,7 +227,7 @@ class Verified:
             return "An equilibrium turns unstable on the way, and rounding decides when the solution leaves it."
         if self.problem.solver.is_fixed:
             return wavelets.coarse_grid_advice(self.problem, {})
-        if is_tightest(self.problem.solver, self.level):
+        if is_tightest(self.problem.solver, self.level) or self.is_at_rounding():
             return (
                 "The model amplifies small errors, or a series is tiny beside the terms that it is made of. "
                 "Shorten the run, loosen solver.rtol, or set solver.atol."

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.special import gammainc, lambertw
 
+from tests.large_models import many_lags
 from tests.reference import method_of_steps, sdtr_slopes
 from tests.scenarios import scalar, solve, warning_codes
 
@@ -161,3 +162,11 @@ def test_chaos_is_reported():
 
 def test_an_accuracy_beyond_rounding_is_reported():
     assert warning_codes(solve("awareness-reduced", solver={"rtol": 1e-15})) == ["accuracy_not_reached"]
+
+
+def test_999_states_with_a_lag_each():
+    scenario = many_lags(999)
+    result = solve(scenario["model"], at=[1.5, 2.5])
+    for state in (0, 500, 998):
+        lag = 0.3 * (1 + state / 999)
+        assert_promise(result, {f"x{state}": [delayed_decay(0.3 * t, lag) for t in (1.5, 2.5)]})

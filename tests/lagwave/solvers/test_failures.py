@@ -4,7 +4,7 @@ import pytest
 
 from lagwave.solvers import engine
 from lagwave.solvers.failure import SolveFailed
-from tests.scenarios import scalar, solve
+from tests.scenarios import scalar, solve, sweep
 
 
 def failure_of(equation, end, **rest):
@@ -52,9 +52,18 @@ def test_stiffness_exhausts_the_step_budget():
 
 
 def test_history_is_kept_for_the_longest_lag_only(monkeypatch):
-    monkeypatch.setattr(engine, "HISTORY_BYTES", 2**17)  # 128 steps
+    monkeypatch.setattr(engine, "HISTORY_BYTES", 2**14)  # 128 steps
     model = scalar("cos(t) - y(t - lag)/1000", parameters={"lag": 2}, nonnegative=False)
     assert solve(model, at=[3000])["solver"]["steps"] > 5000
     with pytest.raises(SolveFailed) as error:
         solve(model, at=[3000], parameters={"lag": 500})
     assert error.value.failure.code == "history_full"
+
+
+def test_points_whose_pasts_do_not_fit_side_by_side_take_turns(monkeypatch):
+    model = scalar("cos(w*t) - y(t - 9)/99", parameters={"w": 1})
+    scenario = {"at": [20], "analysis": sweep({"w": [30, 1, 40, 2, 50, 60, 3, 4, 35]}, ["final(y)"])}
+    roomy = solve(model, **scenario)
+    monkeypatch.setattr(engine, "HISTORY_BYTES", 2**20)
+    tight = solve(model, **scenario)
+    assert (tight["failures"], tight["metrics"]["final(y)"].tolist()) == ([], roomy["metrics"]["final(y)"].tolist())

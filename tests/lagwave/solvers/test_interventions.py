@@ -119,3 +119,40 @@ def test_an_output_includes_a_pulse_whose_time_differs_only_by_rounding(method):
     pulses = [{"at": f"{count}*0.1", "add": {"y": 1}} for count in range(1, 8)]
     result = solve(scalar("0", 0), time={"end": 0.7, "points": 8}, interventions=pulses, solver={"method": method})
     assert list(result["series"]["y"]) == pytest.approx(range(8))
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_as_many_periods_as_are_allowed_in_any_order(solver):
+    random = np.random.default_rng(0)
+    starts, factors = random.uniform(0, 10, 2000), random.uniform(0.5, 1.8, 2000)
+    stops = starts + random.exponential(0.01, 2000)
+    periods = zip(starts.tolist(), stops.tolist(), factors.tolist(), strict=True)
+    changes = [{"from": start, "until": stop, "scale": {"k": factor}} for start, stop, factor in periods]
+
+    def rate(t):
+        return 0.1 * factors[(starts <= t) & (t < stops)].prod()
+
+    edges = np.union1d([0, 11], [starts, stops])
+    decay = np.append(0, np.cumsum(np.diff(edges) * [rate(edge) for edge in edges[:-1]]))
+    times = np.linspace(0, 11, 57)
+    truth = {"y": np.exp(-np.interp(times, edges, decay)), "earlier": [rate(t - 1) for t in times]}
+    assert_promise(solve(DECAY, at=times, interventions=changes, solver=solver), truth)
+
+
+@pytest.mark.parametrize("solver", METHODS)
+def test_each_point_has_its_own_order_of_many_periods(solver):
+    """The swept period passes over thirty others, in which the rate is 0."""
+    changes = [{"from": at, "until": at + 0.5, "set": {"k": 0}} for at in range(30)]
+    changes.append({"from": "start", "until": "start + 2.25", "scale": {"k": "1 + dose"}})
+    analysis = sweep({"start": np.arange(-3, 33, 0.75).tolist(), "dose": [1, 4]}, ["final(y)"])
+    result = solve(DECAY, at=[30], interventions=changes, solver=solver, analysis=analysis)
+    starts, doses = result["parameters"]["start"], result["parameters"]["dose"]
+    on = np.interp([starts, starts + 2.25], np.arange(61) / 2, np.arange(61) // 2 / 2)
+    truth = np.exp(-0.1 * (15 + (on[1] - on[0]) * doses))
+    assert result["metrics"]["final(y)"] == pytest.approx(truth, rel=1e-8)
+
+
+def test_a_period_is_seen_through_a_lag_that_varies():
+    model = {**DECAY, "equations": {"y": "rate(t/2)"}}
+    changes = [{"from": 20, "until": 20.001, "set": {"k": 1000.1}}]
+    assert_promise(solve(model, at=[100], interventions=changes), {"y": [1 + 10 + 2]})

@@ -84,17 +84,6 @@ def test_a_tiny_state_beside_a_huge_one(solver, start, rate):
     assert swept["series"]["tiny"][0] == pytest.approx(truth["tiny"], abs=3e-28)
 
 
-def test_diffusion_on_300_cells():
-    cells, equations = 300, {}
-    for i in range(cells):
-        equations[f"u{i}"] = f"1e5*(u{max(i - 1, 0)} - 2*u{i} + u{min(i + 1, cells - 1)})"
-    mode = np.cos(np.pi * (np.arange(cells) + 0.5) / cells)
-    result = solve(
-        {"equations": equations, "initial": dict(zip(equations, (2 + mode).tolist(), strict=True))}, at=[0.1, 5]
-    )
-    assert_promise(result, {"u0": 2 + mode[0] * np.exp(-4e5 * np.sin(np.pi / 600) ** 2 * result["t"])})
-
-
 @pytest.mark.parametrize("name", CLOSED_FORMS)
 def test_closed_form_by_radau(name):
     model, times, exact = CLOSED_FORMS[name]

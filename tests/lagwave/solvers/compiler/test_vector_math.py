@@ -3,9 +3,7 @@ import ctypes
 import numpy as np
 import pytest
 
-from lagwave.model.graph import Graph
-from lagwave.solvers.compiler.codegen import module_text
-from lagwave.solvers.compiler.program import MachineCode
+from lagwave.solvers.compiler.machine_code import operation
 from lagwave.solvers.layout import LANES
 
 RANDOM = np.random.default_rng(0)
@@ -17,9 +15,7 @@ ARGUMENTS = np.concatenate(
 
 @pytest.mark.parametrize("name", ["exp", "log"])
 def test_within_two_roundings_of_numpy_over_the_whole_range(name):
-    graph = Graph()
-    code = MachineCode(module_text({"f": [graph.node(name, graph.node("time"))]}, {}, {}, 1))
-    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(code.address("f"))
+    function = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 5)(operation(name))
     found = np.empty_like(ARGUMENTS)
     for first in range(0, len(found), LANES):
         function(ARGUMENTS[first:].ctypes.data, None, None, None, found[first:].ctypes.data)

@@ -1,0 +1,46 @@
+"""How long `auto` stays with explicit steps on a point that is stiff. It never depends on the other points."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.model.graph import states_read
+from lagwave.model.system import System
+from lagwave.solvers.methods import AUTO, RUNGE_KUTTA
+from lagwave.solvers.problem import Problem
+
+FEW_STATES = 16
+
+
+class Patience(NamedTuple):
+    """See Settings."""
+
+    first: float
+    steps: float
+    pace: float
+
+
+ENDLESS = Patience(0, np.inf, 0.0)
+# For a sparse model. An explicit step costs about as much as an implicit one, but serves a point in every lane,
+# and is cheap enough for a fast start to be waited out.
+ALONE, AMONG_MANY = Patience(8, 100, np.inf), Patience(150, 1500, 0.06)
+
+
+def patience_for(problem: Problem, alone: bool) -> Patience:
+    if (problem.solver.method, problem.method) != (AUTO, RUNGE_KUTTA):
+        return ENDLESS
+    first, steps, pace = ALONE if alone else AMONG_MANY
+    cost = _implicit_cost(problem.model.system)
+    pace, budget = pace if cost < 8 else AMONG_MANY.pace * 8 / cost, problem.solver.max_steps
+    return Patience(min(first, budget / 4), min(steps * cost, budget / 2), pace)
+
+
+@lru_cache(maxsize=32)
+def _implicit_cost(system: System) -> float:
+    """Beside that of a sparse model. A term that all states share is cheap, but makes the Jacobian dense."""
+    if (states := len(system.states)) <= FEW_STATES:
+        return 1.0
+    read = states_read(system.slopes)
+    entries = sum(read[slope].bit_count() for slope in system.slopes)
+    return max((entries + entries**2 / (30 * states)) / len(read), 1.0)
