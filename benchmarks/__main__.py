@@ -4,12 +4,28 @@ import platform
 import re
 import sys
 import tempfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
 import numpy as np
 
-from benchmarks import contenders, exports, fractional, load, local, refusals, serving, sobol, steady, stiff, wavelets
+from benchmarks import (
+    contenders,
+    exports,
+    fractional,
+    growth,
+    large,
+    load,
+    local,
+    refusals,
+    serving,
+    sobol,
+    steady,
+    stiff,
+    wavelets,
+)
 from benchmarks.solving import Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
@@ -87,13 +103,16 @@ def sweeping() -> None:
 
 
 def main() -> None:
-    """The arguments name the parts to run. Default: all."""
+    """The arguments name the parts to run, by default all, and any folders of published models."""
     print(f"{processor()}, Python {platform.python_version()}")
-    parts = {
+    folders = [Path(argument) for argument in sys.argv[1:] if Path(argument).is_dir() and "/" in argument]
+    parts: dict[str, Callable[[], None]] = {
         "sweeps": sweeping,
         "wavelets": wavelets.report,
         "fractional": fractional.report,
         "stiff": stiff.report,
+        "large": partial(large.report, *folders),
+        "growth": growth.report,
         "steady": steady.report,
         "local": local.report,
         "sobol": sobol.report,
@@ -101,8 +120,8 @@ def main() -> None:
         "refusals": refusals.report,
         "load": load.report,
     }
-    for name in sys.argv[1:] or parts:
-        if name not in ("sweeps", "refusals", "load"):
+    for name in [argument for argument in sys.argv[1:] if Path(argument) not in folders] or parts:
+        if name not in ("sweeps", "large", "refusals", "load"):
             comparison_header()
         parts[name]()
 
