@@ -17,8 +17,14 @@ from workers.pool import DRAIN, DRAIN_SECONDS
 from workers.worker import Worker
 
 THREAD_MEBIBYTES = 64  # for the stacks of the threads that start later, and for the buffers of linear algebra
+# The interpreter compiles each such function when it first meets it.
+FUNCTIONS = "exp(t) + log(1 + t) + sqrt(1 + t) + 2^t + min(t, 1) + max(t, 1) + step(t) + sin(t) + cos(t) + tanh(t)"
 WARM_UP = {
-    "model": {"equations": {"y": "-gamma(2)*x(t - 1)"}, "definitions": {"x": "y"}, "initial": {"y": 1}},
+    "model": {
+        "equations": {"y": "-gamma(2)*x(t - 1)"},
+        "definitions": {"x": "y", "all": FUNCTIONS},
+        "initial": {"y": 1},
+    },
     "time": {"end": 2},
 }
 KERNELS = ("runge-kutta", "taylor-wavelet")  # a method for each

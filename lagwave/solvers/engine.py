@@ -99,20 +99,27 @@ class Engine:
         settings, todo = new_settings(problem, batch, level, patience), np.flatnonzero(outcome.status == status)
         outcome.excused[todo], outcome.may_repel[todo] = np.inf, 1
         outcome.implicit[todo] = problem.method == RADAU
-        outcome = self._run(method, batch, todo, settings, outcome)
+        outcome.seeds[todo] = (batch.seeds if problem.seeds is None else problem.seeds)[todo]
+        outcome = self._run_seeded(method, batch, todo, settings, outcome)
 
         # A state that starts at 0 has no size to be accurate beside. One that stayed below the guess has now shown it.
         sizes = outcome.largest[:, : batch.initial.shape[1]]
         todo = todo[(outcome.status[todo] == Status.SOLVED)]
-        small = (sizes[todo] > settings.floor / settings.tolerance) & (sizes[todo] < batch.seeds[todo, None])
-        outcome.seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], batch.seeds[todo, None]).min(axis=1)
+        seeds = outcome.seeds[todo, None]
+        small = (sizes[todo] > settings.floor / settings.tolerance) & (sizes[todo] < seeds)
+        outcome.seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], seeds).min(axis=1)
         todo = todo[small.any(axis=1) & (outcome.excused[todo] > settings.tolerance * outcome.seeds[todo])]
         if len(todo) and not problem.solver.is_fixed:
-            outcome = self._run(method, batch._replace(seeds=outcome.seeds), todo, settings, outcome)
-            broken = todo[(outcome.status[todo] != Status.SOLVED) & (outcome.status[todo] != Status.STIFF)]
-            outcome.seeds[broken] = batch.seeds[broken]
-            outcome = self._run(method, batch, broken, settings, outcome)
+            outcome = self._run_seeded(method, batch, todo, settings, outcome)
         return outcome
+
+    def _run_seeded(self, method: Method, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome) -> Outcome:
+        """With the outcome's seeds, and with the batch's own where lower ones break the solve."""
+        outcome = self._run(method, batch._replace(seeds=outcome.seeds), todo, settings, outcome)
+        status = outcome.status[todo]
+        broken = todo[(status != Status.SOLVED) & (status != Status.STIFF) & (outcome.seeds[todo] < batch.seeds[todo])]
+        outcome.seeds[broken] = batch.seeds[broken]
+        return self._run(method, batch, broken, settings, outcome)
 
     def _run(self, method: Method, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome) -> Outcome:
         """Points whose ring of past steps overflows are solved again with a longer one."""

@@ -132,3 +132,15 @@ def error_of(work: Workspace, interval: Interval, reference: float, settings: Se
         if other_error > error:
             return other_error, other_state
     return error, state
+
+
+@inline
+def note_excuses(work: Workspace, seed: float, tolerance: float, excused: Floats) -> bool:
+    """Notes the errors that only the seed allowed. Returns whether some state counts as faded."""
+    iteration, faded = work.iteration, False
+    for state, error in enumerate(iteration.errors):
+        faded |= iteration.faded[state] > 0
+        size = abs(iteration.y[state] + iteration.rises[state, work.scheme.size - 1])
+        if work.largest[state] < seed and error > tolerance * size:
+            excused[0] = max(excused[0], error)
+    return faded

@@ -4,16 +4,16 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
-from lagwave.solvers.collocation.attempt import attempt, error_of
+from lagwave.solvers.collocation.attempt import attempt, error_of, note_excuses
 from lagwave.solvers.collocation.fading import is_harmless
-from lagwave.solvers.collocation.growth import may_grow
 from lagwave.solvers.collocation.memory import remember
 from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, is_crawling
-from lagwave.solvers.collocation.pieces import call, place_states, place_times, straighten_piece
-from lagwave.solvers.collocation.reading import begin_reading, note_trail, observe_piece, sample_piece
+from lagwave.solvers.collocation.pieces import straighten_piece
+from lagwave.solvers.collocation.reading import begin_reading, observe_piece, sample_piece
 from lagwave.solvers.collocation.records import CURRENT, FACTORED, LOST, Interval, Workspace
 from lagwave.solvers.collocation.residuals import measure_defects, note_residuals
 from lagwave.solvers.collocation.scheme import RADAU_NODES
+from lagwave.solvers.collocation.trail import extend_trail
 from lagwave.solvers.collocation.watching import (
     begin_watching,
     chatters,
@@ -26,7 +26,7 @@ from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import store
 from lagwave.solvers.lanes.compiling import inline, kernel, spliced
 from lagwave.solvers.lanes.vectors import spread
-from lagwave.solvers.problem import FOLLOWED, Ints, Outcome
+from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
 from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
@@ -123,7 +123,7 @@ def _march(
         if not possible:
             return _diagnose(work, initial, reference, t, t > 0 and t == stops[stop - 1], verdict, state)
         if accepted:
-            has_faded |= _note_leniency(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
+            has_faded |= note_excuses(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
             if has_faded and not is_harmless(work, interval, settings):
                 return UNFADED, state, t
             if work.watches.function:
@@ -131,7 +131,7 @@ def _march(
                 if lag >= 0:
                     return Status.FUTURE_TIME.value, work.rules.culprits + lag, when
             if outcome.trail.shape[1]:
-                probe = _probe(work, interval, settings.end, outcome, point, probe)
+                probe = extend_trail(work, interval, settings.end, outcome, point, probe)
             outcome.attempts[point] += _accept(work, interval, rough, settings, outcome, point, interrupted)
             t = interval.t_new
         if t == stops[stop]:
@@ -171,36 +171,6 @@ def _judge(
     power, factored = _error_power(work, error > 1 and at_a_stop), work.matrix.state[FACTORED] > 0
     possible = control.propose_interval(work.pace, interval, error, power, factored)
     return error <= 1, rough, possible and not (narrowest and error > 1), state
-
-
-@inline
-def _note_leniency(work: Workspace, seed: float, tolerance: float, excused: Floats) -> bool:
-    """Notes the errors that only the seed allowed. Returns whether some state counts as faded."""
-    iteration, faded = work.iteration, False
-    for state, error in enumerate(iteration.errors):
-        faded |= iteration.faded[state] > 0
-        size = abs(iteration.y[state] + iteration.rises[state, work.scheme.size - 1])
-        if work.largest[state] < seed and error > tolerance * size:
-            excused[0] = max(excused[0], error)
-    return faded
-
-
-@inline
-def _probe(work: Workspace, interval: Interval, end: float, outcome: Outcome, point: int, first: int) -> int:
-    """Adds the piece to a check's trail, with a width of 0 where it can hide no growth. Returns the next probe."""
-    trail, scheme = outcome.trail[point], work.scheme
-    stop, slow = note_trail(trail, first, work.pieces, interval, end), end**-scheme.order
-    for rate in work.iteration.growth:
-        outcome.may_repel[point] |= rate > slow
-    if stop > first and len(scheme.nodes) == 1 and not work.rules.euler_gain:
-        place_states(work.moments, work.pieces, spread(0.5))
-        place_times(work.moments, work.pieces, work.equations.reading, interval, spread(0.5))
-        call(work.equations.linearised, work.moments, work.equations.results)
-        repels, hides = may_grow(work.matrix, work.equations, slow, (FOLLOWED / interval.h) ** scheme.order)
-        outcome.may_repel[point] |= repels
-        for probe in range(first, first if hides else stop):
-            trail[probe, 1] = 0.0
-    return stop
 
 
 @inline

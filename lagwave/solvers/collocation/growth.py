@@ -12,16 +12,25 @@ from lagwave.solvers.collocation.decoupled import begin_cells, factorise
 from lagwave.solvers.collocation.pattern import PIVOT
 from lagwave.solvers.collocation.records import FACTORED, Equations, Matrix
 from lagwave.solvers.collocation.scheme import RADAU_NODES
-from lagwave.solvers.lanes.across import REAL_PARTS, complex_product, every_other, imaginary_parts, real_parts
+from lagwave.solvers.lanes.across import (
+    REAL_PARTS,
+    complex_inverse,
+    complex_product,
+    every_other,
+    following,
+    imaginary_parts,
+    real_parts,
+)
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import Lanes, Mask, where
 from lagwave.solvers.layout import COMPLEXES
 from lagwave.solvers.problem import Ints
 
-# A pivot that winds first lags by more than the angle with this tangent, over more than this ratio of frequencies.
-LAGGING, SPACING = 0.27, 3.0
-MOST_ROUNDS = 12
+# On the imaginary axis a pivot keeps to the first quadrant, unless some feedback rings. One that winds leaves it by
+# more than the angle with this tangent, over more than this ratio of frequencies, or turns by 45° within that.
+ASTRAY, SPACING = 0.15, 2.0
+MOST_ROUNDS = 24
 FREQUENCIES = np.append(np.zeros(COMPLEXES), SPACING ** np.arange(COMPLEXES))
 # The first values of s are real. In two lanes every coupling counts as positive, which rules out the roots of
 # delayed terms too: those right of the slow rate, and those right of 0 that are larger than the fast one.
@@ -39,14 +48,14 @@ def may_grow(matrix: Matrix, equations: Equations, slow: float, fast: float) -> 
     may_hide = doubts & FAST_COMPARED > 0
     if doubts & FAST or equations.entries[-1, 2] >= 0:
         return True, may_hide
-    grows, frequencies = doubts & SLOW > 0, min(slow, fast / SPACING) * load(FREQUENCIES, 0)
+    grows, frequencies = doubts & SLOW > 0, min(slow, fast / SPACING**2) * load(FREQUENCIES, 0)
     for _ in range(MOST_ROUNDS):
         doubts, beyond = _doubts(matrix, equations, frequencies, 0.0)
         grows |= doubts > 0
-        hides = may_hide and doubts & (imaginary_parts(frequencies) >= fast / SPACING**1.5) > 0
+        hides = may_hide and doubts & (imaginary_parts(frequencies) >= fast / SPACING**2) > 0
         if hides or beyond or (grows and not may_hide):
             return grows, hides
-        frequencies *= SPACING**COMPLEXES
+        frequencies *= SPACING ** (COMPLEXES - 1)
     return True, may_hide
 
 
@@ -85,7 +94,7 @@ def faded_may_grow(matrix: Matrix, equations: Equations, faded: Ints, rate: floa
 
 @inline
 def _doubts(matrix: Matrix, equations: Equations, shifts: Lanes, compared: float) -> tuple[Mask, bool]:
-    """The shifts at which some pivot lags or is negative, and whether the last is beyond all the Jacobian's rates.
+    """The shifts at which some pivot is astray, and whether the last is beyond all the Jacobian's rates.
 
     `compared` is the fast rate, or 0 if no lane counts the couplings as positive.
     """
@@ -104,6 +113,10 @@ def _doubts(matrix: Matrix, equations: Equations, shifts: Lanes, compared: float
     calm = beyond = REAL_PARTS
     for state in range(len(matrix.pattern.order)):
         inverse = load(matrix.modes, matrix.pattern.extents[state, PIVOT])
-        calm &= (imaginary_parts(inverse) < 0.0) | (imaginary_parts(inverse) < LAGGING * real_parts(inverse))
+        real, imaginary = real_parts(inverse), -imaginary_parts(inverse)
+        calm &= (imaginary > -ASTRAY * real) & (real > -ASTRAY * imaginary)
+        if not compared:
+            turn = complex_product(following(inverse), complex_inverse(inverse))
+            calm &= real_parts(turn) > abs(imaginary_parts(turn))
         beyond &= complex_product(shifts, inverse) > 0.8
     return REAL_PARTS & ~calm, beyond >> (COMPLEXES - 1) == 1

@@ -9,10 +9,8 @@ from lagwave.solvers.collocation.pieces import (
     place_offsets,
     place_states,
     place_times,
-    slot,
-    value_in,
 )
-from lagwave.solvers.collocation.records import CURRENT, Interval, Moments, Pieces, Reader
+from lagwave.solvers.collocation.records import Interval, Moments, Pieces, Reader
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.lanes.arrays import address, load, store, transpose
@@ -73,18 +71,6 @@ def sample_piece(
                 elif largest[observer.cells[series]] < abs(value) < np.inf:
                     largest[observer.cells[series]] = abs(value)
         sampler.upcoming[0] = first + count
-
-
-@inline
-def note_trail(trail: Floats, probe: int, pieces: Pieces, interval: Interval, end: float) -> int:
-    """Fills in the probes, from that one on, that fall in the piece. Returns the next. They are denser early on."""
-    current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
-    while probe < len(trail) and end * ((probe + 0.5) / len(trail)) ** 2 <= interval.t_new:
-        trail[probe, 0], trail[probe, 1] = end * ((probe + 0.5) / len(trail)) ** 2, interval.h
-        for state in range(len(current) - 1):
-            trail[probe, 2 + state] = value_in(current[1 + state], (trail[probe, 0] - interval.t) / interval.h)
-        probe += 1
-    return probe
 
 
 @routine

@@ -121,7 +121,7 @@ def solve_batch(
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
         solved = accepted & ~exhausted & (step.t_new == settings.end)
-        stiff = stiff_lanes(stages, observer.polynomials, clock, settings, step, accepted & ~solved)
+        stiff = stiff_lanes(stages, observer, clock, settings, step, accepted & ~solved)
         _advance(work, batch, step, accepted & ~exhausted, solved, settings)
         full = forget(history, clock, accepted)
         for lane in each(solved | collapsed | exhausted | full | stiff | chatters):

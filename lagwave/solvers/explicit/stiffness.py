@@ -11,7 +11,7 @@ from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Mask
-from lagwave.solvers.stepping.records import Settings
+from lagwave.solvers.stepping.records import Observer, Settings
 
 PROBE_EVERY = 2
 CONVINCED = 8
@@ -25,7 +25,7 @@ LAST_TWO = A[END_STAGE] - A[END_STAGE - 1]
 
 @inline
 def stiff_lanes(
-    stages: Stages, polynomials: Floats, clock: Floats, settings: Settings, step: Step, accepted: Mask
+    stages: Stages, observer: Observer, clock: Floats, settings: Settings, step: Step, accepted: Mask
 ) -> Mask:
     """Those that have shown it several times over, and have so many steps ahead that changing over pays."""
     far_to_go = step.h * settings.stiff_steps < settings.end - load(clock, TIME)
@@ -34,7 +34,7 @@ def stiff_lanes(
     for lane in each(accepted & far_to_go & (load(clock, STEPS) >= load(clock, NEXT_PROBE))):
         product = _step_times_rate(stages, lane)
         least = DECAYING if very_far >> lane & 1 else HELD_BACK
-        held_back = product > least * settings.tolerance**0.125 and _is_calm(stages, polynomials, settings, lane)
+        held_back = product > least * settings.tolerance**0.125 and _is_calm(stages, observer, settings, lane)
         evidence = 1.0 if product > UNSTABLE or held_back else -2.0
         clock[STIFFNESS, lane] = max(clock[STIFFNESS, lane] + evidence, 0.0)
         clock[NEXT_PROBE, lane] = clock[STEPS, lane] + PROBE_EVERY * (1 if evidence > 0 else 5)
@@ -43,12 +43,13 @@ def stiff_lanes(
 
 
 @inline
-def _is_calm(stages: Stages, polynomials: Floats, settings: Settings, lane: int) -> bool:
+def _is_calm(stages: Stages, observer: Observer, settings: Settings, lane: int) -> bool:
     """Whether the step is so short beside the solution's own time scale that implicit ones would be far longer."""
     bend = 0.0
     for state in range(len(stages.y)):
-        bend = max(bend, 6 * abs(polynomials[state, 3, lane]) * stages.weights[state, lane] * settings.tolerance)
-    return bend < settings.stiff_pace**3
+        if abs(stages.y[state, lane]) >= settings.stiff_faded * observer.largest[state, lane]:
+            bend = max(bend, 6 * abs(observer.polynomials[state, 3, lane]) * stages.weights[state, lane])
+    return bend * settings.tolerance < settings.stiff_pace**3
 
 
 @inline

@@ -29,6 +29,7 @@ def _picker(picks: list[int]) -> Any:
 real_parts = _picker([lane % COMPLEXES for lane in range(LANES)])
 imaginary_parts = _picker([lane % COMPLEXES + COMPLEXES for lane in range(LANES)])
 every_other = _picker([2 * lane % LANES for lane in range(LANES)])
+following = _picker([lane + (lane % COMPLEXES < COMPLEXES - 1) for lane in range(LANES)])  # the last one stays
 _swapped = _picker([lane ^ COMPLEXES for lane in range(LANES)])
 
 

@@ -79,7 +79,7 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
         longest_steps=problem.end
         / np.clip(fastest * problem.end, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
         references=references,
-        seeds=SEED * references if problem.seeds is None else problem.seeds,
+        seeds=SEED * references,
         pushes=np.empty((points, 0, 2)) if problem.pushes is None else problem.pushes,
     )
 
@@ -98,6 +98,7 @@ def new_settings(problem: Problem, batch: Batch, level: int, patience: Patience)
         stiff_from=float(patience.first),
         stiff_steps=float(patience.steps),
         stiff_pace=float(patience.pace),
+        stiff_faded=float(patience.faded),
         clock_order=float(batch.orders[0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
         fine_step=float(problem.fine.step),
         fine_until=float(problem.fine.until),

@@ -7,6 +7,7 @@ import numpy as np
 
 from lagwave.model.graph import states_read
 from lagwave.model.system import System
+from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.methods import AUTO, RUNGE_KUTTA
 from lagwave.solvers.problem import Problem
 
@@ -19,21 +20,21 @@ class Patience(NamedTuple):
     first: float
     steps: float
     pace: float
+    faded: float
 
 
-ENDLESS = Patience(0, np.inf, 0.0)
+ENDLESS = Patience(0, np.inf, 0.0, 0.0)
 # For a sparse model. An explicit step costs about as much as an implicit one, but serves a point in every lane,
 # and is cheap enough for a fast start to be waited out.
-ALONE, AMONG_MANY = Patience(8, 100, np.inf), Patience(150, 1500, 0.06)
+ALONE, AMONG_MANY = Patience(8, 100, 0.12, EPSILON), Patience(150, 1500, 0.06, 0.0)
 
 
 def patience_for(problem: Problem, alone: bool) -> Patience:
     if (problem.solver.method, problem.method) != (AUTO, RUNGE_KUTTA):
         return ENDLESS
-    first, steps, pace = ALONE if alone else AMONG_MANY
-    cost = _implicit_cost(problem.model.system)
-    pace, budget = pace if cost < 8 else AMONG_MANY.pace * 8 / cost, problem.solver.max_steps
-    return Patience(min(first, budget / 4), min(steps * cost, budget / 2), pace)
+    first, steps, pace, faded = ALONE if alone else AMONG_MANY
+    cost, budget = _implicit_cost(problem.model.system), problem.solver.max_steps
+    return Patience(min(first, budget / 4), min(steps * cost, budget / 2), pace / max(cost / 4, 1), faded)
 
 
 @lru_cache(maxsize=32)

@@ -17,6 +17,7 @@ class Settings(NamedTuple):
     stiff_from: float  # after so many steps, a point that is stiff is given up
     stiff_steps: float  # if it has more than so many ahead,
     stiff_pace: float  # and unless the step spans more than this share of the solution's own time scale
+    stiff_faded: float  # of its own peak: the size from which on a state has no say in that
     clock_order: float  # of the first point's Mutaz–Saadaoui derivative, or else 1
     fine_step: float  # see Fine
     fine_until: float

@@ -131,6 +131,8 @@ def _beside_reference(found: "Verified", integrator: Integrator) -> "Verified":
         found = replace(found, other=reference.best, other_errors=reference.errors(), cause=reference.cause)
         if problem.solver.is_fixed or not found.has_misses() or is_tightest(problem.solver, found.level):
             return found
+        if found.is_at_rounding():
+            return found
         tighter = _solve(problem, integrator, found.level + 1)
         if tighter.best.status[0]:
             return found
@@ -167,9 +169,11 @@ class Verified:
         return any(self._misses(self.other)) if self.other else True
 
     def is_at_rounding(self) -> bool:
-        """Whether all that misses is a definition which is allowed less error than its own terms are rounded by."""
+        """Whether all that misses is allowed less error than its own terms are rounded by, or its reference has."""
         missed, allowed = self._missed(self.other or self.best), self._allowed()[0]
-        return bool(missed.any() and (allowed < ROUNDED * self.best.bounds[0])[missed.any(axis=0)].all())
+        return bool(
+            missed.any() and (allowed < ROUNDED * self.best.bounds[0] + self.other_errors)[missed.any(axis=0)].all()
+        )
 
     def _allowed(self) -> Floats:
         """[2, series]: in the samples, and in the peak."""

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import poisson
 
-from lagwave.analysis.sweep.extrema import turns
+from lagwave.analysis.sweep.turns import turns
 from lagwave.solvers.engine import Engine
 from tests.scenarios import scalar, solve, spaced, sweep, warning_codes, wavelet
 

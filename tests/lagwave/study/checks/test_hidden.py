@@ -1,9 +1,11 @@
 """An oscillation that grows out of a slowly moving equilibrium is followed, or earns a warning."""
 
+import numpy as np
 import pytest
 
+from lagwave.solvers.engine import Engine
 from tests.lagwave.analysis.stability.test_stability import model
-from tests.scenarios import scalar, solve, sweep, warning_codes, wavelet
+from tests.scenarios import analysis_of, scalar, solve, sweep, warning_codes, wavelet
 
 RADAU = {"method": "radau"}
 
@@ -48,3 +50,38 @@ def test_a_sweep_names_the_point():
 def test_where_nothing_grows_the_steps_stay_long(text):
     result = solve(text, at=[200_000], solver=RADAU)
     assert (result["warnings"], result["solver"]["steps"] < 1000) == ([], True)
+
+
+def ringing(seed):
+    """A random sparse Jacobian, in random units, whose rightmost eigenvalues are a fast pair. Else None."""
+    random = np.random.default_rng(seed)
+    size = int(random.integers(2, 14))
+    matrix = np.diag(-(10 ** random.uniform(-2, 2 * random.random(), size)))
+    if seed % 3:
+        matrix += random.normal(size=(size, size)) * (random.random((size, size)) < 2.5 / size)
+    else:  # a loop of negative feedback
+        matrix += np.diag(10 ** random.uniform(-0.5, 1, size - 1), -1)
+        matrix[0, -1] -= 10 ** random.uniform(0, 3)
+    units = 10 ** random.uniform(-3, 3, size)
+    matrix *= np.outer(units, 1 / units) * 10 ** random.uniform(1, 4)
+    top = max(np.linalg.eigvals(matrix), key=np.real)
+    return (matrix - top.real * np.eye(size), units) if abs(top.imag) > 5 else None
+
+
+def doubted(matrix, units):
+    """Whether the check of a solution that drifts along its equilibrium leaves anything to be looked into."""
+    gaps = [f"(x{j} - {unit}*(1 + t/1000))" for j, unit in enumerate(units)]
+    rates = (" + ".join(f"{rate}*{gap}" for rate, gap in zip(row, gaps, strict=True) if rate) for row in matrix)
+    equations = {f"x{i}": f"{rate} + {units[i] / 1000}" for i, rate in enumerate(rates)}
+    text = {"equations": equations, "initial": dict(zip(equations, units, strict=True))}
+    problem = analysis_of({"model": text, "time": {"at": [1000]}, "solver": RADAU}).problem
+    return bool(Engine().solve(problem, {}, level=1).trail[0, :, 1].any())
+
+
+def test_the_pivots_pass_over_no_pair_that_grows_however_slowly_and_over_most_that_are_well_damped():
+    systems = list(filter(None, map(ringing, range(400))))
+    assert len(systems) > 100
+    assert all(doubted(matrix + 0.01 * np.eye(len(units)), units) for matrix, units in systems)
+    speeds = [np.abs(np.linalg.eigvals(matrix).imag).max() for matrix, _ in systems]
+    damped = [doubted(m - 3 * speed * np.eye(len(u)), u) for (m, u), speed in zip(systems, speeds, strict=True)]
+    assert np.mean(damped) < 0.1
