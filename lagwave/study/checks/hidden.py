@@ -13,9 +13,10 @@ import numpy as np
 from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, evaluate, table
 from lagwave.model.model import Values, Varied
+from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import FOLLOWED, Fine, Integrator, Outcome, Problem
-from lagwave.solvers.steady.field import Field, Indices, fastest_rate, field_of, some
+from lagwave.solvers.steady.field import Field, Flags, Indices, fastest_rate, field_of, some
 from lagwave.solvers.steady.generator import generators, nodes_to_reach
 from lagwave.solvers.steady.roots import Complexes, spectrum
 
@@ -58,8 +59,7 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
     if system.derivative == CAPUTO and order < 1 and delays.any():
         return None  # there is no criterion for that
     entries = np.nan_to_num(field.at(values.parameters, x, time=times).entries, posinf=0.0, neginf=0.0)
-    # A state that is exactly where it started, as a disease that never came, has no disturbance to grow.
-    still = (x == 0) | (x == table(values.initial, 1))
+    still = (x == 0) | ~_disturbed(system, field, entries, x != table(values.initial, 1))
     entries[still[:, field.rows] | still[:, field.columns]] = 0.0
     if system.derivative == MUTAZ_SAADAOUI:
         entries *= order * times[:, None] ** (order - 1)
@@ -94,6 +94,18 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
         return None
     first, last = long[firsts[rates > 0][0]], probes[rates > 0][-1]
     return Hidden(edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))
+
+
+def _disturbed(system: System, field: Field, entries: Floats, moved: Flags) -> Flags:
+    """The states that have moved, and all that those act on: a long step may damp a nudge down to the last bit.
+
+    Any other, as a disease that never came, has no disturbance to grow.
+    """
+    disturbed, acting = np.asarray(moved.any(axis=0)), entries.any(axis=0)
+    disturbed[[*system.history, *(pulse.target for pulse in system.schedule.pulses)]] = True
+    while not disturbed[reached := field.rows[acting & disturbed[field.columns]]].all():
+        disturbed[reached] = True
+    return disturbed
 
 
 def _reaches(field: Field, entries: Floats) -> Floats:

@@ -44,7 +44,7 @@ def verify(problem: Problem, integrator: Integrator) -> "Verified":
     if accuracy.has_reference(problem.solver):
         return _beside_reference(found, integrator)
     found = _tightened(found, integrator)
-    if found.other is None or found.has_misses():
+    if found.other is None or found.has_misses(among=len(problem.model.system.states)):
         return found
     if hidden := hidden_growth(integrator, found.problem, {}, found.best).get(0):
         if not problem.fine.until and hidden.fine.until / hidden.fine.step < problem.solver.max_steps:
@@ -165,8 +165,9 @@ class Verified:
         errors: Floats = accuracy.distance(self.best.samples[0], self.other.samples[0]).max(axis=0)
         return errors + self.other_errors
 
-    def has_misses(self) -> bool:
-        return any(self._misses(self.other)) if self.other else True
+    def has_misses(self, among: int | None = None) -> bool:
+        """In the first so many series, or in any."""
+        return bool(self._missed(self.other)[:, :among].any()) if self.other else True
 
     def is_at_rounding(self) -> bool:
         """Whether all that misses is allowed less error than its own terms are rounded by, or its reference has."""

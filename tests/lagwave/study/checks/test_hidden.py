@@ -85,3 +85,21 @@ def test_the_pivots_pass_over_no_pair_that_grows_however_slowly_and_over_most_th
     speeds = [np.abs(np.linalg.eigvals(matrix).imag).max() for matrix, _ in systems]
     damped = [doubted(m - 3 * speed * np.eye(len(u)), u) for (m, u), speed in zip(systems, speeds, strict=True)]
     assert np.mean(damped) < 0.1
+
+
+def brusselator(cells, b, nudge):
+    """On a line, at its even equilibrium. That is unstable from b = 2 on."""
+    equations = {}
+    for i in range(cells):
+        u, v = (f"50*({x}{max(i - 1, 0)} - 2*{x}{i} + {x}{min(i + 1, cells - 1)})" for x in "uv")
+        equations[f"u{i}"] = f"1 + u{i}^2*v{i} - (b + rise*t + 1)*u{i} + {u}"
+        equations[f"v{i}"] = f"(b + rise*t)*u{i} - u{i}^2*v{i} + {v}"
+    initial = {name: 1 if name[0] == "u" else b for name in equations} | {"u3": 1 + nudge}
+    return {"equations": equations, "parameters": {"b": b, "rise": 0}, "initial": initial}
+
+
+@pytest.mark.parametrize(("b", "rise", "nudge", "end"), [(3, 0, 1e-11, 200), (1.8, 1e-3, 0, 1200)])
+def test_in_a_large_model_most_of_whose_states_have_not_moved_by_a_bit(b, rise, nudge, end):
+    """SciPy's cycle of one cell at b = 3 peaks at 3.75."""
+    result = solve(brusselator(60, b, nudge), at=[end], parameters={"rise": rise})
+    assert 3.5 < result["peaks"]["u40"]["value"] < 4.5

@@ -37,3 +37,10 @@ def test_the_warning_names_the_cause_and_a_sweep_has_it_too():
 )
 def test_a_state_that_rightly_stays_earns_no_warning(model, end):
     assert solve(model, at=[end])["warnings"] == []
+
+
+def test_a_definition_that_misses_does_not_hide_a_state_that_is_stuck():
+    model = scalar("(t - 40)*y*(1 - y)", 0.5, definitions={"noise": "1e9*(y/3 + 1) - 1e9*y/3 - 1e9 + 1e-9*y"})
+    result = solve(model, at=[1, 90], solver={"method": "runge-kutta"})
+    assert "rounding of an equilibrium" in result["warnings"][0]["detail"]
+    assert result["accuracy"]["estimated_error"]["y"] > 0.1
