@@ -1,12 +1,13 @@
 """Exact derivatives of expressions, by one backward pass over the graph for each."""
 
 import math
-from collections.abc import Callable, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Container, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from lagwave import limits
 from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 
 VARIABLES = ("state", "delayed")
@@ -17,37 +18,60 @@ DIGAMMA_SHIFT = 12
 
 class Entry(NamedTuple):
     row: int
+    column: int
     variable: Node
     value: Node
+
+    @property
+    def lag(self) -> Node | None:
+        return self.variable.args[0] if self.variable.op == "delayed" else None
 
 
 @lru_cache(maxsize=32)
 def jacobian(system: System) -> list[Entry]:
-    """Each slope by each present or delayed state that it reads. Raises GraphTooLarge."""
-    return derivatives(Graph(limits.JACOBIAN_OPERATIONS), system.slopes, lambda node: node.op in VARIABLES)
+    """Each slope and shared term by each such term, and each present or delayed state, that it reads.
+
+    Raises GraphTooLarge.
+    """
+    terms = sharing(system.slopes).terms
+    return derivatives(Graph(limits.JACOBIAN_OPERATIONS), system.slopes, lambda node: node.op in VARIABLES, terms)
 
 
-def derivatives(graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node], bool]) -> list[Entry]:
-    """Those that are not 0 everywhere. `step` counts as flat, and a kink has the slope of its right side."""
+def derivatives(
+    graph: Graph, roots: Sequence[Node], is_variable: Callable[[Node], bool], terms: Mapping[Node, int] | None = None
+) -> list[Entry]:
+    """Those that are not 0 everywhere. `step` counts as flat, and a kink has the slope of its right side.
+
+    Each of the `terms` is a variable too, and has a row of its own.
+    """
+    terms = terms or {}
     moving: set[Node] = set()
     for node in ordered(roots):
         if is_variable(node) or (node.op not in ("step", "lookup") and not moving.isdisjoint(node.args)):
             moving.add(node)
     entries = []
-    for row, root in enumerate(roots):
-        order = ordered([root], stop=lambda node: node not in moving)
+    for row, root in enumerate([*roots, *terms]):
+        closed = terms.keys() - {root} if row >= len(roots) else terms
+        order = ordered([root], stop=partial(_is_leaf, moving, closed))
         graph.spend(len(order))
         effects = {root: graph.number(1)} if root in moving else {}
         for node in reversed(order):
             if (effect := effects.get(node)) is None:
                 continue
+            if node in closed:
+                entries.append(Entry(row, terms[node], node, effect))
+                continue
             if is_variable(node):
-                entries.append(Entry(row, node, effect))
+                entries.append(Entry(row, node.index, node, effect))
             for position, arg in enumerate(node.args):
                 if arg in moving and not (node.op == "if_negative" and position == 0):
                     share = _passed_on(graph, node, position, effect)
                     effects[arg] = graph.apply("add", effects[arg], share) if arg in effects else share
     return entries
+
+
+def _is_leaf(moving: Container[Node], closed: Container[Node], node: Node) -> bool:
+    return node not in moving or node in closed
 
 
 def _passed_on(graph: Graph, node: Node, position: int, effect: Node) -> Node:

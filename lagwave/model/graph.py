@@ -139,14 +139,3 @@ def ordered(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -
             else:
                 order.append(node)
     return order
-
-
-def states_read(roots: Iterable[Node]) -> dict[Node, int]:
-    """For each node that varies, or is just below one: a bit for each present state under it."""
-    read: dict[Node, int] = {}
-    for node in ordered(roots, stop=lambda node: node.constant):
-        bits = 1 << node.index if node.op == "state" else 0
-        for arg in () if node.constant else node.args:
-            bits |= read[arg]
-        read[node] = bits
-    return read

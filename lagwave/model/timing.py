@@ -5,7 +5,7 @@ from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from lagwave.model.graph import Graph, Node, ordered, states_read
+from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.timetables import edges_of
 
 FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
@@ -134,11 +134,12 @@ class Features:
 def switched_states(slopes: Sequence[Node], triggers: Sequence[Node]) -> dict[Node, int]:
     """For each trigger that switches a slope, the state of one such slope: one that it reads, if there is any."""
     held: dict[Node, int] = {}  # a bit for each trigger under a node
-    read = states_read([*slopes, *triggers])
+    read: dict[Node, int] = {}  # and for each state
     bits = {trigger: 1 << index for index, trigger in enumerate(triggers)}
     for node in ordered(slopes):
         own = bits.get(node.args[0], 0) if node.op in ("step", "abs") else 0
         held[node] = reduce(or_, (held[arg] for arg in node.args), own)
+        read[node] = reduce(or_, (read[arg] for arg in node.args), 1 << node.index if node.op == "state" else 0)
     found = {}
     for trigger, bit in bits.items():
         if rows := [state for state, slope in enumerate(slopes) if held[slope] & bit]:

@@ -12,6 +12,7 @@ from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
 from lagwave.model.derivative import CAPUTO
 from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
+from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.collocation.pattern import pattern_of
 from lagwave.solvers.layout import LANES
@@ -112,8 +113,10 @@ def _check_newton(system: System, nodes: int, path: Path) -> None:
     except GraphTooLarge:
         raise too_large_a_jacobian((*path, "method")) from None
     if nodes > LANES and (len(system.states) * nodes) ** 2 > limits.COUPLED_ENTRIES:
-        places = np.array([(entry.row, entry.variable.index) for entry in entries], dtype=np.int64).reshape(-1, 2)
-        cells = len(pattern_of(len(system.states), places[:, 0], places[:, 1]).columns)
+        places = np.array([(entry.row, entry.column) for entry in entries], dtype=np.int64).reshape(-1, 2)
+        cells = len(
+            pattern_of(len(system.states) + len(sharing(system.slopes).terms), places[:, 0], places[:, 1]).columns
+        )
         remedy = f"With an M of {LANES + 1} or less there is no such limit."
         check_limit(cells * nodes**2, limits.COUPLED_ENTRIES, "entries in Newton's factors", (*path, "M"), remedy)
 

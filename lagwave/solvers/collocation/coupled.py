@@ -16,10 +16,13 @@ from lagwave.solvers.layout import LANES
 
 
 @routine
-def begin(matrix: Matrix, scheme: Scheme) -> None:
+def begin(matrix: Matrix, scheme: Scheme, h: float) -> None:
     clear(matrix.squares)
-    for state in range(len(matrix.pattern.order)):
+    for state in range(matrix.states):
         copy_rows(scheme.differentiation, matrix.squares[matrix.pattern.extents[state, PIVOT]])
+    for term in range(matrix.states, len(matrix.pattern.order)):
+        for node in range(scheme.size):
+            matrix.squares[matrix.pattern.extents[term, PIVOT], node, node] = h
 
 
 @routine
@@ -77,6 +80,7 @@ def factorise(matrix: Matrix, nodes: int) -> None:
 def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
     """Turns what the rises lack into their correction."""
     (order, extents, columns, _, _), squares, spare = matrix.pattern, matrix.squares, matrix.spare
+    clear(rises[matrix.states :])
     for row in order:
         copy_rows(rises[row], spare[0])
         transform(scheme.differentiation, address(spare, 0), address(rises[row], 0))

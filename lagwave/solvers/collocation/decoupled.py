@@ -19,18 +19,20 @@ from lagwave.solvers.lanes.vectors import Lanes, spread, where
 
 
 @inline
-def begin_cells(matrix: Matrix, shifts: Lanes) -> None:
+def begin_cells(matrix: Matrix, shifts: Lanes, h: float) -> None:
+    """A shared term has no slope. Its row is its definition, times h as the others are."""
     for cell in range(len(matrix.modes)):
         store(matrix.modes, cell, spread(0.0))
-    for state in range(len(matrix.pattern.order)):
-        store(matrix.modes, matrix.pattern.extents[state, PIVOT], shifts)
+    for row in range(len(matrix.pattern.order)):
+        pivot = shifts if row < matrix.states else where(REAL_PARTS, h, 0.0)
+        store(matrix.modes, matrix.pattern.extents[row, PIVOT], pivot)
 
 
 @routine
 def set_up(matrix: Matrix, scheme: Scheme, equations: Equations, lags: Floats, width: float, h: float) -> None:
     """From the Jacobian at the middle node. A delay within the interval damps and turns each mode."""
-    begin_cells(matrix, load(scheme.modes.values, 0))
-    middle, first = scheme.size // 2, 2 * len(matrix.pattern.order)
+    begin_cells(matrix, load(scheme.modes.values, 0), h)
+    middle, first = scheme.size // 2, 2 * matrix.states
     one = where(REAL_PARTS, 1.0, 0.0)
     for entry, cell in enumerate(matrix.pattern.cells):
         value, lag, share = h * equations.results[first + entry, middle], equations.entries[entry, 2], one
@@ -67,7 +69,7 @@ def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
     (order, extents, columns, _, _), cells = matrix.pattern, address(matrix.modes, 0)
     values, into, back = address(rises, 0), address(scheme.modes.into, 0), address(scheme.modes.back, 0)
     for row in range(len(order)):
-        store(values, row, combined(into, address(values, row)))
+        store(values, row, combined(into, address(values, row)) if row < matrix.states else spread(0.0))
     for row in order:
         total = load(values, row)
         for cell in range(extents[row, FIRST], extents[row, PIVOT]):
@@ -78,5 +80,5 @@ def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
         for cell in range(extents[row, PIVOT] + 1, extents[row, STOP]):
             total -= complex_product(load(cells, cell), load(values, columns[unsigned(cell)]))
         store(values, row, complex_product(load(cells, extents[row, PIVOT]), total))
-    for row in range(len(order)):
+    for row in range(matrix.states):
         store(values, row, combined(back, address(values, row)))

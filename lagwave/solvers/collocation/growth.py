@@ -65,7 +65,7 @@ def faded_may_grow(matrix: Matrix, equations: Equations, faded: Ints, rate: floa
 
     The Jacobian is that of the last iteration.
     """
-    first, coupled = 2 * len(faded), False
+    first, coupled = 2 * matrix.states, False
     for entry in range(len(equations.entries)):
         row, column = equations.entries[entry, 0], equations.entries[entry, 1]
         if faded[row] and faded[column]:
@@ -78,7 +78,7 @@ def faded_may_grow(matrix: Matrix, equations: Equations, faded: Ints, rate: floa
     if not coupled:
         return False
     matrix.state[FACTORED] = 0.0
-    begin_cells(matrix, where(REAL_PARTS, rate, 0.0))
+    begin_cells(matrix, where(REAL_PARTS, rate, 0.0), 1.0)
     for entry, cell in enumerate(matrix.pattern.cells):
         row, column = equations.entries[entry, 0], equations.entries[entry, 1]
         if faded[row] and faded[column]:
@@ -98,9 +98,9 @@ def _doubts(matrix: Matrix, equations: Equations, shifts: Lanes, compared: float
 
     `compared` is the fast rate, or 0 if no lane counts the couplings as positive.
     """
-    begin_cells(matrix, shifts)
+    begin_cells(matrix, shifts, 1.0)
     for entry, cell in enumerate(matrix.pattern.cells):
-        value = equations.results[2 * len(matrix.pattern.order) + entry, 0]
+        value = equations.results[2 * matrix.states + entry, 0]
         if not math.isfinite(value):
             return REAL_PARTS, False
         values = where(REAL_PARTS, value, 0.0)
@@ -118,5 +118,5 @@ def _doubts(matrix: Matrix, equations: Equations, shifts: Lanes, compared: float
         if not compared:
             turn = complex_product(following(inverse), complex_inverse(inverse))
             calm &= real_parts(turn) > abs(imaginary_parts(turn))
-        beyond &= complex_product(shifts, inverse) > 0.8
+        beyond &= (complex_product(shifts, inverse) if state < matrix.states else inverse) > 0.8
     return REAL_PARTS & ~calm, beyond >> (COMPLEXES - 1) == 1

@@ -6,14 +6,13 @@ from functools import lru_cache
 import numpy as np
 
 from lagwave.model.derivative import CAPUTO
-from lagwave.model.differentiation import jacobian
 from lagwave.model.evaluation import Floats
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.graph import Node, ordered
 from lagwave.model.system import System
 from lagwave.solvers.collocation.control import PACE_ENTRIES
 from lagwave.solvers.collocation.driver import collocate_batch
 from lagwave.solvers.collocation.fractional import exponential_sum, least_relative_width
-from lagwave.solvers.collocation.pattern import Pattern, pattern_of
+from lagwave.solvers.collocation.linearised import linearised
 from lagwave.solvers.collocation.records import (
     CURRENT,
     Equations,
@@ -30,7 +29,6 @@ from lagwave.solvers.collocation.records import (
 )
 from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
 from lagwave.solvers.compiler.machine_code import operation
-from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import EPSILON, LANES
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
@@ -52,25 +50,6 @@ NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)),
 
 
 @lru_cache(maxsize=32)
-def _linearised(system: System) -> tuple[Program, Ints, Pattern]:
-    lags = {lag: index for index, lag in enumerate(system.lags)}
-    entries = sorted(jacobian(system), key=lambda entry: lags[entry.variable.args[0]] if entry.variable.args else -1)
-    table = [(row, variable.index, lags[variable.args[0]] if variable.args else -1) for row, variable, _ in entries]
-    program = Program(system, 1, [entry.value for entry in entries], _watched(system))
-    places = np.array(table, dtype=np.int64).reshape(-1, 3)
-    return program, places, pattern_of(len(system.states), places[:, 0], places[:, 1])
-
-
-def _watched(system: System) -> list[Node]:
-    """Beside the triggers. Without those and with constant lags, every break is known beforehand."""
-    if not (system.triggers or system.varying_lags):
-        return []
-    graph = Graph()
-    times = [graph.node("sub", graph.node("time"), lag) for lag in system.lags]
-    return [*times, *(lag.node for lag in system.varying_lags)]
-
-
-@lru_cache(maxsize=32)
 def _rounds(system: System) -> int:
     """How deeply lags that vary are nested."""
     depths: dict[Node, int] = {}
@@ -82,7 +61,7 @@ def _rounds(system: System) -> int:
 class Collocation:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
-        self.program, self._entries, self._pattern = _linearised(problem.model.system)
+        self.program, self._pattern, *self._tables = linearised(problem.model.system)
         self._states = len(problem.model.system.states)
         self._terms = TERMS.get(problem.method, problem.solver.terms)
         self._breakpoints = problem.solver.grid(problem.end)
@@ -136,19 +115,18 @@ class Collocation:
         problem, program, states = self._problem, self.program, self._states
         lags = len(problem.model.system.lags)
         stops, reader, cells = new_stops(problem, 1), *self._reader()
-        observer, diagonal = new_observer(problem, cells), np.full(states, -1)
-        own = np.flatnonzero((self._entries[:, 0] == self._entries[:, 1]) & (self._entries[:, 2] < 0))
-        diagonal[self._entries[own, 0]] = own
+        observer, (entries, diagonal, own_rates) = new_observer(problem, cells), self._tables
         return Workspace(
             scheme=uniform_scheme(self._terms),
             equations=Equations(
                 program.address("slopes"),
                 program.address("bounded_slopes"),
                 Reading(program.slope_taps, program.address("lags"), _rounds(problem.model.system)),
-                self._entries,
+                entries,
                 diagonal,
+                own_rates,
                 lane_array(0 if problem.pushes is None else states, 2),
-                lane_array(2 * states + len(self._entries)),
+                lane_array(3 * states + len(entries)),
             ),
             iteration=self._iteration(),
             moments=Moments(
@@ -190,7 +168,7 @@ class Collocation:
         return outcome._replace(breakpoints=np.append(starts, self._problem.end), powers=powers)
 
     def _iteration(self) -> Iteration:
-        states, nodes = self._states, self._terms - 1
+        states, nodes, unknowns = self._states, self._terms - 1, len(self._pattern.order)
         return Iteration(
             y=np.empty(states),
             carries=np.empty(states),
@@ -198,10 +176,10 @@ class Collocation:
             bases=_padded(states, nodes),
             anchor=_padded(states, nodes),
             slopes=_padded(states, nodes),
-            corrections=_padded(states, nodes),
+            corrections=_padded(unknowns, nodes),
             sizes=np.empty(states),
             floors=np.empty(states),
-            faded=integers(states),
+            faded=1 + integers(unknowns),
             returned=np.empty(states),
             errors=np.empty(states),
             blur=np.empty(states),
@@ -220,7 +198,8 @@ class Collocation:
             modes=lane_array(cells),
             squares=lane_array(cells * couples, side, side // LANES).reshape(-1, side, side),
             spare=_padded(side, side),
-            places=integers(self._states),
+            places=integers(len(self._pattern.order)),
+            states=self._states,
             has_both=decouples and couples,
             is_costly=self._pattern.updates > COSTLY * cells,
             state=np.zeros(2),

@@ -60,7 +60,7 @@ def iterate(
         if len(pieces.lags):
             write_piece(pieces, interval, iteration, scheme)
         if refresh:
-            _begin_linearising(scheme, iteration, matrix)
+            _begin_linearising(scheme, iteration, matrix, h)
         for block in range(len(scheme.nodes)):
             _evaluate(scheme, equations, iteration, moments, pieces, interval, block, refresh)
             if refresh and not _note_rates(scheme, equations, iteration, block, h) and not exact:
@@ -128,11 +128,11 @@ def _evaluate(
 
 
 @inline
-def _begin_linearising(scheme: Scheme, iteration: Iteration, matrix: Matrix) -> None:
+def _begin_linearising(scheme: Scheme, iteration: Iteration, matrix: Matrix, h: float) -> None:
     for state in range(len(iteration.y)):
         iteration.blur[state] = iteration.damping[state] = iteration.growth[state] = 0.0
     if matrix.state[EXACT]:
-        coupled.begin(matrix, scheme)
+        coupled.begin(matrix, scheme, h)
 
 
 @inline
@@ -140,7 +140,7 @@ def _note_rates(scheme: Scheme, equations: Equations, iteration: Iteration, bloc
     """Each slope's rounding bound and its own state's rate. Returns whether the nodes are alike in that."""
     states, lanes, unlike = len(iteration.y), node_lanes(scheme, block), 0
     mode = highest(load(scheme.modes.values, 0)) if len(scheme.modes.values) else 0.0
-    for state, entry in enumerate(equations.diagonal):
+    for state, entry in enumerate(equations.own_rates):
         bounds = load(equations.results, states + state)
         iteration.blur[state] = max(iteration.blur[state], highest(where(lanes & (bounds < np.inf), bounds, 0.0)))
         if entry >= 0:

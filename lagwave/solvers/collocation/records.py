@@ -54,20 +54,22 @@ class Equations(NamedTuple):
     slopes: int  # addresses of generated functions
     linearised: int  # gives the slopes, their rounding bounds, and the Jacobian's entries
     reading: Reading
-    entries: Ints  # [entry, 3]: the slope, the state that it reads, and the lag or -1; in order of that
-    diagonal: Ints  # [state]: the entry of its slope by itself, or -1
+    entries: Ints  # [entry, 3]: the row, the column, and the lag or -1; in order of that
+    diagonal: Ints  # [unknown]: the entry of its slope by itself, or -1
+    own_rates: Ints  # [state]: the same, or a result after the entries that counts the shared terms too
     pushes: Floats  # [state, 2, lane]
     results: Floats  # [result, lane]
 
 
 class Matrix(NamedTuple):
-    """Newton's, and then its factors, in one of two forms."""
+    """Newton's, and then its factors, in one of two forms. Its unknowns are the states, then the shared terms."""
 
     pattern: Pattern
     modes: Floats  # [cell, lane]: the decoupled form
     squares: Floats  # [cell, node, node]: the coupled one. Empty if that is too large
     spare: Floats  # [node, node]
-    places: Ints  # [state]: room for the cell that each column has in one row
+    places: Ints  # [unknown]: room for the cell that each column has in one row
+    states: int
     has_both: bool
     is_costly: bool  # whether it pays to keep the step, and with it the factors
     state: Floats  # [2]: EXACT and FACTORED
@@ -84,10 +86,10 @@ class Iteration(NamedTuple):
     bases: Floats  # the share of the rises that a memory gives
     anchor: Floats  # the rises from which an iteration starts
     slopes: Floats
-    corrections: Floats
+    corrections: Floats  # of all unknowns
     sizes: Floats  # [state]: what errors are relative to
     floors: Floats  # [state]: no size is smaller
-    faded: Ints  # [state]: 1 while it is below the floor that its own peak gives it
+    faded: Ints  # [unknown]: 1 while it is below the floor that its own peak gives it, and for a shared term
     returned: Floats  # [state]: its largest sample so far, or inf if it is not sampled
     errors: Floats  # [state]: of the interval in hand
     blur: Floats  # [state]: the rounding bound of its slope

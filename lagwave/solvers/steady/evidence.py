@@ -115,7 +115,7 @@ class _Precise:
         if not all(map(mp.isfinite, rates)):
             raise ArithmeticError
         slopes: list[dict[int, Any]] = [{} for _ in rates]
-        for row, variable, slope in self._entries:
+        for row, _, variable, slope in self._entries:
             own, column = slopes[places[row]], places[variable.index]
             own[column] = own.get(column, 0) + (values[slope] * self.sizes[column] if mp.isfinite(values[slope]) else 0)
         for weights in self._totals.tolist():

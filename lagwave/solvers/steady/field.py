@@ -1,6 +1,6 @@
 """A model's rates and their derivatives, at states that have been constant for ever."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -38,11 +38,13 @@ class Linearised(NamedTuple):
 class Field:
     """Expressions with a row for each state, and their derivatives by the states. Raises GraphTooLarge."""
 
-    def __init__(self, roots: Sequence[Node]) -> None:
-        self.size = len(roots)
+    def __init__(self, roots: Sequence[Node], terms: Mapping[Node, int] | None = None) -> None:
+        """Shared `terms` get rows and columns after the states'."""
         self.entries = entries = derivatives(
-            Graph(limits.JACOBIAN_OPERATIONS), roots, lambda node: node.op in VARIABLES
+            Graph(limits.JACOBIAN_OPERATIONS), roots, lambda node: node.op in VARIABLES, terms
         )
+        roots = [*roots, *(terms or ())]
+        self.size = len(roots)
         self._tape = Tape([*roots, *rounding_bounds(roots), *(entry.value for entry in entries)])
         self._rates = Tape(roots)
         nodes = ordered(roots)
@@ -52,7 +54,7 @@ class Field:
         self._lags = Tape(self.lags)
         # The first group is that of the present states, and then there is one for each lag.
         groups = {lag: group for group, lag in enumerate(self.lags, start=1)}
-        places = [(groups[v.args[0]] if v.args else 0, row, v.index) for row, v, _ in entries]
+        places = [(groups[entry.lag] if entry.lag else 0, entry.row, entry.column) for entry in entries]
         self.groups, self.rows, self.columns = np.array(places, dtype=np.intp).reshape(-1, 3).T
 
     def at(self, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE, time: Value = 0.0) -> Linearised:

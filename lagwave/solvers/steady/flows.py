@@ -115,7 +115,7 @@ def _by_place(system: System, entries: Sequence[Entry]) -> dict[Place, list[Flow
     states = np.where(infected[:, None], JUST_ABOVE, random.uniform(0.3, 0.9, (len(infected), 2)))
     samples = table(Tape([term.value for _, term in terms])(parameters, states=states), 2).T
     flows = defaultdict(list)
-    for ((row, variable, _), (value, factors)), sample in zip(terms, samples, strict=True):
+    for ((row, _, variable, _), (value, factors)), sample in zip(terms, samples, strict=True):
         vanishes = any(factor.op in VARIABLES and infected[factor.index] for factor in factors)
         if not (vanishes and (np.abs(sample) < NEGLIGIBLE).all()):
             below = ordered(factors, stop=lambda node: node.op == "delayed")

@@ -1,11 +1,10 @@
 """How long `auto` stays with explicit steps on a point that is stiff. It never depends on the other points."""
 
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.graph import states_read
+from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.methods import AUTO, RUNGE_KUTTA
@@ -37,11 +36,9 @@ def patience_for(problem: Problem, alone: bool) -> Patience:
     return Patience(min(first, budget / 4), min(steps * cost, budget / 2), pace / max(cost / 4, 1), faded)
 
 
-@lru_cache(maxsize=32)
 def _implicit_cost(system: System) -> float:
-    """Beside that of a sparse model. A term that all states share is cheap, but makes the Jacobian dense."""
+    """Beside that of a sparse model."""
     if (states := len(system.states)) <= FEW_STATES:
         return 1.0
-    read = states_read(system.slopes)
-    entries = sum(read[slope].bit_count() for slope in system.slopes)
-    return max((entries + entries**2 / (30 * states)) / len(read), 1.0)
+    _, entries, nodes = sharing(system.slopes)
+    return max((entries + entries**2 / (30 * states)) / max(nodes, 1), 1.0)

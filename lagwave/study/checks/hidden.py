@@ -6,6 +6,7 @@ linearised along a check's trail, to see whether a mode grows that the step ther
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ import numpy as np
 from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, evaluate, table
 from lagwave.model.model import Values, Varied
+from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import FOLLOWED, Fine, Integrator, Outcome, Problem
-from lagwave.solvers.steady.field import Field, Flags, Indices, fastest_rate, field_of, some
+from lagwave.solvers.steady.field import Field, Flags, Indices, fastest_rate, some
 from lagwave.solvers.steady.generator import generators, nodes_to_reach
 from lagwave.solvers.steady.roots import Complexes, spectrum
 
@@ -33,10 +35,11 @@ MOST_ENTRIES = 10**7  # in the dense Jacobians at one probe
 class Hidden(NamedTuple):
     since: float
     fine: Fine  # steps that would follow it
-    finding: str = "grows"
+    certain: bool = True  # or the model is too large to tell, and shorter steps may clear it
 
     def __str__(self) -> str:
-        return f"from about t = {self.since:.2g} a disturbance {self.finding} that the steps are too long to follow"
+        finding = "grows" if self.certain else "may grow"
+        return f"from about t = {self.since:.2g} a disturbance {finding} that the steps are too long to follow"
 
 
 def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, check: Outcome) -> dict[int, Hidden]:
@@ -54,33 +57,34 @@ def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, chec
 
 def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidden | None:
     system, times, steps, x = problem.model.system, trail[:, 0], trail[:, 1], trail[:, 2:]
-    field, order = field_of(system), np.ravel(evaluate([system.order], values.parameters)[0])[0]
+    field, order = _sparse_field(system), np.ravel(evaluate([system.order], values.parameters)[0])[0]
     delays = np.maximum(field.delays(values.parameters, len(x), x, times), 0.0)
     if system.derivative == CAPUTO and order < 1 and delays.any():
         return None  # there is no criterion for that
     entries = np.nan_to_num(field.at(values.parameters, x, time=times).entries, posinf=0.0, neginf=0.0)
-    still = (x == 0) | ~_disturbed(system, field, entries, x != table(values.initial, 1))
+    states, terms = x.shape[1], ((0, 0), (0, field.size - x.shape[1]))
+    still = np.pad(x == 0, terms) | ~_disturbed(system, field, entries, np.pad(x != table(values.initial, 1), terms))
     entries[still[:, field.rows] | still[:, field.columns]] = 0.0
     if system.derivative == MUTAZ_SAADAOUI:
-        entries *= order * times[:, None] ** (order - 1)
+        entries[:, field.rows < states] *= order * times[:, None] ** (order - 1)
     power = 1 / order if system.derivative == CAPUTO else 1.0
 
     edges = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [problem.end]])
-    reaches = _reaches(field, entries)
+    reaches = _reaches(field, entries, states)
     long = np.flatnonzero(steps * reaches**power > FOLLOWED)
     if not len(long):
         return None
     read = np.unique(field.columns[field.groups > 0]) if delays.any() else np.empty(0, dtype=np.intp)
     nodes = min(nodes_to_reach((reaches[long] * delays[long].max(axis=1)).max()), MOST_NODES)
-    size = field.size + nodes * len(read)
+    size = states + nodes * len(read)
     if size > LARGEST_ORDER or delays.shape[1] * field.size**2 > MOST_ENTRIES:
-        fine = Fine(FOLLOWED / reaches[long].max() ** power, edges[min(long[-1] + 2, len(times))])
-        return Hidden(edges[long[0]], fine, "may grow")
+        until = max(edges[min(long[-1] + 2, len(times))], problem.fine.until)
+        return Hidden(edges[long[0]], Fine(steps[long].min() / 2, until), certain=False)
     fewest = FEWEST_PROBES if 3 * size < LARGEST_ORDER else 3
     firsts = _unlike(np.hstack([entries, delays])[long], max(work / size**3, fewest))
     probes, spans = long[np.append(firsts[1:], len(long)) - 1], np.add.reduceat(np.diff(edges)[long], firsts)
 
-    matrices = field.jacobians(entries[probes])
+    matrices = _of_states(field.jacobians(entries[probes]), states)
     roots = _roots(matrices, delays[probes], read, nodes)
     grows = (roots.real > 1e3 * EPSILON * fastest_rate(matrices.sum(axis=1))[:, None]) & (
         np.abs(np.angle(roots)) < np.pi / 2 / power
@@ -108,12 +112,27 @@ def _disturbed(system: System, field: Field, entries: Floats, moved: Flags) -> F
     return disturbed
 
 
-def _reaches(field: Field, entries: Floats) -> Floats:
+def _reaches(field: Field, entries: Floats, states: int) -> Floats:
     """At each probe, Gershgorin's bound on the size of a root right of 0. A state's own decay adds nothing to it."""
     decays = (field.groups == 0) & (field.rows == field.columns) & (entries < 0)
-    sums = np.zeros((field.size, len(entries)))
-    np.add.at(sums, field.rows, np.where(decays, 0.0, np.abs(entries)).T)
-    return np.asarray(sums.max(axis=0))
+    sizes, sums = np.where(decays, 0.0, np.abs(entries)), np.ones((len(entries), field.size))
+    for term in range(states, field.size):
+        sums[:, term] = (sizes * sums[:, field.columns])[:, field.rows == term].sum(axis=1)
+    reaches = np.zeros((field.size, len(entries)))
+    np.add.at(reaches, field.rows, (sizes * sums[:, field.columns]).T)
+    return np.asarray(reaches[:states].max(axis=0))
+
+
+def _of_states(matrices: Floats, states: int) -> Floats:
+    """[probe, group, row, state], with the shared terms eliminated."""
+    present = matrices[:, :1, :, states:]
+    through = np.linalg.solve(np.eye(present.shape[3]) - present[:, :, states:], matrices[:, :, states:, :states])
+    return np.asarray(matrices[:, :, :states, :states] + present[:, :, :states] @ through)
+
+
+@lru_cache(maxsize=32)
+def _sparse_field(system: System) -> Field:
+    return Field(system.rates, sharing(system.rates).terms)
 
 
 def _unlike(rows: Floats, most: float) -> Indices:

@@ -47,7 +47,8 @@ def verify(problem: Problem, integrator: Integrator) -> "Verified":
     if found.other is None or found.has_misses(among=len(problem.model.system.states)):
         return found
     if hidden := hidden_growth(integrator, found.problem, {}, found.best).get(0):
-        if not problem.fine.until and hidden.fine.until / hidden.fine.step < problem.solver.max_steps:
+        is_new = not problem.fine.until or (not hidden.certain and hidden.fine.step < problem.fine.step / 2)
+        if is_new and hidden.fine.until / hidden.fine.step < problem.solver.max_steps:
             with suppress(SolveFailed):
                 return verify(replace(found.problem, fine=hidden.fine), integrator)
         return replace(found, other=None, cause=f"{hidden}. {HIDDEN_ADVICE}")

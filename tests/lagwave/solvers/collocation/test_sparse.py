@@ -142,3 +142,25 @@ def test_high_wavelets_on_a_model_whose_factors_fill_in_are_refused():
     model = {"equations": equations, "initial": dict.fromkeys(equations, 1)}
     (mistake,) = mistakes_in(model, solver=wavelet(M=20))
     assert (mistake.code, mistake.path) == ("too_large", ("solver", "M"))
+
+
+def age_groups(count, lag):
+    """Alike but for their sizes, under one force of infection. The exposed stage is very brief."""
+    sizes, equations, initial = np.linspace(1, 3, count), {}, {}
+    for at, size in enumerate(sizes):
+        equations[f"S{at}"] = f"0.02*({size} - S{at}) - force*S{at}"
+        equations[f"E{at}"] = f"force*S{at} - 1e5*E{at}"
+        equations[f"I{at}"] = f"1e5*E{at} - 0.22*I{at}"
+        initial |= {f"S{at}": 0.99 * size, f"E{at}": 0, f"I{at}": 0.01 * size}
+    infected = " + ".join(f"I{at}" for at in range(count))
+    definitions = {"living": " + ".join(equations), "ill": infected, "force": f"0.5*ill(t - {lag})/living"}
+    return {"equations": equations, "definitions": definitions, "initial": initial}
+
+
+@pytest.mark.parametrize(("lag", "solver"), [(0, {}), (0.01, {}), (0, wavelet(M=10))], ids=str)
+def test_a_force_of_infection_that_999_states_share_acts_as_in_one_group(lag, solver):
+    times = [5, 30, 2000]
+    one = solve(age_groups(1, lag), at=times)["series"]
+    result = solve(age_groups(333, lag), at=times, solver=solver)
+    assert_promise(result, {"I0": one["I0"], "S332": 3 * one["S0"], "force": one["force"]})
+    assert result["solver"]["steps"] < 2000

@@ -103,3 +103,21 @@ def test_in_a_large_model_most_of_whose_states_have_not_moved_by_a_bit(b, rise, 
     """SciPy's cycle of one cell at b = 3 peaks at 3.75."""
     result = solve(brusselator(60, b, nudge), at=[end], parameters={"rise": rise})
     assert 3.5 < result["peaks"]["u40"]["value"] < 4.5
+
+
+def test_and_where_it_grows_through_a_term_that_all_states_share():
+    """The predators of 20 patches feed on the mean of the prey, which is one patch's model again."""
+    equations = {}
+    for at in range(20):
+        equations[f"x{at}"], equations[f"y{at}"] = (
+            f"prey*(1 - prey/K) - prey*y{at}/(1 + prey) + prey - x{at}",
+            f"gain + hunters - y{at}",
+        )
+    means = {
+        name: f"({' + '.join(f'{state}{at}' for at in range(20))})/20"
+        for name, state in (("prey", "x"), ("hunters", "y"))
+    }
+    definitions = {**means, "K": "2 + 2e-5*t", "gain": "hunters*(prey/(1 + prey) - 0.5)"}
+    text = {"equations": equations, "definitions": definitions, "initial": dict.fromkeys(equations, 1)}
+    result = solve(text, at=[200_000], solver=RADAU | {"max_steps": 5000})
+    assert "from about t = 5e+04 a disturbance grows" in result["warnings"][0]["detail"]
