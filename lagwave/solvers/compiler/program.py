@@ -143,6 +143,6 @@ class Function:
         """A kernel calls this. Other threads go on interpreting meanwhile."""
         self._record[bytecode.COUNTDOWN] = NEVER
         started = time.perf_counter()
-        self._code = compiled(*self._arguments)
+        self._code = self._code or compiled(*self._arguments)
         self._record[bytecode.CODE] = self._code.address
         self.compile_seconds += time.perf_counter() - started
