@@ -19,7 +19,7 @@ def _doubling(levels):
 
 def oversized():
     """The bodies, by name."""
-    total = " + ".join(f"y{i}" for i in range(500))
+    sums = {f"N{i}": f"N{i - 1} + y{i}" if i else "y0" for i in range(700)}
     scenarios = {
         "expression length": _own(scalar("y+" * 10_000 + "y")),
         "expression depth": _own(scalar("(" * 5000 + "y" + ")" * 5000)),
@@ -31,7 +31,7 @@ def oversized():
         "lags": _own(scalar("+".join(f"y(t-{i})" for i in range(1, 1002)))),
         "delayed definitions that double": _own(scalar("d59", definitions=_doubling(60))),
         "a dense Jacobian": _own(
-            _states(500, lambda i: f"sin(y{i}*N)") | {"definitions": {"N": total}}, solver=wavelet(2, 4)
+            _states(700, lambda i: f"sin(y{i}*N{i})") | {"definitions": sums}, solver=wavelet(2, 4)
         ),
         "output times": {"model": "sdtr", "time": {"points": 1_000_001}},
         "listed times": {"model": "sdtr", "time": {"at": list(range(1_000_001))}},
