@@ -103,15 +103,14 @@ class Engine:
         outcome = self._run_seeded(method, batch, todo, settings, outcome)
 
         # A state that starts at 0 has no size to be accurate beside. One that stayed below the guess has now shown it.
-        sizes = outcome.largest[:, : batch.initial.shape[1]]
         todo = todo[(outcome.status[todo] == Status.SOLVED)]
-        seeds = outcome.seeds[todo, None]
-        small = (sizes[todo] > settings.floor / settings.tolerance) & (sizes[todo] < seeds)
-        outcome.seeds[todo] = np.where(small, SEED**0.5 * sizes[todo], seeds).min(axis=1)
+        sizes = outcome.largest[todo, : batch.initial.shape[1]]
+        small = (sizes > settings.floor / settings.tolerance) & (sizes < outcome.seeds[todo, None])
+        if not small.any():
+            return outcome
+        outcome.seeds[todo] = np.where(small, SEED**0.5 * sizes, outcome.seeds[todo, None]).min(axis=1)
         todo = todo[small.any(axis=1) & (outcome.excused[todo] > settings.tolerance * outcome.seeds[todo])]
-        if len(todo) and not problem.solver.is_fixed:
-            outcome = self._run_seeded(method, batch, todo, settings, outcome)
-        return outcome
+        return outcome if problem.solver.is_fixed else self._run_seeded(method, batch, todo, settings, outcome)
 
     def _run_seeded(self, method: Method, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome) -> Outcome:
         """With the outcome's seeds, and with the batch's own where lower ones break the solve."""

@@ -82,7 +82,7 @@ class Outcome(NamedTuple):
     bounds: Floats  # [point, series]: the largest rounding bound of a definition with an extreme or an integral
     seeds: Floats  # see Batch
     excused: Floats  # the largest error of a step that only the seed allowed, or inf where the method does not tell
-    rests: Ints  # [point, state]: 1 if it stood still over the last step
+    rests: Ints  # [point, state]: in a check, 1 if it stood still over the last step
     may_repel: Ints  # 0 where a check by collocation found that no disturbance grows at any time
     # In such a check: a time, its step's width or 0 if that can hide no growth, and the states.
     trail: Floats  # [point, probe, 2 + state]

@@ -143,9 +143,11 @@ def report(
     for series, cell in enumerate(observer.cells):
         row, own = divmod(cell + lane, LANES)
         outcome.largest[point, series] = observer.largest[row, own]
-        outcome.bounds[point, series] = observer.bounds[row, own] if row >= len(observer.dips) else 0.0
-        if row < len(observer.dips):
-            outcome.rests[point, series] = _rests(observer.polynomials, row, own)
+        if row >= len(observer.dips):
+            outcome.bounds[point, series] = observer.bounds[row, own]
+        else:
+            if outcome.trail.shape[1]:
+                outcome.rests[point, series] = _rests(observer.polynomials, row, own)
             for field in range(observer.dips.shape[1]):
                 outcome.dips[point, series, field] = observer.dips[row, field, own]
     for extreme in range(len(observer.wanted_extremes)):
