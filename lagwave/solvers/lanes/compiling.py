@@ -1,16 +1,17 @@
 """How kernels are compiled and cached."""
 
-import fcntl
 import hashlib
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from lagwave.solvers.lanes.cache import KernelCache
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -46,37 +47,21 @@ def kernel(function: Function) -> Function:
     Every call must pass the same types as the first. numba would take milliseconds to check that.
     """
     function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    try:
-        dispatcher, turn = (
-            numba.njit(nogil=True, cache=True, **OPTIONS)(function),
-            _alone(function.__code__.co_filename),
-        )
-    except RuntimeError:  # no folder is writable
-        dispatcher, turn = numba.njit(nogil=True, **OPTIONS)(function), nullcontext
+    dispatcher, turn = numba.njit(nogil=True, **OPTIONS)(function), ExitStack()
+    with suppress(RuntimeError):  # no folder is writable
+        dispatcher._cache = KernelCache(function)
+        turn = dispatcher._cache.turn
     compiled = None
 
     @wraps(function)
     def call(*args: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            with turn():
+            with turn:
                 compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
         return compiled(*args)
 
     return cast(Function, call)
-
-
-def _alone(path: str) -> Callable[[], AbstractContextManager[None]]:
-    """While one process compiles a kernel, the others wait for it and then load the result."""
-
-    @contextmanager
-    def turn() -> Iterator[None]:
-        with open(path, "rb") as source:
-            with suppress(OSError):  # not every file system has locks
-                fcntl.flock(source, fcntl.LOCK_EX)
-            yield
-
-    return turn
 
 
 def _source_digest(module: str) -> str:

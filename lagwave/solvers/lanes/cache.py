@@ -1,0 +1,66 @@
+"""numba's cache of machine code, made safe against damaged files, full disks and processes that share it."""
+
+import fcntl
+import hashlib
+import pickle
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+
+# For another process's compilation. One that takes longer may have been suspended.
+PATIENCE_SECONDS = 300
+DIGEST_BYTES = 32
+
+
+class _CheckedFiles(IndexDataCacheFile):
+    """A damaged file counts as missing, and is written anew. Damaged machine code would crash, hence the digest."""
+
+    def _load_index(self) -> Any:
+        try:
+            return super()._load_index()
+        except Exception:  # what pickle raises depends on the damage
+            return {}
+
+    def _load_data(self, name: str) -> Any:
+        stored = Path(self._data_path(name)).read_bytes()
+        data, digest = stored[:-DIGEST_BYTES], stored[-DIGEST_BYTES:]
+        return pickle.loads(data) if hashlib.sha256(data).digest() == digest else None
+
+    def _save_data(self, name: str, entry: Any) -> None:
+        data = self._dump(entry)
+        with self._open_for_write(self._data_path(name)) as file:
+            file.write(data + hashlib.sha256(data).digest())
+
+
+class KernelCache(FunctionCache):
+    """Of the processes that miss a kernel, one compiles it and the others wait. One that finds it never waits."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _CheckedFiles(
+            self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
+        )
+        self.turn = ExitStack()  # to be closed once the kernel is compiled
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (found := super().load_overload(signature, context)) is not None:
+            return found
+        with suppress(OSError):  # not every file system has locks
+            self._take_turn()
+        return super().load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with suppress(OSError):  # on a full disk, the next process compiles again
+            super().save_overload(signature, compiled)
+
+    def _take_turn(self) -> None:
+        lock = self.turn.enter_context(Path(self.cache_path, f"{self._py_func.__name__}.lock").open("ab"))  # noqa: SIM115
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                return fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            time.sleep(0.1)
