@@ -41,7 +41,10 @@ class Run(Reply):
     started_at: datetime | None
     finished_at: datetime | None
     expires_at: datetime | None = Field(description="Set when the run ends")
-    request: Scenario = Field(description="With every default filled in: posting it again repeats the run")
+    title: str = Field(description="The model and the analysis, in a few words")
+    request: Scenario | None = Field(
+        description="With every default filled in: posting it again repeats the run. Null after ?request=false"
+    )
     version: str = Field(description="Of lagwave")
     error: RunError | None
     webhook: Delivery | None = Field(description="How the call of the request's webhook stands")

@@ -6,6 +6,7 @@ import logging
 import os
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,38 +18,41 @@ from redis.exceptions import RedisError, ResponseError
 
 from lagwave.python.connection import is_loopback
 from service.api.app import create_app
-from service.api.painters import Painters
 from service.api.waiting import Endings
+from service.disk import Disk
 from service.embedded import embedded_server
 from service.settings import Settings, StartupError
-from workers.connection import connect, without_secrets
+from workers.connection import URL_FORMS, DiskFull, connect, follow_primary, without_secrets
 from workers.logs import log
 from workers.pool import Pool
+from workers.rights import RULE, missing_rights
 from workers.store import RunStore
 
 SLOW_START_SECONDS = 6
-REDIS_SECONDS = 5  # after which a request gets a 503
+SWITCH_SECONDS = 0.001  # a request needs the GIL many times, and each time may wait so long for a busy thread
 
 
 def serve(settings: Settings) -> None:
     settings.signing_key()
-    with _listen(settings) as listener, _redis(settings) as url, _pool(settings, url) as pool:
+    with _listen(settings) as listener, _redis(settings) as (url, disk), _pool(settings, url) as pool:
         host, port = listener.getsockname()[:2]
         on_loopback, key = is_loopback(host), ' -H "Authorization: Bearer $KEY"' if settings.api_keys else ""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
         base = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+        base += settings.root_path
+        app = create_app(settings, url, disk, on_loopback)
+        if not settings.workers and "job_memory" in settings.model_fields_set:
+            log("--job-memory holds only for this command's own workers. Give it to `lagwave worker`.", logging.WARNING)
         _announce_when_warm(
             pool,
             f"lagwave is serving at {base} with {_workers(settings)}. Ctrl-C stops it.\n"
             f"  Open: {base}/ for the workbench, or {base}/docs for the API\n"
             f"""  Try:  curl '{base}/v1/runs?wait=30'{key} -d '{{"model": "sdtr", "time": {{"at": [5, 30]}}}}'""",
         )
-        store = RunStore(connect(url, timeout=REDIS_SECONDS))
-        endings = Endings(store)
-        app = create_app(settings, store, endings, Painters(url), on_loopback)
         config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3)
         gc.freeze()  # a large model is many small objects, and each collection would go through the app's too
-        _Server(config, endings).run(sockets=[listener])
+        sys.setswitchinterval(SWITCH_SECONDS)
+        _Server(config, app.state.backend.endings).run(sockets=[listener])
 
 
 def work(settings: Settings) -> None:
@@ -56,7 +60,7 @@ def work(settings: Settings) -> None:
         raise StartupError("a worker needs --redis-url, the server that `lagwave serve --redis-url` uses.")
     if settings.workers == 0:
         raise StartupError("`lagwave worker` needs --workers of at least 1.")
-    with _redis(settings) as url, _pool(settings, url) as pool:
+    with _redis(settings) as (url, _), _pool(settings, url) as pool:
         _announce_when_warm(pool, f"lagwave is working for {without_secrets(url)} with {_workers(settings)}.")
         while True:
             signal.pause()
@@ -107,21 +111,35 @@ def _listen(settings: Settings) -> socket.socket:
 
 
 @contextmanager
-def _redis(settings: Settings) -> Iterator[str]:
+def _redis(settings: Settings) -> Iterator[tuple[str, Disk | None]]:
     url = settings.redis_url
     if url is None:
-        with embedded_server(settings.data_dir.expanduser(), settings.store_memory) as embedded:
-            yield embedded
+        folder, mebibytes = settings.data_dir.expanduser(), settings.store_memory
+        with embedded_server(folder, mebibytes) as embedded, Disk(folder, embedded, mebibytes << 20) as disk:
+            yield embedded, disk
         return
     try:
-        with connect(url, timeout=5) as redis:
-            redis.ping()
-            _warn_of_losses(redis)
+        with connect(url) as redis:
+            _check(redis)
     except (ValueError, TypeError):
-        raise StartupError("--redis-url must look like redis://host:6379/0, rediss://… or unix:///path.") from None
+        raise StartupError(f"--redis-url must look like {URL_FORMS}.") from None
     except RedisError as error:
         raise StartupError(f"cannot reach Redis at {without_secrets(url)}: {' '.join(str(error).split())}") from None
-    yield url
+    follow_primary(url)
+    yield url, None
+
+
+def _check(redis: Redis) -> None:
+    # Without INFO, lagwave only cannot tell how full Redis is.
+    missing = missing_rights(redis)
+    if needed := [name for name in missing if name != "info"]:
+        names = ", ".join(needed) + " (the channel lagwave:ended)" * ("subscribe" in needed)
+        raise StartupError(f"this Redis user lacks the right to: {names}. Grant it with: ACL SETUSER <user> {RULE}")
+    if missing:
+        log("Redis does not allow INFO, so lagwave cannot tell how full it is.", logging.WARNING)
+    with suppress(DiskFull):  # runs can still be read
+        RunStore(redis).fill()
+    _warn_of_losses(redis)
 
 
 def _warn_of_losses(redis: Redis) -> None:

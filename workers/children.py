@@ -1,6 +1,7 @@
 """How a process of the service starts another, and is told to stop."""
 
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -19,7 +20,13 @@ def command_for(module: str) -> list[str]:
 def environment_for(redis_url: str) -> dict[str, str]:
     """The URL may hold a password, which a command line would show to every user."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
-    return {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1"}
+    return {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
+
+
+def cause_of(status: int) -> str:
+    return (
+        f"was ended by signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"left with status {status}"
+    )
 
 
 class Drain(KeyboardInterrupt):

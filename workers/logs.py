@@ -1,11 +1,17 @@
 """Logs on standard error: one JSON object on each line, or plain words on a terminal."""
 
 import logging
+import math
 import sys
+import time
 from datetime import UTC, datetime
 from typing import Any
 
 import orjson
+
+COMPLAINT_SECONDS = 30
+MOST_COMPLAINTS = 100
+_complaints: dict[tuple[str, str], float] = {}
 
 
 class _Formatter(logging.Formatter):
@@ -29,3 +35,13 @@ def start_logging(level: str) -> None:
 
 def log(event: str, level: int = logging.INFO, trace: bool = False, **fields: Any) -> None:
     logging.getLogger("lagwave").log(level, event, exc_info=trace, extra={"fields": fields})
+
+
+def complain(event: str, error: Exception) -> None:
+    """Of a fault that may last, and meet every request: the same words are logged once in a while."""
+    cause, moment = " ".join(str(error).split()), time.monotonic()
+    if moment - _complaints.get((event, cause), -math.inf) > COMPLAINT_SECONDS:
+        if len(_complaints) > MOST_COMPLAINTS:
+            _complaints.clear()
+        _complaints[event, cause] = moment
+        log(event, logging.WARNING, error=cause)

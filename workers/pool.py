@@ -1,4 +1,4 @@
-"""Keeps a number of worker processes alive."""
+"""Keeps the workers' process alive."""
 
 import logging
 import os
@@ -11,10 +11,11 @@ from types import TracebackType
 
 from redis.exceptions import RedisError
 
-from workers.children import Drain, command_for, environment_for
+from workers.children import Drain, cause_of, command_for, environment_for
 from workers.connection import connect
 from workers.logs import log
-from workers.store import RunStore
+from workers.roll import Roll
+from workers.turns import Turns
 
 COMMAND = command_for("workers.process")
 RESTART_SECONDS = 1.0
@@ -27,72 +28,73 @@ DRAIN = b"d"
 class Pool:
     def __init__(self, redis_url: str, size: int, job_memory: int, log_level: str) -> None:
         self._environment = environment_for(redis_url)
-        self._arguments = [str(job_memory), log_level]
-        self._store = RunStore(connect(redis_url, timeout=5))
+        self._size, self._command = size, [*COMMAND, str(size), str(job_memory), log_level]
+        self._redis = connect(redis_url)
         self._lock = threading.Lock()
-        self._stopping = threading.Event()
-        self._processes: dict[int, subprocess.Popen[bytes]] = {}
-        self._warm = [threading.Event() for _ in range(size)]
+        self._stopping, self._warm = threading.Event(), threading.Event()
+        self._process: subprocess.Popen[bytes] | None = None
 
     def __enter__(self) -> "Pool":
-        for place in range(len(self._warm)):
-            threading.Thread(target=self._keep_alive, args=(place,), daemon=True).start()
+        if self._size:
+            threading.Thread(target=self._keep_alive, daemon=True).start()
         return self
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         with self._lock:
             self._stopping.set()
-        for process in self._processes.values():
+        if process := self._process:
             with suppress(BrokenPipeError), process.stdin or open(os.devnull, "wb") as orders:
                 orders.write(DRAIN if kind is Drain else b"")
-        deadline = time.monotonic() + DRAIN_SECONDS + STOP_SECONDS
-        for process in self._processes.values():
             try:
-                process.wait(deadline - time.monotonic())
+                process.wait(DRAIN_SECONDS + STOP_SECONDS)
             except subprocess.TimeoutExpired:
-                process.kill()
-                process.wait()
+                _end_group(process)
 
     def wait_until_warm(self, seconds: float | None = None) -> bool:
-        return all(warm.wait(seconds) for warm in self._warm)
+        return not self._size or self._warm.wait(seconds)
 
-    def _keep_alive(self, place: int) -> None:
+    def _keep_alive(self) -> None:
         while True:
             with self._lock:
                 if self._stopping.is_set():
                     return
                 # In a session of its own, Ctrl-C reaches the pool alone, which stops things in order.
-                process = self._processes[place] = subprocess.Popen(
-                    [*COMMAND, str(place), *self._arguments],
+                process = self._process = subprocess.Popen(
+                    self._command,
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     env=self._environment,
                     start_new_session=True,
                 )
             started = time.monotonic()
-            self._follow(process, place)
+            self._follow(process)
             self._stopping.wait(started + RESTART_SECONDS - time.monotonic())
 
-    def _follow(self, process: "subprocess.Popen[bytes]", place: int) -> None:
-        """Until it ends. A worker prints "ready" and its name once, and then what it is "holding"."""
-        name, held = "", []
+    def _follow(self, process: "subprocess.Popen[bytes]") -> None:
+        """Until it ends. It prints "ready" and its workers' names, and then what it is "holding" and has "done"."""
+        names, held = [], set()
         for line in process.stdout or ():
             word, *rest = line.decode(errors="replace").split() or [""]
             if word == "ready":
-                name = rest[0]
-                self._warm[place].set()
+                names = rest
+                self._warm.set()
             elif word == "holding":
-                held = rest
-        status = process.wait()
+                held.add(tuple(rest))
+            elif word == "done":
+                held.discard(tuple(rest))
+        cause = cause_of(_end_group(process))
         if self._stopping.is_set():
             return
-        cause = (
-            f"was ended by signal {-status} ({signal.strsignal(-status)})"
-            if status < 0
-            else f"left with status {status}"
-        )
-        log("worker ended", logging.WARNING, pid=process.pid, cause=cause, run_id=held[0] if held else None)
-        with suppress(RedisError):  # then the lease runs out by itself
-            self._store.announce_worker(name, 0)
-            if held:
-                self._store.abandon(held[0], held[1], cause)
+        log("worker ended", logging.WARNING, pid=process.pid, cause=cause)
+        with suppress(RedisError):  # then the leases run out by themselves
+            if names:
+                Roll(self._redis).announce(names, 0)
+            for run, task in held:
+                Turns(self._redis).hand_back(run, task, cause)
+
+
+def _end_group(process: "subprocess.Popen[bytes]") -> int:
+    """With any solver that it left behind."""
+    with suppress(ProcessLookupError, PermissionError):
+        os.killpg(process.pid, signal.SIGKILL)
+    return process.wait()

@@ -1,68 +1,113 @@
-"""The start and the end of one worker process, which `workers.pool` runs."""
+"""The process that `workers.pool` runs: a thread for each worker, and a watch over what they hold."""
 
-import gc
 import os
-import resource
+import signal
+import socket
 import sys
 import threading
+import time
 from contextlib import suppress
-from importlib import import_module
-from pathlib import Path
+from functools import partial
+from multiprocessing.connection import Connection
 
-from lagwave.analysis.scenario import Scenario
-from lagwave.solvers.engine import Engine
-from lagwave.study.plan import run_here
-from workers.logs import start_logging
+from redis.exceptions import RedisError
+
+from workers.connection import Links, connect, follow_primary
+from workers.drafts import Drafts
+from workers.hand import Hand, tell_pool
+from workers.logs import complain, start_logging
 from workers.pool import DRAIN, DRAIN_SECONDS
-from workers.worker import Worker
+from workers.roll import Roll
+from workers.solvers import Nursery
+from workers.tasks import Tasks
+from workers.turns import Turns
+from workers.warming import warm_up
+from workers.worker import REFUSED, Worker
 
-THREAD_MEBIBYTES = 64  # for the stacks of the threads that start later, and for the buffers of linear algebra
-# The interpreter compiles each such function when it first meets it.
-FUNCTIONS = "exp(t) + log(1 + t) + sqrt(1 + t) + 2^t + min(t, 1) + max(t, 1) + step(t) + sin(t) + cos(t) + tanh(t)"
-WARM_UP = {
-    "model": {
-        "equations": {"y": "-gamma(2)*x(t - 1)"},
-        "definitions": {"x": "y", "all": FUNCTIONS},
-        "initial": {"y": 1},
-    },
-    "time": {"end": 2},
-}
-KERNELS = ("runge-kutta", "taylor-wavelet")  # a method for each
-# The library imports these where it needs them, to keep them out of the API process.
-LATE_IMPORTS = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.stats")
+LIBRARY_MEBIBYTES = 64  # for the buffers of linear algebra
+PATIENCE_SECONDS = 120  # of a solver, whose work is lost if it gives up on Redis
+WATCH_SECONDS = 0.25
+ANNOUNCE_SECONDS = 2
 
 
-def _follow_parent() -> None:
+class Crew:
+    def __init__(self, url: str, size: int, job_memory: int) -> None:
+        self._nursery = Nursery(partial(_solve, url, job_memory), job_memory + LIBRARY_MEBIBYTES << 20)
+        redis = connect(url)
+        self._turns, self._roll = Turns(redis), Roll(redis)
+        self._hand = Hand(self._nursery, self._turns, size, job_memory << 20)
+        self._stopping, self._deadline = threading.Event(), 0.0
+        self._workers = [Worker(redis, self._turns, self._hand, self._stopping) for _ in range(size)]
+        self._names = [f"{socket.gethostname()}:{os.getpid()}.{time.time_ns():x}.{place}" for place in range(size)]
+        follow_primary(url)
+
+    def work(self) -> None:
+        for worker in self._workers:
+            worker.start()
+        self._announce()
+        tell_pool("ready", *self._names)
+        threading.Thread(target=self._watch, daemon=True).start()
+        while not self._stopping.wait(WATCH_SECONDS) and self._nursery.is_alive():
+            pass
+        while self._hand.tasks() and time.monotonic() < self._deadline:
+            time.sleep(0.02)
+        self._hand.close()
+        with suppress(RedisError):
+            self._roll.announce(self._names, 0)
+            for worker in self._workers:
+                worker.leave()
+
+    def stop(self, patience: float) -> None:
+        """Tasks that are still in hand after so many seconds are handed back."""
+        self._deadline = time.monotonic() + patience
+        self._stopping.set()
+
+    def _watch(self) -> None:
+        while not self._stopping.wait(ANNOUNCE_SECONDS):
+            self._announce()
+
+    def _announce(self) -> None:
+        try:
+            self._hand.drop_paused(self._turns.keep(self._hand.tasks()))
+            if self._hand.paused() and not all(worker.is_busy for worker in self._workers):
+                self._turns.wake_all()
+            self._roll.announce(self._names, 3 * ANNOUNCE_SECONDS)
+            self._turns.recover(ANNOUNCE_SECONDS)
+        except RedisError as error:
+            complain(REFUSED, error)
+
+
+def _solve(url: str, job_memory: int, line: Connection) -> None:
+    """The life of a solver."""
+    tasks, known = Tasks(Drafts(connect(url, PATIENCE_SECONDS)), job_memory), 0
+    with suppress(EOFError, OSError):
+        while True:
+            task, generation = line.recv()
+            if generation != known:
+                known = generation
+                Links.renew()
+            try:
+                tasks.perform(task)
+            except RedisError as error:
+                complain(REFUSED, error)
+            line.send(None)
+
+
+def _follow_parent(crews: list[Crew]) -> None:
     """Standard input closes when the pool stops, and also when it is killed."""
     order = os.read(sys.stdin.fileno(), 1)
-    if Worker.current is not None:
-        Worker.current.stop(DRAIN_SECONDS if order == DRAIN else 0.0)
-    os._exit(0)
-
-
-def _warm_up(place: int) -> None:
-    """Workers begin with different kernels, so that a first start compiles them side by side."""
-    for turn in range(place, place + len(KERNELS)):
-        scenario = {**WARM_UP, "solver": {"method": KERNELS[turn % len(KERNELS)]}}
-        run_here(Scenario.model_validate(scenario).resolve().analysis, Engine())
-    for module in LATE_IMPORTS:
-        import_module(module)
-    gc.freeze()  # or a run would now and then wait a tenth of a second for a pass over numba's objects
-
-
-def _cap_memory(mebibytes: int) -> None:
-    """On top of what the warm worker has. Only Linux enforces this."""
-    with suppress(OSError, ValueError):
-        warm = int(Path("/proc/self/statm").read_text().split()[5]) * resource.getpagesize()
-        resource.setrlimit(
-            resource.RLIMIT_DATA, (warm + (mebibytes << 20), resource.getrlimit(resource.RLIMIT_DATA)[1])
-        )
+    if not crews:
+        os.killpg(0, signal.SIGKILL)
+    crews[0].stop(DRAIN_SECONDS if order == DRAIN else 0.0)
 
 
 def main() -> None:
-    place, job_memory, log_level = sys.argv[1:]
+    size, job_memory, log_level = sys.argv[1:]
     start_logging(log_level)
-    threading.Thread(target=_follow_parent, daemon=True).start()
-    _warm_up(int(place))
-    _cap_memory(int(job_memory) + THREAD_MEBIBYTES)
-    Worker(os.environ["LAGWAVE_REDIS_URL"]).work()
+    crews: list[Crew] = []
+    threading.Thread(target=_follow_parent, args=(crews,), daemon=True).start()
+    warm_up(int(size))
+    crews.append(Crew(os.environ["LAGWAVE_REDIS_URL"], int(size), int(job_memory)))
+    signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=crews[0].stop, args=(DRAIN_SECONDS,)).start())
+    crews[0].work()
+    os._exit(0)

@@ -1,15 +1,21 @@
-"""The RQ queues. A job only names a task; the store says whether that task is still to be done."""
+"""The RQ queue. A job wakes a worker, which then takes turns at tasks until none is left.
 
-from collections.abc import Sequence
+A job for each task would cost Redis about 80 commands, and a queue could not put keys in a fair order.
+"""
+
+from contextlib import suppress
 from typing import Any
 
 from redis import Redis
+from redis.exceptions import RedisError
 from rq import Queue
 from rq.job import Job
 from rq.serializers import JSONSerializer
 
 JOB_FUNCTION = "workers.worker.perform"
 FAILED_JOB_SECONDS = 3600
+# Only release 0.1 adds to the second. RQ also takes fewer commands to listen on two queues than on one.
+QUEUES = ("lagwave-runs", "lagwave-chunks")
 
 
 class TaskJob(Job):
@@ -25,30 +31,19 @@ class TaskJob(Job):
         pass
 
 
-class Queues:
+class Bell:
     def __init__(self, redis: Redis) -> None:
-        self.runs = Queue("lagwave-runs", connection=redis, serializer=JSONSerializer, job_class=TaskJob)
-        self.chunks = Queue("lagwave-chunks", connection=redis, serializer=JSONSerializer, job_class=TaskJob)
-        self.by_priority = [self.runs, self.chunks]
+        self.queues = [Queue(name, connection=redis, serializer=JSONSerializer, job_class=TaskJob) for name in QUEUES]
 
-    def add(self, run: str, jobs: Sequence[str]) -> None:
-        """Each job is a task's name, a hyphen and a number."""
-        for job in jobs:
-            task = job.partition("-")[0]
-            (self.chunks if task.isdigit() else self.runs).enqueue_call(
-                JOB_FUNCTION,
-                args=(run, task),
-                job_id=f"{run}-{job}",
-                description=f"{run} {task}",
-                timeout=-1,  # solves have step budgets, and a signal could not interrupt compiled code
-                result_ttl=0,
-                failure_ttl=FAILED_JOB_SECONDS,
-            )
-
-    def waiting(self) -> dict[str, list[str]]:
-        """The tasks of each run that are in a queue."""
-        tasks: dict[str, list[str]] = {}
-        for job in (job for queue in self.by_priority for job in queue.get_job_ids()):
-            run, _, rest = job.partition("-")
-            tasks.setdefault(run, []).append(rest.partition("-")[0])
-        return tasks
+    def ring(self, times: int) -> None:
+        """A failure here loses nothing: `Turns.recover` rings again while a task waits."""
+        with suppress(RedisError):
+            for _ in range(times):
+                self.queues[0].enqueue_call(
+                    JOB_FUNCTION,
+                    args=("", ""),
+                    description="take turns",
+                    timeout=-1,  # each run has its own budget
+                    result_ttl=0,
+                    failure_ttl=FAILED_JOB_SECONDS,
+                )

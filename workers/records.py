@@ -1,6 +1,6 @@
 """A run as it is stored."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Any
@@ -22,7 +22,8 @@ class StoredRun:
     done: int
     total: int
     created: int
-    request: bytes
+    request: bytes | None = None  # unless it was left out
+    title: bytes | None = None  # release 0.1 stored none
     started: int | None = None
     finished: int | None = None
     expires: int | None = None
@@ -40,7 +41,7 @@ class StoredRun:
 FIELDS: Mapping[str, Callable[[bytes], Any]] = {
     **dict.fromkeys(("format", "done", "total", "created", "started", "finished", "expires", "size"), int),
     **dict.fromkeys(("version", "owner", "status"), bytes.decode),
-    **dict.fromkeys(("request", "error", "result", "edges", "webhook"), bytes),
+    **dict.fromkeys(("request", "title", "error", "result", "edges", "webhook"), bytes),
 }
 
 
@@ -48,9 +49,8 @@ class NewerFormat(Exception):
     """The run was stored by a later release."""
 
 
-def read_run(id: str, values: Sequence[bytes | None]) -> StoredRun | None:
-    """From the values of FIELDS."""
-    found = {name: FIELDS[name](value) for name, value in zip(FIELDS, values, strict=True) if value is not None}
+def read_run(id: str, values: Mapping[str, bytes | None]) -> StoredRun | None:
+    found = {name: FIELDS[name](value) for name, value in values.items() if value is not None}
     if found.get("format", 0) > FORMAT:
         raise NewerFormat(f"Run {id} was stored by a later release of lagwave. Upgrade this one to read it.")
     return StoredRun(id, **found) if found else None

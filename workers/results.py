@@ -20,6 +20,7 @@ from lagwave.output.json_text import PIECE_VALUES, json_pieces, slices
 from lagwave.study.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
 
 DOUBLE = np.dtype("<f8")
+READ_BYTES = 2**20
 FAILURE_VALUES = 15  # a failure's JSON is about as long as so many numbers
 
 Fetch = Callable[[Sequence[str]], Sequence[bytes | None]]
@@ -65,10 +66,16 @@ def pack_result(result: Document, points: int) -> Packed:
 
 
 def read_column(fetch: Fetch, chunks: int, name: str) -> Floats:
-    blocks = fetch([f"{name}:{index}" for index in range(chunks)])
-    if None in blocks:
-        raise ResultGone
-    return np.frombuffer(b"".join(filter(None, blocks)), DOUBLE)
+    """A few blocks at a time, since Redis copies all that one command returns."""
+    column, done, at_once = bytearray(), 0, 1
+    while done < chunks:
+        blocks = fetch([f"{name}:{index}" for index in range(done, min(done + at_once, chunks))])
+        if None in blocks:
+            raise ResultGone
+        column += b"".join(filter(None, blocks))
+        done += at_once
+        at_once = min(max(READ_BYTES * done // (len(column) + 1), 1), 2 * at_once)
+    return np.frombuffer(column, DOUBLE)
 
 
 def _bytes(values: Floats) -> bytes:

@@ -1,92 +1,112 @@
 """The three kinds of task that make up a run: its start, its chunks, and combining them."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import orjson
-from redis.exceptions import ConnectionError, OutOfMemoryError, TimeoutError
+from pydantic import ValidationError
+from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 
 from lagwave.analysis.scenario import Scenario
-from lagwave.solvers.failure import Interrupted, SolveFailed
-from lagwave.solvers.problem import Integrator
+from lagwave.fields import invalid_input
+from lagwave.mistakes import InvalidInput
+from lagwave.solvers.engine import Engine
+from lagwave.solvers.failure import SolveFailed
 from lagwave.study.plan import Analysis, Document
+from lagwave.version import VERSION
+from workers.drafts import Blocks, Drafts, Order
 from workers.logs import log
 from workers.results import pack_chunk, pack_result, read_column
-from workers.store import Blocks, RunStore
+from workers.roll import LIMITS, is_later
+from workers.turns import Task
 
 INTERNAL_ERROR = {
     "code": "internal_error",
     "detail": "This is a fault in lagwave. The worker's log has the cause.",
 }
-MEMORY_LIMIT = {
-    "code": "memory_limit",
-    "detail": "A part of the run needs more memory than one job may take. Ask for fewer times, series or intervals.",
-}
+STORAGE_FULL = {"code": "storage_full", "detail": "Redis had no room for the result. Delete runs, or ask for less."}
+
+
+class Mismatch(Exception):
+    """This worker cannot do what the API accepted."""
 
 
 class Tasks:
-    def __init__(self, store: RunStore, worked: Callable[[], float]) -> None:
-        """`worked` gives the seconds that have not been charged to the run in hand yet."""
-        self._store, self._worked = store, worked
+    def __init__(self, drafts: Drafts, job_memory: int) -> None:
+        self._drafts, self._job_memory = drafts, job_memory
         # A long run comes back for chunk after chunk.
-        self._analysis = lru_cache(maxsize=8)(self._load_analysis)
-        self._edges = lru_cache(maxsize=8)(store.edges)
+        self._analysis = lru_cache(maxsize=8)(lambda run: _analysis_of(drafts.order(run)))
+        self._edges = lru_cache(maxsize=8)(drafts.edges)
 
-    def perform(self, run: str, task: str, integrator: Integrator) -> None:
-        """Does a task that the caller has claimed."""
+    def perform(self, task: Task) -> None:
+        """Where Redis stays away, this raises its error. The lease then runs out, and the task is done again."""
         try:
-            if task == "start":
-                self._start(run, integrator)
-            elif task == "combine":
-                self._combine(run, integrator)
-            else:
-                self._chunk(run, int(task), integrator)
-        except Interrupted:
-            self._store.release(run, task)
-        except SolveFailed as error:
-            self._fail(run, vars(error.failure))
-        except OutOfMemoryError:
-            self._store.fail_for_room(run)
-        except MemoryError:
-            self._fail(run, MEMORY_LIMIT)
-        except (ConnectionError, TimeoutError):
-            raise  # the lease runs out, and the task is done again
-        except Exception:
-            if self._store.is_active(run):  # else it was removed under our hands
-                log("task broke", logging.ERROR, trace=True, run_id=run, task=task)
-                self._fail(run, INTERNAL_ERROR)
+            {"start": self._start, "combine": self._combine}.get(task.name, self._chunk)(task)
+        except Exception as error:
+            if isinstance(error, RedisError) and not isinstance(error, ResponseError):
+                raise
+            if self._drafts.fail(task, problem := self._problem(error)):
+                if problem is INTERNAL_ERROR:
+                    log("task broke", logging.ERROR, trace=True, run_id=task.run, task=task.name)
+                cause = problem["detail"] if isinstance(error, Mismatch | RedisError) else None
+                log("run failed", run_id=task.run, code=problem["code"], cause=cause)
 
-    def _fail(self, run: str, error: Document) -> None:
-        self._store.fail(run, error)
-        log("run failed", run_id=run, code=error["code"])
+    def _problem(self, error: Exception) -> Document:
+        match error:
+            case SolveFailed():
+                return vars(error.failure)
+            case Mismatch():
+                return {"code": "worker_mismatch", "detail": str(error)}
+            case OutOfMemoryError():
+                return STORAGE_FULL
+            case ResponseError():
+                return {"code": "store_refused", "detail": f"Redis refused a command of the worker: {error}"}
+            case MemoryError():
+                detail = f"A part of the run needs more than the worker's --job-memory of {self._job_memory:,} MiB."
+                return {"code": "memory_limit", "detail": f"{detail} Ask for fewer times, series or intervals."}
+        return INTERNAL_ERROR
 
-    def _load_analysis(self, run: str) -> Analysis:
-        return Scenario.model_validate(orjson.loads(self._store.request(run) or b"null")).resolve().analysis
-
-    def _start(self, run: str, integrator: Integrator) -> None:
-        analysis = self._analysis(run)
-        edges = analysis.plan(integrator)
+    def _start(self, task: Task) -> None:
+        analysis, engine = self._analysis(task.run), Engine()
+        edges = analysis.plan(engine)
         if len(edges) > 2:
-            self._store.plan(run, edges)
+            self._drafts.plan(task, edges)
         else:
-            chunk = analysis.solve_chunk(integrator, *edges)
-            result = analysis.combine([chunk.summary], integrator, lambda name: chunk.columns[name].ravel())
-            self._succeed(run, result, edges, pack_chunk(0, chunk))
+            chunk = analysis.solve_chunk(engine, *edges)
+            result = analysis.combine([chunk.summary], engine, lambda name: chunk.columns[name].ravel())
+            self._succeed(task, result, edges, pack_chunk(0, chunk))
 
-    def _chunk(self, run: str, index: int, integrator: Integrator) -> None:
-        start, stop = self._edges(run)[index : index + 2]
-        chunk = self._analysis(run).solve_chunk(integrator, start, stop)
-        self._store.add_chunk(run, index, stop - start, self._worked(), chunk.summary, pack_chunk(index, chunk))
-        log("chunk solved", logging.DEBUG, run_id=run, chunk=index)
+    def _chunk(self, task: Task) -> None:
+        index = int(task.name)
+        start, stop = self._edges(task.run, task.plan)[index : index + 2]
+        chunk = self._analysis(task.run).solve_chunk(Engine(), start, stop)
+        self._drafts.add_chunk(task, stop - start, chunk.summary, pack_chunk(index, chunk))
+        log("chunk solved", logging.DEBUG, run_id=task.run, chunk=index)
 
-    def _combine(self, run: str, integrator: Integrator) -> None:
-        edges = self._edges(run)
-        columns = partial(read_column, partial(self._store.blocks, run), len(edges) - 1)
-        self._succeed(run, self._analysis(run).combine(self._store.summaries(run), integrator, columns), edges, {})
+    def _combine(self, task: Task) -> None:
+        edges = self._edges(task.run, task.plan)
+        columns = partial(read_column, partial(self._drafts.blocks, task), len(edges) - 1)
+        self._succeed(
+            task, self._analysis(task.run).combine(self._drafts.summaries(task), Engine(), columns), edges, {}
+        )
 
-    def _succeed(self, run: str, result: Document, edges: Sequence[int], blocks: Blocks) -> None:
+    def _succeed(self, task: Task, result: Document, edges: Sequence[int], chunk: Blocks) -> None:
         packed = pack_result(result, edges[-1])
-        blocks = {**blocks, **packed.blocks} if packed.uses_chunks else packed.blocks
-        self._store.succeed(run, packed.outline, packed.size, edges, packed.uses_chunks, blocks)
-        log("run solved", run_id=run, kind=result["kind"], points=edges[-1])
+        self._drafts.succeed(
+            task, packed._replace(blocks={**chunk, **packed.blocks}) if packed.uses_chunks else packed, edges
+        )
+        log("run solved", run_id=task.run, kind=result["kind"], points=edges[-1])
+
+
+def _analysis_of(order: Order) -> Analysis:
+    """A worker does the runs of its own release and of earlier ones."""
+    sides = f"The API is lagwave {order.version} and the worker {VERSION}"
+    if is_later(order.version, VERSION):
+        raise Mismatch(f"{sides}. The operator must upgrade the workers.")
+    try:
+        return Scenario.model_validate(orjson.loads(order.request)).resolve().analysis
+    except (ValidationError, InvalidInput) as error:
+        mistake = (invalid_input(error.errors()) if isinstance(error, ValidationError) else error).mistakes[0]
+        limits = "" if order.limits in ("", LIMITS) else ", with other limits"
+        raise Mismatch(f"{sides}{limits}. The worker refuses what the API accepted: {mistake.detail}") from None

@@ -1,154 +1,130 @@
-"""A worker: RQ's loop, and a second thread that watches over it.
+"""A worker: RQ's loop in a thread. Its job is to give tasks their turns, one at a time, until none is left."""
 
-Jobs run in the worker's own process and not in a fork, so compiled models stay warm. Kernels release the GIL,
-so the second thread can renew the lease, and interrupt a solve that is no longer wanted.
-"""
-
-import logging
-import os
-import signal
-import socket
-import sys
 import threading
 import time
 from contextlib import suppress
-from dataclasses import dataclass
-from types import FrameType
+from typing import Any
 
+from redis import Redis
 from redis.exceptions import RedisError
-from rq import Queue, SimpleWorker
-from rq.exceptions import StopRequested
+from rq import SimpleWorker
 from rq.serializers import JSONSerializer
-from rq.worker import WorkerStatus
+from rq.timeouts import TimerDeathPenalty
 
-from lagwave.solvers.engine import Engine
-from workers.connection import connect
-from workers.logs import log
+from workers.connection import RETRY_SECONDS, TIMEOUT_SECONDS
+from workers.hand import Hand, Held
+from workers.logs import complain
 from workers.queues import TaskJob
-from workers.store import RunStore
-from workers.tasks import Tasks
+from workers.turns import Turns, Worked
 
-WATCH_SECONDS = 0.2
-ANNOUNCE_SECONDS = 2
-PATIENCE_SECONDS = 120
-LAST_WORDS_SECONDS = 3
-LONGEST_STREAK = 8
-DEAF_SECONDS = 15  # after which a worker that does not heed an interrupt is given up
+# A chunk is cut to last about one turn, and is not asked to make way just before its end.
+TURN_SECONDS, CHUNK_TURN_SECONDS = 0.05, 0.1
+HEARTBEAT_SECONDS = 3
+REFUSED = "Redis refuses the worker"
 
 
-@dataclass
-class Held:
-    run: str
-    task: str
-    engine: Engine
-    charged: float  # until when its time has been charged to the run
-    interrupted: float | None = None
+class Worker(threading.Thread):
+    def __init__(self, redis: Redis, turns: Turns, hand: Hand, stopping: threading.Event) -> None:
+        super().__init__(daemon=True)
+        self._redis, self.turns, self._hand, self._stopping = redis, turns, hand, stopping
+        self._rq: _RqWorker | None = None
+        self._newest = False
+        self.is_busy = False
 
-    def take_seconds(self) -> float:
-        before, self.charged = self.charged, time.monotonic()
-        return self.charged - before
-
-
-class Worker:
-    current: "Worker | None" = None
-
-    def __init__(self, url: str) -> None:
-        self._redis = connect(url, PATIENCE_SECONDS)
-        self._store = RunStore(self._redis)
-        self._tasks = Tasks(self._store, lambda: self._held.take_seconds() if self._held else 0.0)
-        self._name = f"{socket.gethostname()}:{os.getpid()}.{time.time_ns():x}"
-        self._held: Held | None = None
-        self._stopping = threading.Event()
-
-    def work(self) -> None:
+    def run(self) -> None:
         """RQ's loop ends on any error from Redis. This one goes on until it is told to stop."""
-        Worker.current = self
-        with suppress(RedisError):
-            self._store.announce_worker(self._name, 3 * ANNOUNCE_SECONDS)
-        threading.Thread(target=self._watch, daemon=True).start()
-        _tell_pool("ready", self._name)
         while not self._stopping.is_set():
             try:
-                rq = _RqWorker(
-                    self._store.queues.by_priority, connection=self._redis, serializer=JSONSerializer, job_class=TaskJob
+                self._rq = _RqWorker(
+                    self.turns.bell.queues, connection=self._redis, serializer=JSONSerializer, job_class=TaskJob
                 )
-                rq.stopping = self._stopping
-                rq.work(logging_level="CRITICAL")
+                self._rq.work(logging_level="CRITICAL")
             except RedisError as error:
-                log("Redis refuses the worker", logging.WARNING, error=str(error))
-                with suppress(RedisError):
-                    self._store.make_room()
-            self._stopping.wait(ANNOUNCE_SECONDS)
-        self._store.announce_worker(self._name, 0)
+                complain(REFUSED, error)
+            self.take_turns()  # a full Redis takes no job, but a run that then fails gives its room back
+            self._stopping.wait(1)
 
-    def perform(self, run: str, task: str) -> None:
-        if self._store.claim(run, task):
-            _tell_pool("holding", run, task)
-            self._held = held = Held(run, task, Engine(), time.monotonic())
+    def leave(self) -> None:
+        if self._rq:
+            self._rq.register_death()
+
+    def take_turns(self) -> None:
+        self.is_busy, held, worked = True, None, None
+        try:
+            while held := self._next(held, worked):
+                before = held.spent
+                is_finished = self._hand.wait(held, CHUNK_TURN_SECONDS if held.task.name.isdigit() else TURN_SECONDS)
+                worked = Worked(held.task, held.spent - before, is_finished)
+                held = None if is_finished else held
+                if self._rq:
+                    self._rq.beat()
+        finally:
+            self.is_busy = False
+
+    def _next(self, own: Held | None, worked: Worked | None) -> Held | None:
+        """`own` is the task that is still running. It is paused if the turn is another's."""
+        while not self._stopping.is_set():
             try:
-                self._tasks.perform(run, task, held.engine)
-            finally:
-                self._held = None
-                _tell_pool("holding")
+                turn = self.turns.next(worked, self._hand.offers(own), self._newest)
+            except RedisError as error:
+                complain(REFUSED, error)
+                time.sleep(RETRY_SECONDS)
+                break
+            worked = None
+            if turn.verdict == "idle":
+                return own
+            if turn.verdict == "unwanted":
+                if own and not self._hand.wait(own, TURN_SECONDS):  # it may just have ended its own run
+                    self._hand.drop(own)
+                own = None
+            elif turn.task:
+                self._make_way(own, is_for_new_run=turn.task.name == "start")
+                return self._hand.begin(turn.task, turn.stamp)
+            elif resumed := self._hand.resume(turn.run, turn.stamp, own):
+                self._make_way(None if resumed is own else own, is_for_new_run=False)
+                return resumed
+        return own or self._hand.resume(None, 0, None)
 
-    def stop(self, patience: float) -> None:
-        """Leaves RQ's loop. A task that is still in hand after so many seconds is handed back."""
-        if not self._stopping.is_set():
-            self._stopping.set()
-            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGTERM)
-        time.sleep(patience)
-        for _ in range(int(LAST_WORDS_SECONDS / WATCH_SECONDS)):
-            if held := self._held:
-                held.engine.interrupt()
-            time.sleep(WATCH_SECONDS)
-
-    def _watch(self) -> None:
-        announced = 0.0
-        while True:
-            time.sleep(WATCH_SECONDS)
-            with suppress(RedisError):
-                if held := self._held:
-                    self._look_after(held)
-                if time.monotonic() - announced > ANNOUNCE_SECONDS and not self._stopping.is_set():
-                    announced = time.monotonic()
-                    self._store.announce_worker(self._name, 3 * ANNOUNCE_SECONDS)
-                    self._store.recover(ANNOUNCE_SECONDS)
-
-    def _look_after(self, held: Held) -> None:
-        now = time.monotonic()
-        if held.interrupted is not None:
-            if now - held.interrupted > DEAF_SECONDS:
-                os._exit(1)
-        elif now - held.charged > WATCH_SECONDS and not self._store.renew(held.run, held.task, held.take_seconds()):
-            held.interrupted = time.monotonic()
-            held.engine.interrupt()
+    def _make_way(self, own: Held | None, is_for_new_run: bool) -> None:
+        """While new runs turn out to be long, every other one is the newest, which thus passes a burst of them."""
+        if own:
+            self._hand.pause(own)
+        if is_for_new_run:
+            self._newest = own is not None and own.task.name == "start" and not self._newest
 
 
 class _RqWorker(SimpleWorker):
-    stopping: threading.Event
-    _streak = 0
+    death_penalty_class = TimerDeathPenalty
+    # Short, so that a primary that has gone silent is noticed.
+    dequeue_timeout, connection_timeout, max_connection_wait_time = 2, TIMEOUT_SECONDS, 1
+    _job: tuple[Any, Any] | None = None
+    _beaten = 0.0
 
-    def reorder_queues(self, reference_queue: Queue) -> None:
-        """New runs go first, but a stream of them must not hold long runs up for ever."""
-        self._streak = self._streak + 1 if reference_queue == self.queues[0] else 0
-        self._ordered_queues = self.queues[:: -1 if self._streak >= LONGEST_STREAK else 1]
+    def perform_job(self, job: Any, queue: Any, execution: Any) -> bool:
+        self._job, self._beaten = (job, execution), time.monotonic()
+        try:
+            return super().perform_job(job, queue, execution)
+        finally:
+            self._job = None
 
-    def request_stop(self, signum: int, frame: FrameType | None) -> None:
-        """Also where the signal comes from outside, and where it comes twice."""
-        if not self._stop_requested:
-            self.stopping.set()
-            self._stop_requested = True
-            if self.get_state() != WorkerStatus.BUSY:
-                raise StopRequested
+    def beat(self) -> None:
+        """Or RQ would take a long job for abandoned."""
+        if self._job and time.monotonic() - self._beaten > HEARTBEAT_SECONDS:
+            self._beaten = time.monotonic()
+            with suppress(RedisError):
+                self.maintain_heartbeats(*self._job)
+
+    def _install_signal_handlers(self) -> None:
+        """Signals are the main thread's."""
+
+    def subscribe(self) -> None:
+        """RQ's commands from afar would signal the whole pool."""
 
 
 def perform(run: str, task: str) -> None:
-    """The function that every RQ job names."""
-    if Worker.current is None:
+    """The function that every RQ job names. Only those of release 0.1 name a run."""
+    if not isinstance(worker := threading.current_thread(), Worker):
         raise RuntimeError("lagwave's jobs need a worker started by `lagwave worker`.")
-    Worker.current.perform(run, task)
-
-
-def _tell_pool(*words: str) -> None:
-    with suppress(BrokenPipeError):
-        os.write(sys.stdout.fileno(), f"{' '.join(words)}\n".encode())
+    if run:
+        worker.turns.adopt(run)
+    worker.take_turns()

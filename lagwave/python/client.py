@@ -39,7 +39,7 @@ class Client:
 
     def submit(self, scenario: ScenarioArgument) -> "Run":
         """Queues the scenario, and returns at once."""
-        return Run(self._connection, _submit(self._connection, plain_scenario(scenario))["id"])
+        return Run(self._connection, _submit(self._connection, plain_scenario(scenario), brief=True)["id"])
 
     def close(self) -> None:
         """Closes the connections, as the end of a `with` block does. Runs go on."""
@@ -73,12 +73,13 @@ class Run:
 
     def wait(self, timeout: float | None = None) -> Result:
         """The result. After `timeout` seconds it raises TimeoutError. Neither that nor Ctrl-C ends the run."""
-        run = _ended(self._connection, _look(self._connection, self.id), math.inf if timeout is None else timeout)
+        run = self._connection.json("GET", f"/v1/runs/{self.id}")
+        run = _ended(self._connection, run, math.inf if timeout is None else timeout)
         return with_warnings(result_of(self._connection, run))
 
     def cancel(self) -> None:
         """Stops the work. A run that has ended stays as it is."""
-        self._connection.send("POST", f"/v1/runs/{self.id}/cancel")
+        self._connection.json("POST", f"/v1/runs/{self.id}/cancel", brief=True)
 
     def __repr__(self) -> str:
         return f"<lagwave run {self.id} on {self._connection.name}>"
@@ -99,13 +100,13 @@ def result_of(connection: Connection, run: Document) -> Result:
     return Result(run["result"] or connection.json("GET", f"/v1/runs/{run['id']}/result"), run["request"])
 
 
-def _submit(connection: Connection, scenario: Document) -> Any:
+def _submit(connection: Connection, scenario: Document, brief: bool = False) -> Any:
     once = {"Idempotency-Key": secrets.token_hex(16)}
-    return connection.json("POST", "/v1/runs", content=json.dumps(scenario), headers=once)
+    return connection.json("POST", "/v1/runs", content=json.dumps(scenario), headers=once, brief=brief)
 
 
 def _look(connection: Connection, id: str, wait: float = 0.0) -> Any:
-    return connection.json("GET", f"/v1/runs/{id}", params={"wait": wait})
+    return connection.json("GET", f"/v1/runs/{id}", params={"wait": wait}, brief=True)
 
 
 def _ended(connection: Connection, run: Document, timeout: float) -> Document:
@@ -115,7 +116,7 @@ def _ended(connection: Connection, run: Document, timeout: float) -> Document:
             report(run["progress"]["done"], run["progress"]["total"])
             if (left := deadline - time.monotonic()) <= 0:
                 raise TimeoutError(f"Run {run['id']} is still {run['status']} after {timeout:g} s.")
-            run = _look(connection, run["id"], min(left, LOOK_SECONDS))
+            run = _look(connection, run["id"], min(left, LOOK_SECONDS)) | {"request": run["request"]}
     if error := run["error"]:
         raise SolveFailed(Failure(error["code"], error["detail"], error.get("time") or 0.0, error.get("variable")))
     if run["status"] != "succeeded":

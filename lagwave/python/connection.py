@@ -45,16 +45,24 @@ class Connection:
         if not (key := (key or "").strip()).isprintable():
             raise ServiceError("unauthorized", "a key must be one line of text.")
         headers = {b"Authorization": f"Bearer {key}".encode()} if key else {}
+        if is_loopback(base.host):  # there, compressing takes longer than sending
+            headers[b"Accept-Encoding"] = b"identity"
         timeout, proxies = httpx.Timeout(PATIENCE_SECONDS + 10, connect=10), not is_loopback(base.host)
         self.http = httpx.Client(base_url=base, headers=headers, timeout=timeout, trust_env=proxies)
         weakref.finalize(self, self.http.close)
-        self.name, self._has_answered = base.copy_with(userinfo=b""), False
+        self.name, self._has_answered, self._can_be_brief = base.copy_with(userinfo=b""), False, True
 
-    def json(self, method: str, path: str, **options: Any) -> Any:
+    def json(self, method: str, path: str, brief: bool = False, params: Any = None, **options: Any) -> Any:
+        """A `brief` run comes without its request, unless the service is of release 0.1, which refuses that."""
+        brief = brief and self._can_be_brief
+        query = {**(params or {}), **({"request": "false"} if brief else {})}
         try:
-            return self.send(method, path, **options).json()
-        except InvalidInput:
-            raise
+            return self.send(method, path, params=query or None, **options).json()
+        except InvalidInput as error:
+            if not (brief and (error.mistakes[0].code, error.mistakes[0].path) == ("unknown_field", ())):
+                raise
+            self._can_be_brief = False
+            return self.json(method, path, params=params, **options)
         except ValueError:
             raise ServiceError("not_lagwave", f"{self.name} does not answer as lagwave does.") from None
 

@@ -11,12 +11,16 @@ from service.api.problems import Refusal
 from service.settings import Settings
 
 EVERYBODY = "open"  # the owner of all runs where there are no keys
+OWNER_LENGTH = 32
 GUARDED = ("/v1", "/metrics")
 
 
 class Gate:
     def __init__(self, settings: Settings, on_loopback: bool) -> None:
         self._digests = [_digest(key.get_secret_value()) for key in settings.api_keys]
+        # For the operator, a key goes by its place in the list.
+        self.key_names = {digest[:OWNER_LENGTH]: str(place) for place, digest in enumerate(self._digests, 1)}
+        self.key_names[EVERYBODY] = "none"
         self._hosts = {host.lower() for host in settings.allowed_hosts}
         self._origins = set(settings.cors_origins)
         self._checks_host = bool(self._hosts) or (on_loopback and not self._digests)
@@ -47,7 +51,7 @@ class Gate:
         if not sum(hmac.compare_digest(given, known) for known in self._digests) or scheme.lower() != "bearer":
             detail = "The key is not valid." if token and scheme.lower() == "bearer" else "This service needs a key."
             raise Refusal(401, "unauthorized", f"{detail} Send one as Authorization: Bearer <key>.")
-        return given[:32]
+        return given[:OWNER_LENGTH]
 
 
 def _digest(key: str) -> str:

@@ -15,14 +15,19 @@ from service import workbench
 from service.api import events, models, results, runs
 from service.api.access import Gate
 from service.api.backend import Backend
+from service.api.bodies import Bodies
+from service.api.conventions import Compression, Heads, Mounting
+from service.api.helpers import Helpers
+from service.api.lookout import Lookout
 from service.api.metrics import Metrics
 from service.api.middleware import Admission, Recording
-from service.api.painters import Painters
-from service.api.problems import Refusal, documented, install_handlers
+from service.api.problems import documented, install_handlers
 from service.api.quotas import Quotas
 from service.api.waiting import Endings
 from service.api.webhooks import Webhooks
+from service.disk import Disk
 from service.settings import Settings
+from workers.connection import connect
 from workers.store import RunStore
 
 DESCRIPTION = """Runs compartmental models with delays. To try it, open **POST /v1/runs**, pick an example,
@@ -30,15 +35,21 @@ set `wait` to 30 and press Execute."""
 EXPOSED = ["Location", "Retry-After", "X-Request-ID", "Content-Disposition", results.WARNINGS]
 
 
-def create_app(settings: Settings, store: RunStore, endings: Endings, painters: Painters, on_loopback: bool) -> FastAPI:
-    backend = Backend(settings, store, endings, Quotas(settings), Webhooks(store, settings), painters)
-    metrics = Metrics(store)
+def create_app(settings: Settings, redis_url: str, disk: Disk | None, on_loopback: bool) -> FastAPI:
+    store, gate = RunStore(connect(redis_url)), Gate(settings, on_loopback)
+    endings, webhooks, lookout = Endings(store), Webhooks(store, settings), Lookout(store, disk, gate.key_names)
+    bodies, painters = Bodies(), Helpers("service.api.painters", redis_url)
+    backend = Backend(settings, store, endings, Quotas(settings), webhooks, lookout, bodies, painters)
+    metrics = Metrics(store, lookout)
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
         endings.open()
-        backend.webhooks.start()
+        webhooks.start()
+        lookout.start()
+        await bodies.helpers.start_one()
         yield
+        await bodies.helpers.close()
         await painters.close()
 
     app = FastAPIOffline(
@@ -55,10 +66,13 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, painters: 
     app.state.backend = backend
     install_handlers(app)
     # A request meets these from the last to the first.
-    app.add_middleware(Admission, gate=Gate(settings, on_loopback), quotas=backend.quotas)
+    app.add_middleware(Compression)
+    app.add_middleware(Heads)
+    app.add_middleware(Admission, gate=gate, quotas=backend.quotas)
     if settings.cors_origins:
         app.add_middleware(CORSMiddleware, settings.cors_origins, ["*"], ["*"], expose_headers=EXPOSED)
     app.add_middleware(Recording, metrics=metrics)
+    app.add_middleware(Mounting, root=settings.root_path)
     app.include_router(runs.router)
     app.include_router(results.router)
     app.include_router(events.router)
@@ -72,10 +86,8 @@ def create_app(settings: Settings, store: RunStore, endings: Endings, painters: 
 
     @app.get("/readyz", tags=["health"], responses=documented(503))
     def ready() -> Readiness:
-        """Redis answers, and at least one warm worker is there."""
-        if not (workers := len(store.live_workers())):
-            raise Refusal(503, "no_workers", "No worker is ready. Runs are accepted, and wait for one.")
-        return Readiness(workers=workers)
+        """A run could be done: Redis takes writes and has room, and a warm worker is there."""
+        return Readiness(workers=lookout.ready_workers())
 
     @app.get("/metrics", tags=["health"], response_class=PlainTextResponse, responses=documented(503))
     def prometheus() -> Response:

@@ -7,7 +7,9 @@ from typing import Annotated
 from fastapi import Depends, Request
 
 from lagwave.mistakes import quoted
-from service.api.painters import Painters
+from service.api.bodies import Bodies
+from service.api.helpers import Helpers
+from service.api.lookout import Lookout
 from service.api.problems import Refusal
 from service.api.quotas import Quotas
 from service.api.waiting import Endings
@@ -26,7 +28,9 @@ class Backend:
     endings: Endings
     quotas: Quotas
     webhooks: Webhooks
-    painters: Painters
+    lookout: Lookout
+    bodies: Bodies
+    painters: Helpers
 
 
 @dataclass(frozen=True)
@@ -40,9 +44,9 @@ class Caller:
             return standing
         raise _not_found(id)
 
-    def find(self, id: str) -> StoredRun:
+    def find(self, id: str, with_request: bool = True) -> StoredRun:
         self.standing(id)
-        if run := self.backend.store.get(id):
+        if run := self.backend.store.get(id, with_request):
             return run
         raise _not_found(id)
 

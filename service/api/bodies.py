@@ -1,46 +1,47 @@
-"""A route class that takes every body as JSON, whatever its Content-Type: `curl -d` sends a form's."""
+"""Takes every body as JSON, whatever its Content-Type: `curl -d` sends a form's."""
 
-from collections.abc import Callable, Coroutine
-from typing import Any
+import asyncio
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
 
-from fastapi import Request, Response
-from fastapi.routing import APIRoute
+from fastapi import Request
+from fastapi.openapi.models import Example
 from starlette.concurrency import run_in_threadpool
 
 from lagwave import limits
-from lagwave.data.decoding import decode_json
+from lagwave.mistakes import InvalidInput
+from service.api import checking
+from service.api.helpers import Helpers
 from service.api.problems import Refusal
 
-SMALL_BODY = 20_000  # decoding this takes less time than a hand-over to a thread
+SMALL_BODY = 8_000  # as a rule, this is checked within a few milliseconds
+THREADS = 2  # for each key, since every one of them slows all other requests
+
+Found = TypeVar("Found")
 
 
-class JsonRoute(APIRoute):
-    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+class Bodies:
+    def __init__(self) -> None:
+        self.helpers = Helpers(checking.__name__)
+        self._turns: defaultdict[str, asyncio.Semaphore] = defaultdict(lambda: asyncio.Semaphore(THREADS))
 
-        async def decode_and_handle(request: Request) -> Response:
-            body = await _read(request)
-            document = decode_json(body) if len(body) < SMALL_BODY else await run_in_threadpool(decode_json, body)
-            return await handle(_Decoded(request, body, document))
-
-        return decode_and_handle if self.body_field else handle
-
-
-class _Decoded(Request):
-    def __init__(self, request: Request, body: bytes, document: Any) -> None:
-        headers = [(name, value) for name, value in request.scope["headers"] if name != b"content-type"]
-        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
-        super().__init__(request.scope, request.receive)
-        self._content, self._document = body, document
-
-    async def body(self) -> bytes:
-        return self._content
-
-    async def json(self) -> Any:
-        return self._document
+    async def check(self, owner: str, check: Callable[..., Found], body: bytes, *arguments: Any) -> Found:
+        """`check` is a function of `checking`."""
+        if len(body) < SMALL_BODY:
+            async with self._turns[owner]:
+                return await run_in_threadpool(check, body, *arguments)
+        found: Found
+        try:
+            found, mistakes = await self.helpers.ask(owner, check, body, *arguments)
+        except (OSError, EOFError):
+            raise Refusal(503, "not_checked", "Checking the body died or took too long. Try again.") from None
+        if mistakes:
+            raise InvalidInput(*mistakes)
+        return found
 
 
-async def _read(request: Request) -> bytes:
+async def read_body(request: Request) -> bytes:
     too_large = Refusal(413, "body_too_large", f"The body is larger than the limit of {limits.BODY_BYTES >> 20} MiB.")
     if int(request.headers.get("content-length", 0)) > limits.BODY_BYTES:
         raise too_large
@@ -50,3 +51,12 @@ async def _read(request: Request) -> bytes:
         if len(body) > limits.BODY_BYTES:
             raise too_large
     return bytes(body)
+
+
+def taking(examples: Mapping[str, Example], *shapes: str) -> dict[str, Any]:
+    """A route's body, for the OpenAPI document."""
+    references = [{"$ref": f"#/components/schemas/{shape}"} for shape in shapes]
+    schema = {"anyOf": references} if len(references) > 1 else references[0]
+    return {
+        "requestBody": {"required": True, "content": {"application/json": {"schema": schema, "examples": examples}}}
+    }

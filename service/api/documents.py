@@ -10,6 +10,7 @@ from fastapi import Response
 from fastapi.responses import StreamingResponse
 
 from lagwave.output.opened import OpenedRun
+from service.api.checking import title_of
 from workers.opened import open_run
 from workers.records import StoredRun, as_datetime
 from workers.results import ResultReader
@@ -21,9 +22,9 @@ SEND_BYTES = 2**20
 LINKS = {"result": "result", "cancel": "cancel", "events": "events", "csv": "result?format=csv", "plot": "plot.svg"}
 
 
-def run_summary(run: StoredRun) -> dict[str, Any]:
-    """All but the request and the result, which can be large."""
-    path = f"/v1/runs/{run.id}"
+def run_summary(run: StoredRun, root: str) -> dict[str, Any]:
+    """All but the request and the result, which can be large. `root` is the sub-path of a proxy."""
+    path = f"{root}/v1/runs/{run.id}"
     return {
         "id": run.id,
         "status": run.status,
@@ -38,15 +39,20 @@ def run_summary(run: StoredRun) -> dict[str, Any]:
     }
 
 
-def run_document(run: StoredRun, result: bytes | None = None) -> bytes:
+def run_document(store: RunStore, run: StoredRun, root: str, with_result: bool = False) -> bytes:
+    inline = with_result and run.size is not None and run.size <= INLINE_VALUES
+    result = b"".join(result_reader(store, run).pieces()) if inline else None
     parts = {"webhook": run.webhook, "request": run.request, "result": result}
-    document = run_summary(run) | {name: part and orjson.Fragment(part) for name, part in parts.items()}
+    document = run_summary(run, root) | {"title": _title(store, run)}
+    document |= {name: part and orjson.Fragment(part) for name, part in parts.items()}
     return orjson.dumps(document, option=orjson.OPT_UTC_Z)
 
 
-def run_with_result(store: RunStore, run: StoredRun) -> bytes:
-    inline = run.size is not None and run.size <= INLINE_VALUES
-    return run_document(run, b"".join(result_reader(store, run).pieces()) if inline else None)
+def _title(store: RunStore, run: StoredRun) -> str:
+    if run.title:
+        return run.title.decode()
+    whole = run if run.request else store.get(run.id)
+    return title_of(orjson.loads(whole.request)) if whole and whole.request else ""
 
 
 def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | None = None) -> ResultReader:
@@ -54,13 +60,13 @@ def result_reader(store: RunStore, run: StoredRun, start: int = 0, stop: int | N
 
 
 def opened(store: RunStore, run: StoredRun) -> OpenedRun:
-    return open_run(run.request, run.result or b"", run.edges or b"", partial(store.blocks, run.id))
+    return open_run(run.request or b"", run.result or b"", run.edges or b"", partial(store.blocks, run.id))
 
 
-def run_list(store: RunStore, ids: Iterable[str], cursor: str | None) -> Iterator[bytes]:
+def run_list(store: RunStore, runs: Iterable[StoredRun | None], root: str, cursor: str | None) -> Iterator[bytes]:
     yield b'{"runs":['
-    for position, run in enumerate(filter(None, map(store.get, ids))):
-        yield b"," * bool(position) + run_document(run)
+    for position, run in enumerate(filter(None, runs)):
+        yield b"," * bool(position) + run_document(store, run, root)
     yield b'],"next":' + orjson.dumps(cursor) + b"}"
 
 

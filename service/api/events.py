@@ -53,7 +53,8 @@ async def _events(caller: Caller, id: str) -> AsyncIterator[bytes]:
             try:
                 standing = await run_in_threadpool(caller.standing, id)
                 if standing.status not in ACTIVE:
-                    yield _event("end", run_summary(await run_in_threadpool(caller.find, id)))
+                    run = await run_in_threadpool(caller.find, id, False)
+                    yield _event("end", run_summary(run, caller.backend.settings.root_path))
                     return
             except Refusal:
                 yield _event("end", {"id": id, "status": "deleted"})

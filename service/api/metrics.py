@@ -2,17 +2,20 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 
 from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
 from prometheus_client.registry import Collector
 
+from service.api.lookout import Lookout
+from workers.connection import DiskFull
 from workers.store import ACTIVE, RunStore
 
 
 class Metrics(Collector):
-    def __init__(self, store: RunStore) -> None:
-        self._store = store
+    def __init__(self, store: RunStore, lookout: Lookout) -> None:
+        self._store, self._lookout = store, lookout
         self._requests: Counter[str] = Counter()
         self._registry = CollectorRegistry()
         self._registry.register(self)
@@ -29,10 +32,10 @@ class Metrics(Collector):
         def under(prefix: str) -> dict[str, float]:
             return {name.removeprefix(prefix): value for name, value in counts.items() if name.startswith(prefix)}
 
-        depths = {queue.name: float(queue.count) for queue in store.queues.by_priority}
+        depths = {"lagwave-runs": counts["queued"], "lagwave-chunks": counts.get("chunks", 0)}
         ended = dict.fromkeys(("succeeded", "failed", "cancelled"), 0.0) | under("ended:")
-        yield GaugeMetricFamily("lagwave_workers", "Workers that are warm", len(store.live_workers()))
-        yield _family(GaugeMetricFamily, "queue_depth", "Jobs that wait for a worker", "queue", depths)
+        yield GaugeMetricFamily("lagwave_workers", "Workers that are warm", len(store.roll.live()))
+        yield _family(GaugeMetricFamily, "queue_depth", "New runs, and chunks, that wait", "queue", depths)
         yield _family(
             GaugeMetricFamily, "runs_active", "Runs that have not ended", "status", {s: counts[s] for s in ACTIVE}
         )
@@ -41,6 +44,13 @@ class Metrics(Collector):
         yield _family(CounterMetricFamily, "requests", "Answers of this API process", "status", dict(self._requests))
         buckets = [*sorted(under("within:").items(), key=lambda item: float(item[0])), ("+Inf", ended["succeeded"])]
         yield HistogramMetricFamily("lagwave_run_seconds", "From POST to success", buckets, counts.get("seconds", 0))
+        with suppress(DiskFull):
+            fill = store.fill()
+            yield GaugeMetricFamily("lagwave_store_bytes", "Redis's memory in use", fill.used)
+            yield GaugeMetricFamily("lagwave_store_limit_bytes", "Where it is full, or 0", fill.usable)
+            yield _family(
+                GaugeMetricFamily, "stored_bytes", "Of each key's runs", "key", self._lookout.bytes_by_key(fill)
+            )
 
 
 def _family(

@@ -9,6 +9,7 @@ from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.api.access import Gate
+from service.api.conventions import route_path
 from service.api.metrics import Metrics
 from service.api.problems import Refusal
 from service.api.quotas import Quotas
@@ -27,7 +28,7 @@ class Admission:
         app = self._app
         if scope["type"] == "http":
             try:
-                if owner := self._gate.admit(scope["path"], Headers(scope=scope)):
+                if owner := self._gate.admit(route_path(scope), Headers(scope=scope)):
                     scope.setdefault("state", {})["owner"] = owner
                     self._quotas.count_request(owner)
             except Refusal as refusal:
@@ -45,7 +46,8 @@ class Recording:
             return
         given = Headers(scope=scope).get("x-request-id", "")
         request_id = given if REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
-        started, status, place = time.perf_counter(), 500, scope["path"]
+        started, status, path = time.perf_counter(), 500, route_path(scope)
+        place = path
 
         async def noting(message: Message) -> None:
             nonlocal status, place
@@ -59,11 +61,11 @@ class Recording:
             await self._app(scope, receive, noting)
         finally:
             self._metrics.count_request(status)
-            run = RUN_PATH.match(place)
+            run = RUN_PATH.search(place)
             # The route's pattern stands for the path, in which a client might have put a key by mistake.
             log(
                 "request",
-                logging.DEBUG if scope["path"] in POLLED else logging.INFO,
+                logging.DEBUG if path in POLLED else logging.INFO,
                 request_id=request_id,
                 run_id=run[1] if run and status != 404 else None,
                 method=scope["method"],

@@ -1,31 +1,19 @@
 """The routes under /v1/models."""
 
-from typing import Annotated, Any
+from fastapi import APIRouter, Request, Response
 
-from fastapi import APIRouter, Body
-from pydantic import Discriminator, Tag
-
-from lagwave.analysis.scenario import Scenario
 from lagwave.mistakes import InvalidInput
 from lagwave.model.catalogue import catalogue
 from lagwave.model.choice import find_entry
-from lagwave.model.model import build_model
-from lagwave.model.text import InlineModel
 from schemas.model import Catalogue, CatalogueEntry, ValidModel
-from service.api.bodies import JsonRoute
+from service.api.backend import Calling
+from service.api.bodies import read_body, taking
+from service.api.checking import check_model
+from service.api.documents import JSON
 from service.api.examples import MODELS
 from service.api.problems import Refusal, documented
 
-router = APIRouter(prefix="/v1/models", tags=["models"], route_class=JsonRoute)
-
-
-def _tag(body: Any) -> str:
-    return "<scenario>" if isinstance(body, dict) and "model" in body else "<model>"
-
-
-ModelOrScenario = Annotated[
-    Annotated[InlineModel, Tag("<model>")] | Annotated[Scenario, Tag("<scenario>")], Discriminator(_tag)
-]
+router = APIRouter(prefix="/v1/models", tags=["models"])
 
 
 @router.get("", response_model_exclude_none=True)
@@ -33,15 +21,16 @@ def list_models() -> Catalogue:
     return Catalogue(models=[CatalogueEntry.of(entry) for entry in catalogue().values()])
 
 
-@router.post("/validate", responses=documented(413, 422))
-def validate_model(body: Annotated[ModelOrScenario, Body(openapi_examples=MODELS)]) -> ValidModel:
+@router.post(
+    "/validate",
+    response_model=ValidModel,
+    responses=documented(413, 422, 503),
+    openapi_extra=taking(MODELS, "InlineModel", "Scenario"),
+)
+async def validate_model(caller: Calling, request: Request) -> Response:
     """Checks a model without running it. A whole scenario is checked as POST /v1/runs would check it."""
-    model = build_model(body, path=()) if isinstance(body, InlineModel) else body.build_model()
-    if isinstance(body, Scenario) and body.model_fields_set & {"time", "analysis"}:
-        body.resolve()
-    else:
-        model.check({})
-    return ValidModel.of(model)
+    answer = await caller.backend.bodies.check(caller.owner, check_model, await read_body(request))
+    return Response(answer, media_type=JSON)
 
 
 @router.get("/{id}", response_model_exclude_none=True, responses=documented(404, 422))

@@ -10,15 +10,20 @@ from fastapi.exceptions import RequestValidationError
 from redis.exceptions import OutOfMemoryError, RedisError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
+from starlette.routing import Match
 
 from lagwave.fields import invalid_input
 from lagwave.mistakes import InvalidInput
 from schemas.run import InputError, Problem
+from workers.connection import DiskFull
+from workers.logs import complain
 from workers.records import NewerFormat
 from workers.results import ResultGone
+from workers.store import NoRoom
 
 MEDIA_TYPE = "application/problem+json"
-STORAGE_FULL = (507, "storage_full", "Redis is full. Delete runs, or wait for some to expire.")
+REFUSED = "Redis refuses the API"
+METHODS = ("GET", "POST", "DELETE")
 
 
 class Refusal(Exception):
@@ -56,6 +61,7 @@ def install_handlers(app: FastAPI) -> None:
         RedisError,
         NewerFormat,
         ResultGone,
+        NoRoom,
     )
     for kind in (*expected, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _respond)
@@ -72,9 +78,22 @@ def in_query() -> Iterator[None]:
 
 async def _respond(request: Request, error: Exception) -> Response:
     if isinstance(error, HTTPException):
-        detail = f"There is no route {request.method} {request.url.path}. See /docs."
-        return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), detail).response(error.headers)
+        docs = f"{request.app.state.backend.settings.root_path}/docs"
+        detail = f"There is no route {request.method} {request.url.path}. See {docs}."
+        headers = {"Allow": _allowed(request)} if error.status_code == 405 else error.headers
+        return Refusal(error.status_code, HTTPStatus(error.status_code).name.lower(), detail).response(headers)
     return refusal_of(error).response()
+
+
+def _allowed(request: Request) -> str:
+    """Starlette names the methods of the first route alone. Static files are not among the routes."""
+
+    def is_routed(method: str) -> bool:
+        scope = {key: request.scope[key] for key in ("type", "path", "root_path", "headers")} | {"method": method}
+        return any(route.matches(scope)[0] is Match.FULL for route in request.app.routes)
+
+    methods = [] if "app_root_path" in request.scope else list(filter(is_routed, METHODS))
+    return ", ".join(methods or ["GET"]).replace("GET", "GET, HEAD")
 
 
 def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
@@ -84,9 +103,8 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
         case InvalidInput():
             return _invalid(error, in_body)
         case RequestValidationError():
-            place = error.errors()[0]["loc"][0]
-            there = ({**found, "loc": found["loc"][1:]} for found in error.errors() if found["loc"][0] == place)
-            return _invalid(invalid_input(there), in_body=place == "body")
+            mistakes = invalid_input({**found, "loc": found["loc"][1:]} for found in _in_one_place(error))
+            return _invalid(mistakes, in_body=False)
         case ClientDisconnect():
             return Refusal(400, "incomplete_body", "The connection closed before the whole body had come.")
         case ResultGone():
@@ -94,10 +112,21 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
         case NewerFormat():
             return Refusal(409, "newer_format", str(error))
         case OutOfMemoryError():
-            return Refusal(*STORAGE_FULL)
+            return Refusal(507, "storage_full", "Redis is full. Delete runs, or wait for some to expire.")
+        case NoRoom():
+            return Refusal(507, "storage_full", str(error))
+        case DiskFull():
+            complain(REFUSED, error)
+            return Refusal(507, "storage_full", DiskFull.DETAIL)
         case RedisError():
+            complain(REFUSED, error)
             return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")
     return Refusal(500, "internal_error", "This is a fault in lagwave. The service's log has the cause.")
+
+
+def _in_one_place(error: RequestValidationError) -> list[Any]:
+    """The query's mistakes, or else the headers'."""
+    return [found for found in error.errors() if found["loc"][0] == error.errors()[0]["loc"][0]]
 
 
 def _invalid(error: InvalidInput, in_body: bool = True) -> Refusal:

@@ -1,6 +1,5 @@
 """The routes that give a run's result: as JSON, as a table and as a figure."""
 
-import re
 from typing import Annotated, Any, Literal
 
 import orjson
@@ -16,13 +15,13 @@ from lagwave.output.csv_text import csv_pieces
 from schemas.results import Result
 from service.api import documents
 from service.api.backend import Caller, Calling
+from service.api.conventions import qualities
 from service.api.problems import Refusal, documented, in_query
 from workers.records import StoredRun
 
 CSV = "text/csv"
 MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "json": "application/json"}
 WARNINGS = "Lagwave-Warnings"
-QUALITY = re.compile(r";\s*q=(1|0(?:\.\d*)?)")
 FIGURE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
 router = APIRouter(prefix="/v1/runs", tags=["results"], responses=documented(404, 409, 422, 429, 503))
@@ -87,10 +86,8 @@ def _succeeded(caller: Caller, id: str) -> StoredRun:
 
 
 def _prefers_csv(accept: str) -> bool:
-    qualities = {}
-    for entry in accept.lower().split(","):
-        qualities[entry.partition(";")[0].strip()] = float(quality[1]) if (quality := QUALITY.search(entry)) else 1.0
-    return qualities.get(CSV, 0) > qualities.get(documents.JSON, 0)
+    wanted = qualities(accept)
+    return wanted.get(CSV, 0) > wanted.get(documents.JSON, 0)
 
 
 def _table(caller: Caller, run: StoredRun, name: str | None) -> Response:
@@ -109,7 +106,10 @@ async def _figure(caller: Caller, id: str, view: PictureView, format: str) -> Re
             body = await run_in_threadpool(lambda: figure_of(documents.opened(caller.backend.store, run), view, format))
     else:
         with caller.backend.quotas.waiting(caller.owner):
-            status, body = await caller.backend.painters.paint(id, view, format)
+            try:
+                status, body = await caller.backend.painters.ask(caller.owner, id, view, format)
+            except (OSError, EOFError):
+                raise Refusal(503, "not_drawn", "Drawing died or took too long. Try again, or show less.") from None
         if status != 200:
             raise Refusal.of(body)
     return Response(body, headers=FIGURE_HEADERS, media_type=MEDIA_TYPES[format])

@@ -1,9 +1,11 @@
 """Tells a client's URL that a run has ended, signed as https://www.standardwebhooks.com specifies."""
 
+import asyncio
 import base64
 import hashlib
 import hmac
 import logging
+import ssl
 import threading
 import time
 
@@ -13,7 +15,7 @@ from redis.exceptions import RedisError
 
 from lagwave.mistakes import invalid, quoted
 from service.api.documents import run_summary
-from service.settings import Settings
+from service.settings import Settings, StartupError
 from workers.logs import log
 from workers.records import StoredRun, as_datetime
 from workers.store import RunStore
@@ -30,6 +32,7 @@ class Webhooks:
     def __init__(self, store: RunStore, settings: Settings) -> None:
         self._store, self._secret = store, settings.signing_key()
         self._hosts = {host.lower() for host in settings.webhook_hosts}
+        self._root, self._authorities = settings.root_path, _authorities(settings) if self._hosts else None
         self._free = threading.Semaphore(SENDERS)
 
     def check(self, text: str) -> None:
@@ -57,24 +60,23 @@ class Webhooks:
             threading.Thread(target=self._watch, daemon=True).start()
 
     def _watch(self) -> None:
-        client = httpx.Client(timeout=TIMEOUT_SECONDS, follow_redirects=False, trust_env=False)
         while self._free.acquire():
             try:
                 due = self._store.claim_webhooks(1, LEASE_SECONDS)
             except RedisError:
                 due = []
             if due:
-                threading.Thread(target=self._deliver, args=(client, *due), daemon=True).start()
+                threading.Thread(target=self._deliver, args=due, daemon=True).start()
             else:
                 self._free.release()
                 time.sleep(LOOK_SECONDS)
 
-    def _deliver(self, client: httpx.Client, id: str) -> None:
+    def _deliver(self, id: str) -> None:
         try:
             if (run := self._store.get(id)) is None:
                 self._store.note_webhook(id, {}, None)
                 return
-            error, final = self._send(client, run)
+            error, final = self._send(run)
             attempts = orjson.loads(run.webhook or PENDING)["attempts"] + 1
             pause = None if final or attempts > len(PAUSES) else PAUSES[attempts - 1]
             status = "pending" if pause else "failed" if error else "delivered"
@@ -85,12 +87,13 @@ class Webhooks:
         finally:
             self._free.release()
 
-    def _send(self, client: httpx.Client, run: StoredRun) -> tuple[str | None, bool]:
+    def _send(self, run: StoredRun) -> tuple[str | None, bool]:
         """What went wrong, if anything, and whether this was the last attempt."""
-        url = orjson.loads(run.request)["webhook"]
+        url = orjson.loads(run.request or b"")["webhook"]
         if objection := self._objection(url):  # the list may have changed since the POST
             return objection, True
-        event = {"type": f"run.{run.status}", "timestamp": as_datetime(run.finished), "data": run_summary(run)}
+        data = run_summary(run, self._root)
+        event = {"type": f"run.{run.status}", "timestamp": as_datetime(run.finished), "data": data}
         body, message, now = orjson.dumps(event, option=orjson.OPT_UTC_Z), f"msg_{run.id}", str(int(time.time()))
         signature = hmac.digest(self._secret, f"{message}.{now}.".encode() + body, hashlib.sha256)
         headers = {
@@ -100,11 +103,32 @@ class Webhooks:
             "webhook-signature": f"v1,{base64.b64encode(signature).decode()}",
         }
         try:
-            # A request made by hand carries no cookies, and with `stream` the answer's body is never read.
-            answer = client.send(httpx.Request("POST", url, content=body, headers=headers), stream=True)
-            answer.close()
+            answer = asyncio.run(self._post(httpx.Request("POST", url, content=body, headers=headers)))
+        except TimeoutError:
+            return f"no answer within {TIMEOUT_SECONDS} s", False
         except httpx.HTTPError as error:
-            return f"no answer ({type(error).__name__})", False
+            is_untrusted = "CERTIFICATE_VERIFY_FAILED" in str(error)
+            return "its certificate is not trusted" if is_untrusted else f"no answer ({type(error).__name__})", False
         if answer.is_success:
             return None, True
         return f"the answer had the status {answer.status_code}", answer.status_code == 410
+
+    async def _post(self, request: httpx.Request) -> httpx.Response:
+        """httpx's own timeout is for each read, so a receiver that answers byte by byte would never meet it."""
+        client = httpx.AsyncClient(verify=self._authorities or True, timeout=None, trust_env=False)
+        async with asyncio.timeout(TIMEOUT_SECONDS), client:
+            answer = await client.send(request, stream=True)  # so its body is never read
+            await answer.aclose()
+            return answer
+
+
+def _authorities(settings: Settings) -> ssl.SSLContext:
+    """The public ones, or those of SSL_CERT_FILE, and the operator's own."""
+    try:
+        context = httpx.create_ssl_context()
+        if settings.webhook_ca:
+            context.load_verify_locations(settings.webhook_ca.expanduser())
+    except OSError as error:
+        source = f"--webhook-ca {settings.webhook_ca}" if settings.webhook_ca else "SSL_CERT_FILE"
+        raise StartupError(f"{source} must be a file of PEM certificates: {error.strerror}") from None
+    return context

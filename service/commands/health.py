@@ -9,7 +9,7 @@ from redis.exceptions import RedisError
 from service.commands import CommandError
 from service.settings import Settings
 from workers.connection import connect
-from workers.store import RunStore
+from workers.roll import Roll
 
 
 def api_answers(settings: Settings) -> bool:
@@ -20,7 +20,7 @@ def api_answers(settings: Settings) -> bool:
 
 def worker_is_warm(settings: Settings) -> bool:
     """Whether a worker on this host has announced itself lately."""
-    workers = RunStore(connect(settings.redis_url or "")).live_workers()
+    workers = Roll(connect(settings.redis_url or "")).live()
     return any(name.rpartition(":")[0] == socket.gethostname() for name in workers)
 
 

@@ -61,4 +61,6 @@ def _settings(flags: dict[str, str]) -> Settings:
         first = error.errors()[0]
         name = str(first["loc"][0])
         source = _flag(name) if name in flags else f"LAGWAVE_{name.upper()}"
-        raise StartupError(f"{source} cannot be {first['input']!r}: {first['msg']}.") from None
+        raise StartupError(
+            f"{source} cannot be {first['input']!r}: {first['msg'].removeprefix('Value error, ')}."
+        ) from None

@@ -45,7 +45,7 @@ export const remove = (run) => send(`v1/runs/${run.id}`, { method: "DELETE", kee
 export async function follow(run, goOn) {
   while (isActive(run) && goOn(run)) {
     try {
-      run = await get(`v1/runs/${run.id}?wait=0.3`);
+      run = { ...(await get(`v1/runs/${run.id}?wait=0.3&request=false`)), request: run.request };
     } catch (error) {
       if (error.status !== 429 && error.status < 500) throw error;
       await new Promise((resolve) => setTimeout(resolve, 2000));

@@ -5,21 +5,6 @@ import { button, element, find } from "./dom.js";
 
 const PAGE = 15;
 
-export function titleOf({ model, analysis }) {
-  const few = (names) => [...names.slice(0, 4), ...(names.length > 4 ? ["…"] : [])].join(", ");
-  const name = typeof model === "string" ? model : `own model (${few(Object.keys(model.equations))})`;
-  const { method, kind, metrics, vary, estimate } = analysis;
-  const subject = metrics ?? Object.keys(estimate ?? {});
-  const words = [
-    `${name}:`,
-    method,
-    kind,
-    subject.length && `of ${few(subject)}`,
-    vary && `in ${few(Object.keys(vary))}`,
-  ];
-  return words.filter(Boolean).join(" ");
-}
-
 export class History {
   #list = find("#runs ul");
   #older = find("#runs > button");
@@ -32,7 +17,7 @@ export class History {
 
   async refresh(cursor) {
     const turn = ++this.#turn;
-    const page = await get(`v1/runs?limit=${PAGE}${cursor ? `&cursor=${cursor}` : ""}`).catch(this.fail);
+    const page = await get(`v1/runs?request=false&limit=${PAGE}${cursor ? `&cursor=${cursor}` : ""}`).catch(this.fail);
     if (!page || turn !== this.#turn) return;
     const items = page.runs.filter((run) => !this.isHidden(run)).map((run) => this.#item(run));
     if (cursor) this.#list.append(...items);
@@ -41,7 +26,7 @@ export class History {
   }
 
   #item(run) {
-    const title = titleOf(run.request);
+    const { title } = run;
     const href = `#run=${run.id}`;
     const again = () => void (location.hash === href && this.open(run.id));
     const about = element(

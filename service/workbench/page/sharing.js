@@ -8,7 +8,7 @@ export const link = (run) => new URL(`#run=${run.id}`, location.href).href;
 export function curl(run) {
   const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
   const key = hasKey() ? ' -H "Authorization: Bearer $LAGWAVE_API_KEY"' : "";
-  return `curl ${quoted(new URL("v1/runs?wait=60", location.href).href)}${key} -d ${quoted(JSON.stringify(run.request))}`;
+  return `curl ${quoted(new URL("v1/runs?wait=55", location.href).href)}${key} -d ${quoted(JSON.stringify(run.request))}`;
 }
 
 /** By way of a blob, since a plain link cannot carry the key. */

@@ -3,7 +3,6 @@
 import { ANALYSES } from "./analyses.js";
 import { follow, post } from "./api.js";
 import { fillSelect, find } from "./dom.js";
-import { titleOf } from "./history.js";
 import { Report } from "./report.js";
 
 export class Study {
@@ -78,7 +77,7 @@ export class Study {
       const run = await follow(started, (now) => isCurrent() && this.#showProgress(now));
       if (!isCurrent()) return;
       this.#report.resetView();
-      await this.#report.show(run, titleOf(run.request));
+      await this.#report.show(run, run.title);
       this.#changed();
     } catch (error) {
       if (isCurrent()) this.#report.fail(error.message);
@@ -93,7 +92,7 @@ export class Study {
     if (done) bar.value = done / total;
     else bar.removeAttribute("value");
     words.textContent = done ? `${done.toLocaleString()} of ${total.toLocaleString()}` : status;
-    cancel.onclick = () => post(`v1/runs/${id}/cancel`, {}).catch((error) => this.#report.fail(error.message));
+    cancel.onclick = () => post(`v1/runs/${id}/cancel?request=false`, {}).catch((error) => this.#report.fail(error.message));
     this.#working.hidden = false;
     return true;
   }

@@ -1,0 +1,205 @@
+-- Whose turn it is. The key that has lately had the least of the workers' time goes first. Each key has three lines
+-- of runs: the `new` ones, those that have `begun`, and `long` ones that wait for a pool with a place to pause them.
+
+local USAGE = 'lagwave:usage'
+local USAGE_SECONDS = 2 -- in which a key's usage fades by a factor e
+local LONGEST_STREAK = 8 -- of new runs, before one that has begun gets a turn
+local YOUNG_SECONDS, HEAD_START = 1, 5000000
+local LEASE, MOST_ATTEMPTS = 10000000, 3
+
+local function clock() return now / 1000000 / USAGE_SECONDS end
+
+-- A score is the logarithm of the usage, plus the clock. So scores keep their order as all fade, and none is updated.
+local function use(whose, seconds)
+  local faded = math.exp(tonumber(redis.call('ZSCORE', USAGE, whose) or 0) - clock())
+  redis.call('ZADD', USAGE, string.format('%.6f', clock() + math.log(faded + seconds + 1e-6)), whose)
+end
+
+-- Runs go in the order of their last turns. One that has had little time yet may well be short, so it has a head start.
+local function stamp() return digits(now - HEAD_START * math.max(1 - spent / YOUNG_SECONDS, 0)) end
+
+local function line() return owned(':line:' .. (status == 'queued' and 'new' or is_long and 'long' or 'begun')) end
+
+local function line_up()
+  redis.call('ZADD', line(), 'NX', status == 'queued' and created or stamp(), id)
+  redis.call('ZADD', USAGE, 'NX', 0, owner)
+end
+
+local function offer(task)
+  redis.call('HSET', tasks, task, 0)
+  redis.call('SADD', waiting, task)
+  line_up()
+end
+
+-- How many more jobs the queue needs to wake every worker that is idle.
+local function sleepers()
+  return redis.call('ZCOUNT', 'lagwave:workers', digits(now), '+inf') - redis.call('LLEN', 'rq:queue:lagwave-runs')
+end
+
+local function has_attempts_left(task)
+  local cause = redis.call('HGET', attempts, task .. ':cause')
+  if not cause then return true end
+  redis.call('HDEL', attempts, task .. ':cause')
+  if redis.call('HINCRBY', attempts, task, 1) < MOST_ATTEMPTS then return true end
+  fail('worker_lost', 'A worker died ' .. MOST_ATTEMPTS .. ' times on one part of this run; the last one ' .. cause ..
+    '. The run may need more memory than the workers have.')
+  return false
+end
+
+-- One that waits, or else the next chunk. A waiting one's holder may have come back in the meantime.
+local function next_task()
+  while active do
+    local task = redis.call('SPOP', waiting)
+    if not task then return opened < chunks and tostring(redis.call('HINCRBY', run, 'opened', 1) - 1) end
+    if redis.call('HGET', tasks, task) == '0' and has_attempts_left(task) then return task end
+  end
+end
+
+local function take(from)
+  local task = next_task()
+  if not task or status == 'queued' then redis.call('ZREM', from, id) end
+  if not task then return nil end
+  redis.call('HSET', tasks, task, digits(now + LEASE))
+  if status == 'queued' then
+    set_status('running')
+    redis.call('HSET', run, 'started', digits(now))
+  end
+  redis.call('ZADD', from, 'XX', stamp(), id)
+  return {'begin', id, stamp(), task, owner, plan, task == '0' and math.min(sleepers(), chunks - 1) or 0}
+end
+
+local function resume(which)
+  look_at(which)
+  if active then redis.call('ZADD', line(), 'XX', stamp(), id) end
+  return {'resume', id, stamp()}
+end
+
+-- The run whose last turn is the longest ago, and its line, unless the pool holds it.
+local function longest_waiting(whose, held, is_crowded)
+  local first, earliest, from = nil, math.huge, nil
+  for which, since in pairs(held) do
+    if since < earliest then first, earliest = which, since end
+  end
+  for _, name in ipairs({':line:begun', not is_crowded and ':line:long' or nil}) do
+    local head = redis.call('ZRANGE', owned(name, whose), 0, 0, 'WITHSCORES')
+    if head[1] and tonumber(head[2]) < earliest then first, earliest, from = head[1], tonumber(head[2]), owned(name, whose) end
+  end
+  return first, first and not held[first] and from
+end
+
+local function turn_of(whose, asked)
+  if asked.short[whose] then return resume(asked.short[whose]) end
+  local place, turn = asked.newest and -1 or 0, nil
+  while not turn do
+    local new = redis.call('ZRANGE', owned(':line:new', whose), place, place)[1]
+    local which, from = longest_waiting(whose, asked.held[whose] or {}, asked.crowded[whose])
+    if new and (not which or redis.call('HINCRBY', 'lagwave:streaks', whose, 1) <= LONGEST_STREAK) then
+      which, from = new, owned(':line:new', whose)
+    elseif which then
+      redis.call('HDEL', 'lagwave:streaks', whose)
+    else
+      return nil
+    end
+    if not from then return resume(which) end
+    look_at(which)
+    turn = take(from)
+  end
+  return turn
+end
+
+local function charge(seconds)
+  if active and tonumber(redis.call('HINCRBYFLOAT', run, 'spent', seconds)) > tonumber(budget) then
+    fail('time_budget', 'The run has used its ' .. budget .. ' seconds of worker time. Ask for less, or split it.')
+  end
+end
+
+-- Charges the turn that the run at hand has just had, and gives the next. workers/turns.py says what is `asked`.
+function steps.turn(asked)
+  asked = cjson.decode(asked)
+  if asked.seconds then
+    use(asked.owner, asked.seconds)
+    charge(asked.seconds)
+    if asked.unfinished and not (plan == asked.plan and is_open(asked.unfinished)) then return {'unwanted'} end
+  end
+  for _, whose in ipairs(redis.call('ZRANGE', USAGE, 0, -1)) do
+    local turn = turn_of(whose, asked)
+    if turn then return turn end
+  end
+  return {'idle'}
+end
+
+function steps.sleepers() return sleepers() end
+
+-- Renews the lease. 0 once the task is no longer wanted.
+function steps.keep(task, of_plan)
+  if not (plan == of_plan and is_open(task)) then return 0 end
+  redis.call('HSET', tasks, task, digits(now + LEASE))
+  return 1
+end
+
+-- With a `cause`, its worker died, and that counts as an attempt.
+function steps.hand_back(task, long, cause)
+  if not is_open(task) then return end
+  if cause ~= '' then redis.call('HSET', attempts, task .. ':cause', cause) end
+  if long == '1' then
+    redis.call('ZREM', line(), id)
+    redis.call('HSET', run, 'long', 1)
+    is_long = true
+  end
+  offer(task)
+end
+
+-- Release 0.1 kept its tasks under another key, so its workers and these never share a run. One of them may still hold this.
+local function adopt()
+  local earlier = redis.call('HGETALL', run .. ':tasks')
+  for i = 2, #earlier, 2 do
+    if tonumber(earlier[i]) > now then return end
+  end
+  if #earlier == 0 then return end
+  account_anew()
+  redis.call('UNLINK', run .. ':tasks', run .. ':repeats', attempts)
+  if redis.call('EXISTS', blocks) == 1 then redis.call('RENAME', blocks, draft(plan)) end
+  for i = 1, #earlier, 2 do offer(earlier[i]) end
+end
+
+local function offer_lapsed()
+  local leases = redis.call('HGETALL', tasks)
+  for i = 1, #leases, 2 do
+    if leases[i + 1] ~= '0' and tonumber(leases[i + 1]) <= now then steps.hand_back(leases[i], '0', 'stopped answering') end
+  end
+end
+
+function steps.adopt()
+  if active then adopt() end
+end
+
+-- Clears up after crashes. Returns how many workers to wake.
+function steps.recover()
+  for _, of_status in ipairs({'running', 'queued'}) do
+    for _, which in ipairs(redis.call('ZRANGE', 'lagwave:runs:' .. of_status, 0, of_status == 'queued' and 999 or -1)) do
+      look_at(which)
+      steps.adopt()
+      if status == 'running' then offer_lapsed() end
+    end
+  end
+  for _, key in ipairs(redis.call('ZRANGEBYSCORE', 'lagwave:litter', '-inf', digits(now))) do redis.call('UNLINK', key) end
+  redis.call('ZREMRANGEBYSCORE', 'lagwave:litter', '-inf', digits(now))
+  local has_work = false
+  for _, whose in ipairs(redis.call('ZRANGE', USAGE, 0, -1)) do
+    owner = whose
+    has_work = has_work or redis.call('EXISTS', owned(':line:new'), owned(':line:begun'), owned(':line:long')) > 0
+    local is_idle = redis.call('EXISTS', owned(':queued'), owned(':running')) == 0
+    if is_idle and tonumber(redis.call('ZSCORE', USAGE, whose)) < clock() - 5 then redis.call('ZREM', USAGE, whose) end
+  end
+  return has_work and sleepers() or 0
+end
+
+-- The chunks of the running runs that no worker has taken yet.
+function steps.backlog()
+  local count = 0
+  for _, which in ipairs(redis.call('ZRANGE', 'lagwave:runs:running', 0, -1)) do
+    look_at(which)
+    count = count + chunks - opened + redis.call('SCARD', waiting)
+  end
+  return count
+end
