@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Test processes. Many tests only wait for a service, so there are more than two cores would suggest.
 JOBS ?= 4
 
-.PHONY: run install test lint bench papers pins clean
+.PHONY: run install test lint bench papers schema pins clean
 
 # Flags for `lagwave serve` go in ARGS, as in: make run ARGS="--port 8080"
 run: .venv/.run
@@ -28,6 +28,10 @@ bench: .venv/.bench
 # Rewrites docs/papers.md from runs of the examples.
 papers: .venv/.run
 	$(BIN)/python -m scripts.papers
+
+# Rewrites schemas/scenario.schema.json from the scenario's fields.
+schema: .venv/.run
+	$(BIN)/python -m scripts.schema
 
 # Moves every pin to the newest release that pyproject.toml allows.
 pins:

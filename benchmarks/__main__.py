@@ -57,14 +57,25 @@ def solvers() -> dict[str, Timing]:
     return results[SDTR.name]
 
 
-def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
+def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> float:
+    """Returns one worker's time for a million delays."""
     rtol = sdtr["lagwave"].tolerance
-    runs = [(two, 100_000), (two, 1_000_000), (one, 1_000_000)]
-    rounds = [[serving.sweep_seconds(service, points, rtol) for service, points in runs] for _ in range(SWEEP_ROUNDS)]
-    small, large, alone = np.min(rounds, axis=0)
+    runs = [
+        (two, 100_000, "identity"),
+        (two, 1_000_000, "identity"),
+        (one, 1_000_000, "identity"),
+        (two, 1_000_000, "gzip"),
+    ]
+    rounds = [
+        [serving.sweep_seconds(service, points, rtol, how) for service, points, how in runs]
+        for _ in range(SWEEP_ROUNDS)
+    ]
+    small, large, alone, zipped = np.min(rounds, axis=0)
     compared("100,000 delays, 2 workers", small, "JiTCDDE, scaled up", 100_000 * sdtr["JiTCDDE"].seconds, speed=True)
     compared("A million delays, 2 workers", large, "1 worker", alone, speed=True)
     compared("A million delays, 2 workers", large, "100,000 delays", small)
+    compared("The same with gzip", zipped, "Without", large)
+    return float(alone)
 
 
 def latencies(service: Service, rtol: float) -> None:
@@ -78,7 +89,7 @@ def latencies(service: Service, rtol: float) -> None:
     compared("First result of a new model, median", first, "JiTCDDE's compilation", compile_seconds)
 
 
-def resources(service: Service, rtol: float) -> None:
+def resources(service: Service, rtol: float, worker_seconds: float) -> None:
     header("A million delays", "Measured")
     with serving.peak_memory(service) as peaks:
         serving.sweep_seconds(service, 1_000_000, rtol)
@@ -88,7 +99,8 @@ def resources(service: Service, rtol: float) -> None:
     row("Chunks", traffic["chunks"])
     row("Redis commands for one chunk", f"{traffic['total_commands_processed']:.0f}")
     row("Bytes into Redis for one chunk", f"{traffic['total_net_input_bytes'] / 1e3:.0f} kB")
-    row("Redis CPU time for one chunk", span(traffic["used_cpu_sys"] + traffic["used_cpu_user"]))
+    row("Redis CPU time for one chunk", span(seconds := traffic["used_cpu_sys"] + traffic["used_cpu_user"]))
+    row("Workers that one core of Redis can feed", f"{worker_seconds / (traffic['chunks'] * seconds):.0f}")
 
 
 def sweeping() -> None:
@@ -97,9 +109,9 @@ def sweeping() -> None:
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
         comparison_header()
         with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
-            sweeps(two, one, sdtr)
+            worker_seconds = sweeps(two, one, sdtr)
         latencies(two, rtol)
-        resources(two, rtol)
+        resources(two, rtol, worker_seconds)
 
 
 def main() -> None:

@@ -1,13 +1,14 @@
-"""Many clients on loopback, while a worker is killed every few seconds. No run may be lost or wrong."""
+"""Many clients on loopback, with and without a greedy key, while solvers are killed. No run may be lost or wrong."""
 
 import random
 import tempfile
 import threading
 import time
 from collections import Counter
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from typing import Any
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 import orjson
@@ -15,9 +16,13 @@ import psutil
 
 from benchmarks.tables import header, row, span
 from tests.harness import Service
-from tests.scenarios import delay_sweep, scalar, solve, wavelet
+from tests.large_models import stiff_chain
+from tests.scenarios import ENDLESS, delay_sweep, scalar, solve, wavelet
 
-CLIENTS, RUNS, WORKERS, KILL_SECONDS = 50, 5000, 3, 4
+LOADS = ((50, 5000), (1, 500))  # clients, and their runs
+WORKERS, KILL_SECONDS = 3, 4
+KEYS = ("a", "b", "c", "d", "e")
+GREEDY_SOLVES, GREEDY_SWEEPS, GREEDY_POSTERS = 20, 3, 16
 MIX = [
     *((8, {"model": "sdtr", "parameters": {"tau": tau}, "time": {"points": 31}}) for tau in range(5)),
     *((4, {"model": scalar(f"-y(t - 0.{lag})"), "time": {"end": 5, "points": 11}}) for lag in range(1, 6)),
@@ -42,37 +47,85 @@ def _one_run(service: Service, scenario: Any, expected: Any, statuses: Counter[i
     return verdict, time.perf_counter() - started
 
 
-def report() -> None:
-    expected = [orjson.loads(orjson.dumps(solve(**scenario), option=orjson.OPT_SERIALIZE_NUMPY)) for _, scenario in MIX]
-    chance = random.Random(0)
-    picks = chance.choices(range(len(MIX)), [weight for weight, _ in MIX], k=RUNS)
-    statuses: Counter[int] = Counter()
-    done = threading.Event()
-    with tempfile.TemporaryDirectory() as folder, Service("--data-dir", folder, "--workers", WORKERS) as service:
+class Outcome(NamedTuple):
+    verdicts: Counter[str]
+    faults: int
+    killed: int
+    rate: float
+    percentiles: Any
 
-        def kill_workers() -> None:
-            while not done.wait(KILL_SECONDS):
-                with suppress(psutil.NoSuchProcess, ValueError):
-                    min(service.workers(), key=lambda worker: worker.create_time()).kill()
 
-        killer, started = threading.Thread(target=kill_workers), time.perf_counter()
-        killer.start()
+@contextmanager
+def _greed(service: Service) -> Iterator[None]:
+    """Endless solves, huge sweeps, and clients that post a model of 1,000 states again and again."""
+    done, large = threading.Event(), orjson.dumps(stiff_chain(1000))
+
+    def post() -> None:
+        while not done.is_set():
+            id = service.client.post("/v1/runs?wait=30&request=false", content=large).raise_for_status().json()["id"]
+            service.client.delete(f"/v1/runs/{id}")
+
+    for scenario in [ENDLESS] * GREEDY_SOLVES + [delay_sweep(10_000_000)] * GREEDY_SWEEPS:
+        service.submit(scenario)
+    with ThreadPoolExecutor(GREEDY_POSTERS) as posters:
+        posting = [posters.submit(post) for _ in range(GREEDY_POSTERS)]
         try:
-            with ThreadPoolExecutor(CLIENTS) as clients:
-                outcomes = list(clients.map(lambda i: _one_run(service, MIX[i][1], expected[i], statuses), picks))
+            yield
         finally:
             done.set()
-            killer.join()
-        elapsed, killed = time.perf_counter() - started, len(service.events("worker ended"))
-    verdicts = Counter(verdict for verdict, _ in outcomes)
+    for poster in posting:
+        poster.result()
+
+
+@contextmanager
+def _killing(service: Service) -> Iterator[None]:
+    done, chance = threading.Event(), random.Random(0)
+
+    def kill() -> None:
+        while not done.wait(KILL_SECONDS):
+            with suppress(psutil.NoSuchProcess, IndexError):
+                chance.choice([solver for solver in service.solvers() if solver.status() != "stopped"]).kill()
+
+    with ThreadPoolExecutor(1) as killer:
+        killer.submit(kill)
+        try:
+            yield
+        finally:
+            done.set()
+
+
+def _measure(clients: int, runs: int, expected: list[Any], is_greedy: bool) -> Outcome:
+    picks = random.Random(0).choices(range(len(MIX)), [weight for weight, _ in MIX], k=runs)
+    statuses: Counter[int] = Counter()
+    with ExitStack() as stack:
+        flags = ("--data-dir", stack.enter_context(tempfile.TemporaryDirectory()), "--workers", WORKERS)
+        service = stack.enter_context(Service(*flags, LAGWAVE_API_KEYS=",".join([*KEYS, "greedy"])))
+        holders = [service.with_key(key) for key in KEYS[:clients]]
+        stack.enter_context(_killing(service))
+        if is_greedy:
+            stack.enter_context(_greed(service.with_key("greedy")))
+
+        def one_run(turn: int, pick: int) -> tuple[str, float]:
+            return _one_run(holders[turn % len(holders)], MIX[pick][1], expected[pick], statuses)
+
+        started = time.perf_counter()
+        with ThreadPoolExecutor(clients) as threads:
+            verdicts, seconds = zip(*threads.map(one_run, range(runs), picks), strict=True)
+        rate, killed = runs / (time.perf_counter() - started), len(service.events("worker ended"))
     faults = sum(count for status, count in statuses.items() if status >= 500)
-    header(f"{RUNS:,} runs from {CLIENTS} clients", "Measured")
-    row("Workers killed", killed)
-    row("Runs lost, runs wrong, answers with 5xx", f"{verdicts['lost']}, {verdicts['wrong']}, {faults}")
-    row("Runs a second", f"{RUNS / elapsed:.0f}")
-    row(
-        "Latency: median, 95th and 99th percentile",
-        ", ".join(map(span, np.percentile([s for _, s in outcomes], [50, 95, 99]))),
-    )
-    if verdicts["right"] < RUNS or faults:
-        raise SystemExit("Runs were lost or wrong, or the service failed.")
+    return Outcome(Counter(verdicts), faults, killed, rate, np.percentile(seconds, [50, 95, 99]))
+
+
+def report() -> None:
+    expected = [orjson.loads(orjson.dumps(solve(**scenario), option=orjson.OPT_SERIALIZE_NUMPY)) for _, scenario in MIX]
+    for clients, runs in LOADS:
+        alone, beside = both = [_measure(clients, runs, expected, is_greedy) for is_greedy in (False, True)]
+        header(f"{runs:,} runs from {clients} client{'s' * (clients > 1)}", "Alone", "Beside a greedy key")
+        row("Solvers killed", *(one.killed for one in both))
+        counts = (f"{one.verdicts['lost']}, {one.verdicts['wrong']}, {one.faults}" for one in both)
+        row("Runs lost, runs wrong, answers with 5xx", *counts)
+        row("Runs a second", *(f"{one.rate:.0f}" for one in both))
+        row("Latency: median, 95th and 99th percentile", *(", ".join(map(span, one.percentiles)) for one in both))
+        row("The 95th percentile, to that alone", "1 ×", f"{beside.percentiles[1] / alone.percentiles[1]:.2g} ×")
+        if any(one.verdicts["right"] < runs or one.faults for one in both):
+            raise SystemExit("Runs were lost or wrong, or the service failed.")

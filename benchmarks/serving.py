@@ -18,17 +18,18 @@ from workers.connection import connect
 
 TABLE_11 = ["peak(D)", "peak_time(D)", "S(30)", "D(30)", "T(30)", "R(30)"]
 ROUND_TRIPS = 300
+SETTLING_SECONDS = 5  # in which the log is written anew without the result that was deleted last
 
 
 def delay_sweep(points: int, rtol: float) -> dict[str, Any]:
     return SDTR.scenario(SDTR.axis(points), rtol, TABLE_11)
 
 
-def sweep_seconds(service: Service, points: int, rtol: float) -> float:
+def sweep_seconds(service: Service, points: int, rtol: float, encoding: str = "identity") -> float:
     """From the POST to the last byte of the result."""
     started = time.perf_counter()
     id = service.finish(service.submit(delay_sweep(points, rtol)))["id"]
-    with service.client.stream("GET", f"/v1/runs/{id}/result") as reply:
+    with service.client.stream("GET", f"/v1/runs/{id}/result", headers={"Accept-Encoding": encoding}) as reply:
         for _ in reply.raise_for_status().iter_raw():
             pass
     seconds = time.perf_counter() - started
@@ -80,8 +81,8 @@ def stock_rq_round_trips(service: Service, rq_command: Path) -> list[float]:
 @contextmanager
 def peak_memory(service: Service) -> Iterator[dict[str, int]]:
     """The most resident bytes that each kind of process has, looked at every 20 ms."""
-    workers, (api, *others) = service.workers(), service.family()
-    kinds = {process: "worker" if process in workers else "Redis" for process in others} | {api: "API"}
+    workers, api = service.workers(), service.family()[0]
+    kinds = {process: "worker" for process in workers} | {service.embedded_server(): "Redis", api: "API"}
     peaks = dict.fromkeys(kinds.values(), 0)
     done = threading.Event()
 
@@ -102,6 +103,7 @@ def peak_memory(service: Service) -> Iterator[dict[str, int]]:
 def traffic_per_chunk(service: Service, rtol: float) -> dict[str, float]:
     """What Redis does for each chunk of a million-point sweep, by its own counters."""
     redis: Any = connect(service.redis_url())
+    time.sleep(SETTLING_SECONDS)
     before = redis.info()
     id = service.finish(service.submit(delay_sweep(1_000_000, rtol)))["id"]
     after = redis.info()

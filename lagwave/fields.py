@@ -1,5 +1,6 @@
 """What all schemas share: strict fields, and pydantic's complaints turned into mistakes."""
 
+import json
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any
@@ -35,10 +36,17 @@ Expression = Annotated[
 ]
 
 
+def _defaults_in_words(schema: dict[str, Any]) -> None:
+    """Generators of clients take a field with a `default` for required, or drop its whole model."""
+    for field in schema.get("properties", {}).values():
+        if (default := field.pop("default", None)) not in (None, {}, []):
+            field["description"] = f"{field.get('description', '')}. Default: {json.dumps(default)}".lstrip(". ")
+
+
 class Request(BaseModel):
     """Refuses unknown fields, and remembers the known ones for the suggestion."""
 
-    model_config = ConfigDict(extra="forbid", serialize_by_alias=True)
+    model_config = ConfigDict(extra="forbid", serialize_by_alias=True, json_schema_extra=_defaults_in_words)
 
     @model_validator(mode="before")
     @classmethod

@@ -15,6 +15,7 @@ from workers.connection import connect
 from workers.records import FORMAT
 
 FOLDER = Path(__file__).parents[1] / "tests" / "workers" / "stored_runs"
+PASSING = (b"lagwave:workers", b"lagwave:expiries", b"lagwave:litter")  # they go by the clock
 FEW = {"time": {"points": 3}}
 SCENARIOS = [
     {"model": "sdtr", **FEW},
@@ -31,6 +32,8 @@ SCENARIOS = [
         **FEW,
         "analysis": {"kind": "fit", "data": {"csv": "t,D\n1,115\n2,140"}, "estimate": {"tau": [1, 5]}},
     },
+    # In packed blocks.
+    {"model": "sdtr", **FEW, "analysis": sweep({"tau": spaced(1, 1.001, 200)}, ["D(5)"], trajectories=True)},
     # In several chunks, with failed points.
     {
         "model": scalar("a*y^2 + cos(9000*t)", parameters={"a": 1}),
@@ -47,19 +50,22 @@ def main() -> None:
         service.workers()[0].suspend()
         queued = service.submit(SCENARIOS[0])
         redis = connect(service.redis_url())
+        keys = [key for key in redis.keys("lagwave:*") if key not in PASSING]
+        of_type = {kind: [key for key in keys if redis.type(key) == kind.encode()] for kind in ("hash", "zset", "set")}
         hashes = {
             key.decode(): {
                 name.decode(): base64.b64encode(value).decode() for name, value in redis.hgetall(key).items()
             }
-            for key in redis.keys("lagwave:run:*")
+            for key in of_type["hash"]
         }
         indexes = {
             key.decode(): {id.decode(): score for id, score in redis.zrange(key, 0, -1, withscores=True)}
-            for key in redis.keys("lagwave:runs*") + redis.keys("lagwave:owner:*")
+            for key in of_type["zset"]
         }
+        sets = {key.decode(): [member.decode() for member in redis.smembers(key)] for key in of_type["set"]}
         service.workers()[0].resume()
     FOLDER.mkdir(exist_ok=True)
-    stored = {"hashes": hashes, "indexes": indexes, "runs": runs, "queued": queued}
+    stored = {"hashes": hashes, "indexes": indexes, "sets": sets, "runs": runs, "queued": queued}
     (FOLDER / f"format-{FORMAT}.json.gz").write_bytes(gzip.compress(json.dumps(stored).encode(), mtime=0))
 
 

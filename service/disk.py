@@ -20,7 +20,7 @@ from redis.exceptions import RedisError
 from workers.connection import connect
 from workers.logs import complain, log
 
-LOOK_SECONDS = 0.25
+LOOK_SECONDS = 0.5
 MARGIN_BYTES = 8 << 20  # for the records of deletions and of the queues; less on a very small disk
 LARGEST_RESERVE = 256 << 20
 REWRITE_PAUSE_SECONDS = 3

@@ -160,8 +160,9 @@ def _answers(server: "subprocess.Popen[bytes]", url: str) -> bool:
 
 def _why_not_started(data_dir: Path) -> str:
     output = data_dir / "server.log"
-    last_line = "".join(output.read_text(errors="replace").strip().splitlines()[-1:])
-    if re.search("AOF|append only|RDB", last_line):
+    text = output.read_text(errors="replace").strip()
+    last_line = "".join(text.splitlines()[-1:])
+    if re.search("AOF|append only|RDB", text) and "No space left" not in text:
         remedy = "Restore it from a backup, or move it aside to start with no runs."
-        return f"{data_dir / 'appendonlydir'} is damaged before its last changes, as {output} says. {remedy}"
+        return f"{data_dir / 'appendonlydir'} cannot be loaded or mended, as {output} says. {remedy}"
     return f"the embedded server did not start; {output} ends with: {last_line}"

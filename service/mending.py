@@ -20,7 +20,7 @@ def mend_log(data_dir: Path) -> bool:
     manifest = data_dir / MANIFEST
     entries = [line.split() for line in manifest.read_text(errors="replace").splitlines()] if manifest.exists() else []
     names = [words[1] for words in entries if words[4:6] == ["type", "i"]]
-    if not names or not (newest := manifest.with_name(names[-1])).exists() or _check(manifest):
+    if not names or not (newest := manifest.with_name(names[-1])).exists() or _check(newest):
         return False
     size, kept = newest.stat().st_size, data_dir / f"damaged-{datetime.now(UTC):%Y%m%dT%H%M%S}-{newest.name}"
     try:
@@ -32,7 +32,7 @@ def mend_log(data_dir: Path) -> bool:
     with newest.open("rb") as file:
         if file.read(1) == b"\0":  # the checker takes this for a file of another kind
             os.truncate(newest, 0)
-    _check(manifest, "--fix")
+    _check(newest, "--fix")
     if newest.stat().st_size == size:
         kept.unlink()
         return False
@@ -41,7 +41,7 @@ def mend_log(data_dir: Path) -> bool:
     return True
 
 
-def _check(manifest: Path, *flags: str) -> bool:
+def _check(file: Path, *flags: str) -> bool:
     """Under this name the server's binary is its own checker."""
-    command = ["valkey-check-aof", *flags, str(manifest)]
+    command = ["valkey-check-aof", *flags, str(file)]
     return not subprocess.run(command, executable=get_binary_path(), input=b"y\n", capture_output=True).returncode

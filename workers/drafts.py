@@ -19,6 +19,7 @@ COMMAND_BYTES = 2**20
 
 class Order(NamedTuple):
     request: bytes
+    format: int
     version: str  # of the API that accepted it
     limits: str  # a digest of that API's, where it says
 
@@ -29,10 +30,10 @@ class Drafts:
         self._step = Steps(redis)
 
     def order(self, run: str) -> Order:
-        request, version, limits = self._redis.hmget(run_key(run), *Order._fields)
+        request, format, version, limits = self._redis.hmget(run_key(run), *Order._fields)
         if request is None:
             raise ResultGone
-        return Order(request, version.decode(), (limits or b"").decode())
+        return Order(request, int(format), version.decode(), (limits or b"").decode())
 
     def edges(self, run: str, plan: str) -> list[int]:
         edges, stored_plan = self._redis.hmget(run_key(run), "edges", "plan")

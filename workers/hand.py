@@ -16,7 +16,9 @@ from workers.logs import log
 from workers.solvers import Nursery, Solver
 from workers.turns import Offers, Task, Turns
 
-SHORT_SECONDS = 0.25  # for which a task goes before its key's other work, so that short ones are not all begun at once
+# For so long a task goes before others of its key, so that short ones are not all begun at once.
+# New runs still go before a chunk.
+SHORT_SECONDS = 0.25
 # For each worker, a key has places for so many tasks. Guests come on top, so that what is short always gets through.
 PLACES, GUESTS = 8, 2
 GUEST_SECONDS = 2
@@ -55,13 +57,19 @@ class Hand:
             places, counts = self._places(), Counter(held.task.owner for held in self._held)
             offers = Offers({}, {}, {owner: True for owner, count in counts.items() if count >= places})
             for held in [*(held for held in self._held if held.is_paused), *filter(None, [own])]:
-                offers.held.setdefault(held.task.owner, {})[held.task.run] = held.stamp
-                if held.spent < SHORT_SECONDS:
+                is_short = held.spent < SHORT_SECONDS
+                offers.held.setdefault(held.task.owner, {})[held.task.run] = 0 if is_short else held.stamp
+                if is_short and held.task.name == "start":
                     offers.short[held.task.owner] = held.task.run
             return offers
 
-    def begin(self, task: Task, stamp: int) -> Held:
-        held = Held(task, self._solver(), stamp)
+    def begin(self, task: Task, stamp: int) -> Held | None:
+        try:
+            held = Held(task, self._solver(), stamp)
+        except OSError as error:
+            log("no solver could be started", logging.ERROR, run_id=task.run, error=error.strerror)
+            self._hand_back(task, cause=f"could not be started ({error.strerror})")
+            return None
         tell_pool("holding", task.run, task.name)
         held.solver.begin((task, Links.generation))
         with self._lock:

@@ -10,7 +10,8 @@ import orjson
 from lagwave.model.evaluation import Floats
 from lagwave.output.opened import OpenedRun, Stored, StoredFailures
 from lagwave.study.plan import FAILURES
-from workers.results import DOUBLE, Fetch, ResultGone, read_column
+from workers.blocks import numbers
+from workers.results import Fetch, ResultGone, read_column
 
 
 def open_run(request: bytes, outline: bytes, edges: bytes, fetch: Fetch) -> OpenedRun:
@@ -36,7 +37,7 @@ def _block(fetch: Fetch, name: str, width: int | None) -> Floats:
     (block,) = fetch([name])
     if block is None:
         raise ResultGone
-    return _rows(np.frombuffer(block, DOUBLE), width)
+    return _rows(numbers(block), width)
 
 
 def _rows(values: Floats, width: int | None) -> Floats:

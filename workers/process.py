@@ -19,6 +19,7 @@ from workers.logs import complain, start_logging
 from workers.pool import DRAIN, DRAIN_SECONDS
 from workers.roll import Roll
 from workers.solvers import Nursery
+from workers.store import RunStore
 from workers.tasks import Tasks
 from workers.turns import Turns
 from workers.warming import warm_up
@@ -35,6 +36,7 @@ class Crew:
         self._nursery = Nursery(partial(_solve, url, job_memory), job_memory + LIBRARY_MEBIBYTES << 20)
         redis = connect(url)
         self._turns, self._roll = Turns(redis), Roll(redis)
+        self._store = RunStore(redis)
         self._hand = Hand(self._nursery, self._turns, size, job_memory << 20)
         self._stopping, self._deadline = threading.Event(), 0.0
         self._workers = [Worker(redis, self._turns, self._hand, self._stopping) for _ in range(size)]
@@ -46,9 +48,11 @@ class Crew:
             worker.start()
         self._announce()
         tell_pool("ready", *self._names)
-        threading.Thread(target=self._watch, daemon=True).start()
-        while not self._stopping.wait(WATCH_SECONDS) and self._nursery.is_alive():
-            pass
+        for duty in (self._watch, self._listen):
+            threading.Thread(target=duty, daemon=True).start()
+        while not self._stopping.wait(WATCH_SECONDS):
+            if not self._nursery.is_alive():
+                os.killpg(0, signal.SIGKILL)  # the pool starts everything anew
         while self._hand.tasks() and time.monotonic() < self._deadline:
             time.sleep(0.02)
         self._hand.close()
@@ -65,6 +69,13 @@ class Crew:
     def _watch(self) -> None:
         while not self._stopping.wait(ANNOUNCE_SECONDS):
             self._announce()
+
+    def _listen(self) -> None:
+        while not self._stopping.wait(WATCH_SECONDS):
+            with suppress(RedisError):
+                for _ in filter(None, self._store.news()):
+                    for worker in self._workers:
+                        worker.heard = time.monotonic()
 
     def _announce(self) -> None:
         try:

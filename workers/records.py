@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from typing import Any
 
 # Of the stored records. A release must go on reading every earlier one; tests/workers/stored_runs has them.
-FORMAT = 1
+FORMAT = 2
 EPOCH = datetime.fromtimestamp(0, UTC)
 
 

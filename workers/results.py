@@ -1,6 +1,6 @@
 """Results as they are stored, and their way back to JSON, a piece at a time.
 
-A stored result is a small JSON outline and blocks of little-endian doubles. Where a list of numbers
+A stored result is a small JSON outline and blocks of numbers. Where a list of numbers
 belongs, the outline has one of these; no name can begin with "$", so they cannot be mistaken:
 
     {"$vector": block}                 one block, in rows of n if it also has "width": n
@@ -18,8 +18,8 @@ import orjson
 from lagwave.model.evaluation import Floats
 from lagwave.output.json_text import PIECE_VALUES, json_pieces, slices
 from lagwave.study.plan import FAILURES, Chunk, Column, Document, FailureList, Part, describe_failures
+from workers.blocks import numbers, packed, plain
 
-DOUBLE = np.dtype("<f8")
 READ_BYTES = 2**20
 FAILURE_VALUES = 15  # a failure's JSON is about as long as so many numbers
 
@@ -37,8 +37,9 @@ class ResultGone(Exception):
     """The run was deleted, or expired, while its result was being read."""
 
 
-def pack_chunk(index: int, chunk: Chunk) -> dict[str, bytes]:
-    return {f"{name}:{index}": _bytes(values) for name, values in chunk.columns.items()}
+def pack_chunk(index: int, chunk: Chunk, format: int) -> dict[str, bytes]:
+    """In the format of the API that accepted the run, which may be an earlier one."""
+    return {f"{name}:{index}": (plain if format == 1 else packed)(values) for name, values in chunk.columns.items()}
 
 
 def pack_result(result: Document, points: int) -> Packed:
@@ -58,7 +59,7 @@ def pack_result(result: Document, points: int) -> Packed:
             size += value.length
             return {"$vector": f"{value.name}:{value.chunk}"}
         size += value.size
-        blocks[name := f"vector{len(blocks)}"] = _bytes(value)
+        blocks[name := f"vector{len(blocks)}"] = plain(value)
         return {"$vector": name, "width": value.shape[1]} if value.ndim == 2 else {"$vector": name}
 
     outline = orjson.dumps(result, default=placeholder, option=orjson.OPT_PASSTHROUGH_DATACLASS)
@@ -67,19 +68,15 @@ def pack_result(result: Document, points: int) -> Packed:
 
 def read_column(fetch: Fetch, chunks: int, name: str) -> Floats:
     """A few blocks at a time, since Redis copies all that one command returns."""
-    column, done, at_once = bytearray(), 0, 1
-    while done < chunks:
+    parts: list[Floats] = []
+    at_once = 1
+    while (done := len(parts)) < chunks:
         blocks = fetch([f"{name}:{index}" for index in range(done, min(done + at_once, chunks))])
         if None in blocks:
             raise ResultGone
-        column += b"".join(filter(None, blocks))
-        done += at_once
-        at_once = min(max(READ_BYTES * done // (len(column) + 1), 1), 2 * at_once)
-    return np.frombuffer(column, DOUBLE)
-
-
-def _bytes(values: Floats) -> bytes:
-    return values.astype(DOUBLE, copy=False).tobytes()
+        parts += (numbers(block or b"") for block in blocks)
+        at_once = min(max(READ_BYTES // (parts[-1].nbytes + 1), 1), 2 * at_once)
+    return np.concatenate(parts)
 
 
 class ResultReader:
@@ -134,7 +131,7 @@ class ResultReader:
             for block in self._fetch(batch):
                 if block is None:
                     raise ResultGone
-                yield np.frombuffer(block, DOUBLE)
+                yield numbers(block)
 
 
 def _vector_names(value: Any) -> Iterator[str]:

@@ -114,8 +114,8 @@ class RunStore:
     def delete(self, id: str, owner: str) -> None:
         self._step("delete", id, owner)
 
-    def endings(self) -> Iterator[str | None]:
-        """The ids of runs as they end, and None now and then while none does. It stops after a failover."""
+    def news(self) -> Iterator[str | None]:
+        """The ids of runs as they end, "new" as they come, and None now and then. It stops after a failover."""
         generation = Links.generation
         with self._redis.pubsub(ignore_subscribe_messages=True) as channel:
             channel.subscribe("lagwave:ended")

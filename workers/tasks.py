@@ -17,6 +17,7 @@ from lagwave.study.plan import Analysis, Document
 from lagwave.version import VERSION
 from workers.drafts import Blocks, Drafts, Order
 from workers.logs import log
+from workers.records import FORMAT
 from workers.results import pack_chunk, pack_result, read_column
 from workers.roll import LIMITS, is_later
 from workers.turns import Task
@@ -36,7 +37,7 @@ class Tasks:
     def __init__(self, drafts: Drafts, job_memory: int) -> None:
         self._drafts, self._job_memory = drafts, job_memory
         # A long run comes back for chunk after chunk.
-        self._analysis = lru_cache(maxsize=8)(lambda run: _analysis_of(drafts.order(run)))
+        self._load = lru_cache(maxsize=8)(lambda run: _read(drafts.order(run)))
         self._edges = lru_cache(maxsize=8)(drafts.edges)
 
     def perform(self, task: Task) -> None:
@@ -68,28 +69,27 @@ class Tasks:
         return INTERNAL_ERROR
 
     def _start(self, task: Task) -> None:
-        analysis, engine = self._analysis(task.run), Engine()
+        (analysis, format), engine = self._load(task.run), Engine()
         edges = analysis.plan(engine)
         if len(edges) > 2:
             self._drafts.plan(task, edges)
         else:
             chunk = analysis.solve_chunk(engine, *edges)
             result = analysis.combine([chunk.summary], engine, lambda name: chunk.columns[name].ravel())
-            self._succeed(task, result, edges, pack_chunk(0, chunk))
+            self._succeed(task, result, edges, pack_chunk(0, chunk, format))
 
     def _chunk(self, task: Task) -> None:
         index = int(task.name)
         start, stop = self._edges(task.run, task.plan)[index : index + 2]
-        chunk = self._analysis(task.run).solve_chunk(Engine(), start, stop)
-        self._drafts.add_chunk(task, stop - start, chunk.summary, pack_chunk(index, chunk))
+        analysis, format = self._load(task.run)
+        chunk = analysis.solve_chunk(Engine(), start, stop)
+        self._drafts.add_chunk(task, stop - start, chunk.summary, pack_chunk(index, chunk, format))
         log("chunk solved", logging.DEBUG, run_id=task.run, chunk=index)
 
     def _combine(self, task: Task) -> None:
-        edges = self._edges(task.run, task.plan)
+        (analysis, _), edges = self._load(task.run), self._edges(task.run, task.plan)
         columns = partial(read_column, partial(self._drafts.blocks, task), len(edges) - 1)
-        self._succeed(
-            task, self._analysis(task.run).combine(self._drafts.summaries(task), Engine(), columns), edges, {}
-        )
+        self._succeed(task, analysis.combine(self._drafts.summaries(task), Engine(), columns), edges, {})
 
     def _succeed(self, task: Task, result: Document, edges: Sequence[int], chunk: Blocks) -> None:
         packed = pack_result(result, edges[-1])
@@ -99,13 +99,13 @@ class Tasks:
         log("run solved", run_id=task.run, kind=result["kind"], points=edges[-1])
 
 
-def _analysis_of(order: Order) -> Analysis:
-    """A worker does the runs of its own release and of earlier ones."""
+def _read(order: Order) -> tuple[Analysis, int]:
+    """With the format to store it in. A worker does the runs of its own release and of earlier ones."""
     sides = f"The API is lagwave {order.version} and the worker {VERSION}"
-    if is_later(order.version, VERSION):
+    if is_later(order.version, VERSION) or order.format > FORMAT:
         raise Mismatch(f"{sides}. The operator must upgrade the workers.")
     try:
-        return Scenario.model_validate(orjson.loads(order.request)).resolve().analysis
+        return Scenario.model_validate(orjson.loads(order.request)).resolve().analysis, order.format
     except (ValidationError, InvalidInput) as error:
         mistake = (invalid_input(error.errors()) if isinstance(error, ValidationError) else error).mistakes[0]
         limits = "" if order.limits in ("", LIMITS) else ", with other limits"

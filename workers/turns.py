@@ -27,7 +27,7 @@ class Offers(NamedTuple):
     """What a pool could go on with, by owner."""
 
     held: dict[str, dict[str, int]]  # runs, with the stamps of their last turns
-    short: dict[str, str]  # a run whose task has only just begun
+    short: dict[str, str]  # a run that has only just begun
     crowded: dict[str, bool]  # no place is left for another long task
 
 

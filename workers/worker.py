@@ -1,5 +1,8 @@
 """A worker: RQ's loop in a thread. Its job is to give tasks their turns, one at a time, until none is left."""
 
+import logging
+import os
+import signal
 import threading
 import time
 from contextlib import suppress
@@ -13,12 +16,12 @@ from rq.timeouts import TimerDeathPenalty
 
 from workers.connection import RETRY_SECONDS, TIMEOUT_SECONDS
 from workers.hand import Hand, Held
-from workers.logs import complain
+from workers.logs import complain, log
 from workers.queues import TaskJob
 from workers.turns import Turns, Worked
 
-# A chunk is cut to last about one turn, and is not asked to make way just before its end.
-TURN_SECONDS, CHUNK_TURN_SECONDS = 0.05, 0.1
+# While runs come and go, turns are short. Otherwise there is little to ask Redis about.
+TURN_SECONDS, QUIET_TURN_SECONDS, NEWS_SECONDS = 0.04, 0.4, 1.0
 HEARTBEAT_SECONDS = 3
 REFUSED = "Redis refuses the worker"
 
@@ -30,6 +33,7 @@ class Worker(threading.Thread):
         self._rq: _RqWorker | None = None
         self._newest = False
         self.is_busy = False
+        self.heard = 0.0  # when a run was last posted, or ended
 
     def run(self) -> None:
         """RQ's loop ends on any error from Redis. This one goes on until it is told to stop."""
@@ -52,14 +56,23 @@ class Worker(threading.Thread):
         self.is_busy, held, worked = True, None, None
         try:
             while held := self._next(held, worked):
-                before = held.spent
-                is_finished = self._hand.wait(held, CHUNK_TURN_SECONDS if held.task.name.isdigit() else TURN_SECONDS)
-                worked = Worked(held.task, held.spent - before, is_finished)
-                held = None if is_finished else held
+                worked = self._give_turn(held)
+                held = None if worked.is_finished else held
                 if self._rq:
                     self._rq.beat()
-        finally:
-            self.is_busy = False
+        except Exception:  # RQ would go on, and the task in hand would be nobody's
+            if not self._stopping.is_set():
+                log("a worker broke", logging.ERROR, trace=True)
+                os.killpg(0, signal.SIGKILL)
+        self.is_busy = False
+
+    def _give_turn(self, held: Held) -> Worked:
+        before = held.spent
+        while not (is_finished := self._hand.wait(held, TURN_SECONDS)):
+            is_quiet = time.monotonic() - self.heard > NEWS_SECONDS and not self._hand.paused()
+            if not is_quiet or held.spent - before > QUIET_TURN_SECONDS:
+                break
+        return Worked(held.task, held.spent - before, is_finished)
 
     def _next(self, own: Held | None, worked: Worked | None) -> Held | None:
         """`own` is the task that is still running. It is paused if the turn is another's."""

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, NamedTuple
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
 from lagwave.analysis.kinds import AnalysisRequest
@@ -48,6 +48,12 @@ class Scenario(Request):
     webhook: Annotated[str, Field(max_length=2000)] | None = Field(
         default=None, description="A URL to call when the run ends, on a host that the operator allows"
     )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_schema(cls, data: Any) -> Any:
+        """An editor finds the JSON Schema by this field."""
+        return {key: value for key, value in data.items() if key != "$schema"} if isinstance(data, dict) else data
 
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""

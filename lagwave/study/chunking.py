@@ -7,8 +7,8 @@ from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import RUNGE_KUTTA
 from lagwave.solvers.problem import Integrator, Problem
 
-# Long beside the cost of a queued job, and short beside the patience of a run that waits behind it.
-CHUNK_SECONDS = 0.05
+# Long beside the cost of storing a chunk. Long runs have longer ones, and still enough to share out evenly.
+CHUNK_SECONDS, LONGEST_CHUNK_SECONDS, ENOUGH_CHUNKS = 0.05, 0.2, 50
 CHUNK_VALUES = 1_000_000
 MOST_CHUNKS = 20_000
 # A point that takes more steps than this fills a chunk in any case.
@@ -36,6 +36,7 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
         if problem.method == RUNGE_KUTTA and not outcome.implicit.any():
             # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
             seconds *= attempts.sum() / max(LANES * attempts.max(), attempts.sum(), 1)
-        fitting = max(CHUNK_SECONDS / max(seconds, 1e-9), points / MOST_CHUNKS)
+        wanted = min(max(seconds * points / ENOUGH_CHUNKS, CHUNK_SECONDS), LONGEST_CHUNK_SECONDS)
+        fitting = max(wanted / max(seconds, 1e-9), points / MOST_CHUNKS)
         size = min(size, LANES * (int(fitting / LANES) + 1))
     return size

@@ -11,6 +11,7 @@ from redis.exceptions import RedisError
 from lagwave.version import VERSION
 from service.api.problems import REFUSED, Refusal
 from service.disk import Disk
+from workers.connection import DiskFull
 from workers.logs import complain, log
 from workers.roll import is_later
 from workers.store import Fill, NoRoom, RunStore
@@ -47,8 +48,8 @@ class Lookout:
             self.admit(0)
             if fill.usable and fill.used >= fill.usable:
                 raise NoRoom("The store is full, and takes no run until some are deleted or expire.")
-        except NoRoom as error:
-            raise Refusal(503, "storage_full", str(error)) from None
+        except (NoRoom, DiskFull) as error:
+            raise Refusal(503, "storage_full", str(error) if isinstance(error, NoRoom) else error.DETAIL) from None
         if not workers:
             raise Refusal(503, "no_workers", "No worker is ready. Runs are accepted, and wait for one.")
         return workers

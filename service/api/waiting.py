@@ -70,7 +70,7 @@ class Endings:
     def _listen(self, loop: asyncio.AbstractEventLoop) -> None:
         while not self.closed:
             try:
-                for run in self._store.endings():
+                for run in self._store.news():
                     if self.closed:
                         return
                     if run and run in self._waiters:

@@ -5,15 +5,8 @@ import sys
 
 import pytest
 
-from tests.harness import DEADLINE, LAGWAVE, Service, environment, is_alive, start_workers, wait_for
+from tests.harness import Service, environment, is_alive, refused, start_workers, wait_for
 from tests.scenarios import ENDLESS
-
-
-def refused(*arguments, **variables):
-    command = [LAGWAVE, *map(str, arguments)]
-    ended = subprocess.run(command, capture_output=True, text=True, timeout=DEADLINE, env=environment(**variables))
-    assert (ended.returncode, ended.stdout, ended.stderr.count("\n")) == (1, "", 1), ended.stderr
-    return ended.stderr
 
 
 def test_the_printed_curl_line_works(service):
@@ -71,6 +64,8 @@ def test_bad_settings(tmp_path):
     assert "--port cannot be '70000'" in refused("serve", "--port", 70000)
     assert "LAGWAVE_API_KEYS" in refused("serve", "--host", "0.0.0.0", LAGWAVE_API_KEYS=" , ")
     assert "LAGWAVE_WEBHOOK_SECRET" in refused("serve", "--webhook-hosts", "127.0.0.1")
+    assert "must be a path such as /lagwave" in refused("serve", "--root-path", "https://lab.example/lagwave")
+    assert "has a route of that name" in refused("serve", "--root-path", "/v1/")
     assert "needs --redis-url" in refused("worker")
     assert "must look like redis://" in refused("worker", "--redis-url", "nonsense")
     assert "cannot use the data folder" in refused("serve", "--port", 0, "--data-dir", tmp_path / "file")

@@ -24,8 +24,8 @@ local function count(new, code)
   end
 end
 
--- Waiting requests also look for themselves, so a user who may not publish only makes them slower.
-local function announce() redis.pcall('PUBLISH', 'lagwave:ended', id) end
+-- The id of a run that has ended, or "new". Listeners also look for themselves, so a refusal only makes them slower.
+local function announce(news) redis.pcall('PUBLISH', 'lagwave:ended', news) end
 
 local function finish(new, code)
   local ttl, once, webhook, drafted = unpack(redis.call('HMGET', run, 'ttl', 'once', 'webhook', 'drafted'))
@@ -41,7 +41,7 @@ local function finish(new, code)
   redis.call('ZADD', 'lagwave:expiries', digits(expires), id .. ':' .. owner)
   for _, key in ipairs({run, blocks, once or nil}) do redis.call('PEXPIREAT', key, digits(expires / 1000)) end
   if webhook then redis.call('ZADD', 'lagwave:webhooks', digits(now), id) end
-  announce()
+  announce(id)
 end
 
 function steps.fail(error)
@@ -68,7 +68,7 @@ function steps.delete(whose)
   end
   redis.call('ZREM', 'lagwave:expiries', id .. ':' .. owner)
   redis.call('ZREM', 'lagwave:webhooks', id)
-  if active then announce() end
+  if active then announce(id) end
 end
 
 -- Lets one caller deliver a webhook that is due. If it dies, the webhook is due again after the lease.

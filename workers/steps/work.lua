@@ -26,6 +26,7 @@ function steps.create(fields, most_active, request)
   index('ZADD', '', created, id)
   index('ZADD', ':queued', created, id)
   offer('start')
+  announce('new')
   return {'created', id, created, math.min(sleepers(), 1)}
 end
 

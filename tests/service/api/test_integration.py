@@ -1,8 +1,6 @@
 import json
 from concurrent.futures import ThreadPoolExecutor
 
-from prometheus_client.parser import text_string_to_metric_families
-
 from tests.harness import wait_for
 from tests.scenarios import ENDLESS, delay_sweep, scalar
 from tests.service.api.test_bad_input import refusal
@@ -50,16 +48,10 @@ def test_events_of_a_run_that_is_deleted(service):
 
 
 def test_metrics_count_what_happens(service):
-    def read():
-        families = text_string_to_metric_families(service.client.get("/metrics").text)
-        return {
-            (sample.name, *sample.labels.values()): sample.value for family in families for sample in family.samples
-        }
-
-    before = read()
+    before = service.metrics()
     service.run({"model": "sdtr"})
     service.run({"model": scalar("y^2"), "time": {"end": 2}})
-    after = read()
+    after = service.metrics()
     for key in [("runs_ended_total", "succeeded"), ("run_failures_total", "blow_up"), ("run_seconds_bucket", "300")]:
         name = (f"lagwave_{key[0]}", key[1])
         assert after[name] - before.get(name, 0) == 1

@@ -8,6 +8,7 @@ from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import DEADLINE, Service, environment, wait_for
 from tests.scenarios import EVERY_KIND, solve
+from tests.service.test_proxy import behind_nginx
 
 pytestmark = pytest.mark.browser
 
@@ -262,3 +263,24 @@ def test_it_asks_for_a_key(blank, tmp_path):
         assert curve(blank, "D") == heavy_drinkers()
         blank.get_by_role("button", name="Copy as curl").click()
         assert "secret" not in blank.get_by_label("Copied text").input_value()
+
+
+def test_behind_nginx_at_a_sub_path_with_the_api_docs(blank, tmp_path):
+    with behind_nginx(tmp_path) as url:
+        failed = []
+        blank.on("response", lambda reply: reply.status in (403, 404) and failed.append(reply.url))
+        blank.goto(url)
+        blank.get_by_label("Key", exact=True).fill("secret")
+        blank.keyboard.press("Enter")
+        assert curve(blank, "D") == heavy_drinkers()
+        run(blank)
+        assert traces(blank, "#analysis")
+        expect(blank.locator("#runs a").first).to_contain_text("sdtr: sweep of")
+        with blank.expect_download() as download:
+            blank.get_by_role("button", name="CSV", exact=True).first.click()
+        assert b"t,S,D" in download.value.path().read_bytes()
+        blank.get_by_role("link", name="API", exact=True).click()
+        blank.locator("#operations-health-alive").click()
+        blank.get_by_role("button", name="Execute").click()
+        expect(blank.locator(".live-responses-table")).to_contain_text('"ok"')
+        assert failed == []
