@@ -82,7 +82,7 @@ def stock_rq_round_trips(service: Service, rq_command: Path) -> list[float]:
 def peak_memory(service: Service) -> Iterator[dict[str, int]]:
     """The most resident bytes that each kind of process has, looked at every 20 ms."""
     workers, api = service.workers(), service.family()[0]
-    kinds = {process: "worker" for process in workers} | {service.embedded_server(): "Redis", api: "API"}
+    kinds = dict.fromkeys(workers, "worker") | {service.embedded_server(): "Redis", api: "API"}
     peaks = dict.fromkeys(kinds.values(), 0)
     done = threading.Event()
 

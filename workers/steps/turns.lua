@@ -4,6 +4,7 @@
 local USAGE = 'lagwave:usage'
 local USAGE_SECONDS = 2 -- in which a key's usage fades by a factor e
 local LONGEST_STREAK = 8 -- of new runs, before one that has begun gets a turn
+local PATIENCE = 1000000 -- one that has waited for longer, its head start included, gets every other turn
 local YOUNG_SECONDS, HEAD_START = 1, 5000000
 local LEASE, MOST_ATTEMPTS = 10000000, 3
 
@@ -74,7 +75,7 @@ local function resume(which)
   return {'resume', id, stamp()}
 end
 
--- The run whose last turn is the longest ago, and its line, unless the pool holds it.
+-- The run whose last turn is the longest ago; its line, unless the pool holds it; and how many new runs may pass it.
 local function longest_waiting(whose, held, is_crowded)
   local first, earliest, from = nil, math.huge, nil
   for which, since in pairs(held) do
@@ -84,7 +85,7 @@ local function longest_waiting(whose, held, is_crowded)
     local head = redis.call('ZRANGE', owned(name, whose), 0, 0, 'WITHSCORES')
     if head[1] and tonumber(head[2]) < earliest then first, earliest, from = head[1], tonumber(head[2]), owned(name, whose) end
   end
-  return first, first and not held[first] and from
+  return first, first and not held[first] and from, now - earliest > PATIENCE and 1 or LONGEST_STREAK
 end
 
 local function turn_of(whose, asked)
@@ -92,8 +93,8 @@ local function turn_of(whose, asked)
   local place, turn = asked.newest and -1 or 0, nil
   while not turn do
     local new = redis.call('ZRANGE', owned(':line:new', whose), place, place)[1]
-    local which, from = longest_waiting(whose, asked.held[whose] or {}, asked.crowded[whose])
-    if new and (not which or redis.call('HINCRBY', 'lagwave:streaks', whose, 1) <= LONGEST_STREAK) then
+    local which, from, streak = longest_waiting(whose, asked.held[whose] or {}, asked.crowded[whose])
+    if new and (not which or redis.call('HINCRBY', 'lagwave:streaks', whose, 1) <= streak) then
       which, from = new, owned(':line:new', whose)
     elseif which then
       redis.call('HDEL', 'lagwave:streaks', whose)
