@@ -114,6 +114,9 @@ class Service(Process):
     def painters(self):
         return [child for child in self.family() if "painters" in _command_of(child)]
 
+    def checkers(self):
+        return [child for child in self.family() if "service.api.checking" in _command_of(child)]
+
     def embedded_server(self):
         return next((child for child in self.family()[1:] if is_alive(child) and "valkey" in child.name()), None)
 

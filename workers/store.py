@@ -145,14 +145,16 @@ class RunStore:
         self._step("note_webhook", id, orjson.dumps(state), *([] if again_in is None else [again_in]))
 
     def tidy(self) -> None:
-        """Removes the runs that have expired or were refused, and counts the bytes of those of earlier releases."""
+        """Removes the runs that have expired or were refused, and counts those that release 0.1 stored or deleted."""
         while self._unlogged:
             self.delete(*self._unlogged[0])
             del self._unlogged[0]
         self._forget_expired()
-        if self._redis.zcard("lagwave:runs") > self._redis.hlen("lagwave:bytes"):
-            for id in {*self._redis.zrange("lagwave:runs", 0, -1)} - {*self._redis.hkeys("lagwave:bytes")}:
-                self._step("account", id)
+        if self._redis.zcard("lagwave:runs") != self._redis.hlen("lagwave:bytes"):
+            owners = dict(entry.split(b":") for entry in self._redis.hkeys("lagwave:bytes"))
+            stored = set(self._redis.zrange("lagwave:runs", 0, -1))
+            for id in stored ^ owners.keys():
+                self._step(*(("account", id) if id in stored else ("delete", id, owners[id])))
 
     def _forget_expired(self) -> None:
         """Redis drops an expired run's data by itself, but not its place in the indexes."""

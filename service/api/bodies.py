@@ -13,7 +13,7 @@ from lagwave import limits
 from lagwave.mistakes import InvalidInput
 from service.api import checking
 from service.api.helpers import Helpers
-from service.api.problems import Refusal
+from service.api.problems import INTERNAL_ERROR, Refusal
 
 SMALL_BODY = 8_000  # as a rule, this is checked within a few milliseconds
 THREADS = 2  # for each key, since every one of them slows all other requests
@@ -31,13 +31,15 @@ class Bodies:
         if len(body) < SMALL_BODY:
             async with self._turns[owner]:
                 return await run_in_threadpool(check, body, *arguments)
-        found: Found
+        found: Found | None
         try:
             found, mistakes = await self.helpers.ask(owner, check, body, *arguments)
         except (OSError, EOFError):
             raise Refusal(503, "not_checked", "Checking the body died or took too long. Try again.") from None
         if mistakes:
             raise InvalidInput(*mistakes)
+        if found is None:
+            raise Refusal(*INTERNAL_ERROR)
         return found
 
 

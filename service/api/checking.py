@@ -2,6 +2,7 @@
 
 import gc
 import hashlib
+import logging
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -16,6 +17,7 @@ from lagwave.model.model import build_model
 from lagwave.model.text import InlineModel
 from schemas.model import ValidModel
 from service.api.helpers import answer_orders
+from workers.logs import log
 
 NAMES_IN_A_TITLE = 4
 Shape = TypeVar("Shape", bound=BaseModel)
@@ -42,7 +44,10 @@ def check_model(body: bytes) -> bytes:
     if isinstance(document, dict) and "model" in document:
         scenario = _read(Scenario, document)
         model = scenario.build_model()
-        scenario.resolve() if scenario.model_fields_set & {"time", "analysis"} else model.check({})
+        if scenario.model_fields_set & {"time", "analysis"}:
+            scenario.resolve()
+        else:
+            model.check({})
     else:
         model = build_model(_read(InlineModel, document), path=())
         model.check({})
@@ -86,10 +91,14 @@ def _read(shape: type[Shape], document: Any) -> Shape:
 
 
 def outcome(check: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[Mistake, ...]]:
+    """What was found, or the mistakes, or neither after a fault."""
     try:
         return check(*arguments), ()
     except InvalidInput as error:
         return None, error.mistakes
+    except Exception:
+        log("checking broke", logging.ERROR, trace=True)
+        return None, ()
 
 
 def main() -> None:

@@ -23,6 +23,7 @@ from workers.store import NoRoom
 
 MEDIA_TYPE = "application/problem+json"
 REFUSED = "Redis refuses the API"
+INTERNAL_ERROR = (500, "internal_error", "This is a fault in lagwave. The service's log has the cause.")
 METHODS = ("GET", "POST", "DELETE")
 
 
@@ -121,7 +122,7 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
         case RedisError():
             complain(REFUSED, error)
             return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")
-    return Refusal(500, "internal_error", "This is a fault in lagwave. The service's log has the cause.")
+    return Refusal(*INTERNAL_ERROR)
 
 
 def _in_one_place(error: RequestValidationError) -> list[Any]:

@@ -29,17 +29,16 @@ DISK_SECONDS = 3  # in which Redis finds that its disk has room again
 PREFER_WAIT = re.compile(r'(?:^|[,;])\s*wait\s*=\s*"?(\d+(?:\.\d+)?)', re.IGNORECASE)
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"], responses=documented(422, 429, 503))
+LEAVING_OUT = "With false, a run's `request` is null, since it can be large"
+WithRequest = Annotated[bool, Field(description=LEAVING_OUT)]
 Prefer = Annotated[str | None, Header(description="`wait=S` does what the query parameter does")]
 IdempotencyKey = Annotated[
     str | None, Header(min_length=1, max_length=255, description="The same key and body give the same run again")
 ]
 
 
-class Showing(fields.Request):
-    request: bool = Field(default=True, description="With false, a run's `request` is null, since it can be large")
-
-
-class Waiting(Showing):
+class Waiting(fields.Request):
+    request: WithRequest = True
     wait: float | None = Field(
         default=None,
         ge=0,
@@ -53,7 +52,8 @@ class Waiting(Showing):
         return min(asked, LONGEST_WAIT)
 
 
-class Listing(Showing):
+class Listing(fields.Request):
+    request: WithRequest = True
     status: RunStatus | None = None
     limit: int = Field(default=50, ge=1, le=1000)
     cursor: int | None = Field(default=None, ge=0, le=2**63, description="`next` from the page before")
@@ -110,11 +110,11 @@ async def get_run(caller: Calling, id: str, waiting: Annotated[Waiting, Query()]
 
 
 @router.post("/{id}/cancel", response_model=Run, responses=documented(404, 409))
-def cancel_run(caller: Calling, id: str, showing: Annotated[Showing, Query()]) -> Response:
+def cancel_run(caller: Calling, id: str, request: Annotated[bool, Query(description=LEAVING_OUT)] = True) -> Response:
     """Stops the work. A run that has ended stays as it is."""
     caller.standing(id)
     caller.backend.store.cancel(id)
-    return Response(_read(caller, id, showing.request)[1], media_type=documents.JSON)
+    return Response(_read(caller, id, request)[1], media_type=documents.JSON)
 
 
 @router.delete("/{id}", status_code=204, responses=documented(404, 507))

@@ -38,7 +38,7 @@ local function finish(new, code)
   count(new, code)
   local expires = now + ttl * 1000000
   redis.call('HSET', run, 'finished', digits(now), 'expires', digits(expires))
-  redis.call('ZADD', 'lagwave:expiries', digits(expires), id .. ':' .. owner)
+  redis.call('ZADD', 'lagwave:expiries', digits(expires), entry())
   for _, key in ipairs({run, blocks, once or nil}) do redis.call('PEXPIREAT', key, digits(expires / 1000)) end
   if webhook then redis.call('ZADD', 'lagwave:webhooks', digits(now), id) end
   announce(id)
@@ -56,17 +56,16 @@ function steps.cancel()
   if active then finish('cancelled') end
 end
 
--- The owner is an argument because an expired run no longer says who it was.
 function steps.delete(whose)
   owner = whose
   redis.call('UNLINK', run, blocks, redis.call('HGET', run, 'once') or run)
   drop_work(status == 'running')
-  release(redis.call('HGET', 'lagwave:bytes', id))
-  redis.call('HDEL', 'lagwave:bytes', id)
+  release(redis.call('HGET', 'lagwave:bytes', entry()))
+  redis.call('HDEL', 'lagwave:bytes', entry())
   for _, suffix in ipairs({'', ':queued', ':running', ':succeeded', ':failed', ':cancelled'}) do
     index('ZREM', suffix, id)
   end
-  redis.call('ZREM', 'lagwave:expiries', id .. ':' .. owner)
+  redis.call('ZREM', 'lagwave:expiries', entry())
   redis.call('ZREM', 'lagwave:webhooks', id)
   if active then announce(id) end
 end

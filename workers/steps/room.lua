@@ -12,7 +12,7 @@ local function fill()
 end
 
 local function account(bytes)
-  redis.call('HINCRBY', 'lagwave:bytes', id, digits(bytes))
+  redis.call('HINCRBY', 'lagwave:bytes', entry(), digits(bytes))
   if redis.call('HINCRBY', 'lagwave:stored', owner, digits(bytes)) <= 0 then
     redis.call('HDEL', 'lagwave:stored', owner)
   end
@@ -46,7 +46,7 @@ end
 
 -- For a run that an earlier release stored.
 local function account_anew()
-  if not status or redis.call('HEXISTS', 'lagwave:bytes', id) == 1 then return end
+  if not status or redis.call('HEXISTS', 'lagwave:bytes', entry()) == 1 then return end
   local bytes = 0
   for _, name in ipairs(redis.call('HKEYS', blocks)) do bytes = bytes + redis.call('HSTRLEN', blocks, name) end
   if active then redis.call('HSET', run, 'drafted', digits(bytes)) end

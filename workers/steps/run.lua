@@ -26,6 +26,9 @@ local function digits(number) return string.format('%.0f', number) end
 
 local function owned(suffix, whose) return 'lagwave:owner:' .. (whose or owner) .. suffix end
 
+-- For lists that outlive an expired run, which no longer says whose it was.
+local function entry() return id .. ':' .. owner end
+
 local function index(command, suffix, ...)
   redis.call(command, 'lagwave:runs' .. suffix, ...)
   redis.call(command, owned(suffix), ...)

@@ -85,7 +85,7 @@ def test_the_request_can_be_left_out(service):
     whole, path = service.get(posted["id"]), posted["links"]["self"]
     assert (posted["title"], posted) == ("sdtr: sweep of peak(D), D(30) in tau", {**whole, "request": None})
     assert service.client.get(f"{path}?request=false").json() == posted
-    assert service.client.post(f"{path}/cancel?request=false").json() == posted
+    assert service.client.post(f"{path}/cancel?request=false&wait=1").json() == posted
     assert service.client.get("/v1/runs?request=false&limit=1").json()["runs"] == [{**posted, "result": None}]
 
 
@@ -101,7 +101,7 @@ def test_the_client_fetches_a_request_once(service):
 
 
 def test_large_bodies_are_checked_elsewhere_and_hold_up_no_small_one(service):
-    checkers = [child for child in service.family() if "service.api.checking" in " ".join(child.cmdline())]
+    checkers = service.checkers()
     body = stiff_chain(1000)
     with ThreadPoolExecutor(16) as threads:
         for checker in checkers:

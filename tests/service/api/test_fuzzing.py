@@ -28,8 +28,9 @@ def test_schemathesis_finds_no_fault(tmp_path):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux can cap another process's memory")
 def test_what_is_too_large_is_refused_under_a_cap_on_memory(tmp_path):
     with Service("--data-dir", tmp_path, "--workers", 0) as service:
-        api = service.family()[0]
-        api.rlimit(resource.RLIMIT_DATA, (api.memory_info().data + 400 * 2**20,) * 2)
+        assert service.client.post("/v1/runs", content=b" " * 10_000).status_code == 422  # so its checker is up
+        for process in (service.family()[0], *service.checkers()):
+            process.rlimit(resource.RLIMIT_DATA, (process.memory_info().data + 400 * 2**20,) * 2)
         for name, body in oversized().items():
             problem = service.client.post("/v1/runs", content=body).json()
             assert problem["code"] == "body_too_large" or problem["errors"][0]["code"] in (
