@@ -3,7 +3,7 @@
 import asyncio
 from collections import defaultdict
 from collections.abc import Callable, Mapping
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from fastapi import Request
 from fastapi.openapi.models import Example
@@ -31,7 +31,6 @@ class Bodies:
         if len(body) < SMALL_BODY:
             async with self._turns[owner]:
                 return await run_in_threadpool(check, body, *arguments)
-        found: Found | None
         try:
             found, mistakes = await self.helpers.ask(owner, check, body, *arguments)
         except (OSError, EOFError):
@@ -40,7 +39,7 @@ class Bodies:
             raise InvalidInput(*mistakes)
         if found is None:
             raise Refusal(*INTERNAL_ERROR)
-        return found
+        return cast(Found, found)
 
 
 async def read_body(request: Request) -> bytes:

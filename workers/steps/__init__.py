@@ -5,7 +5,7 @@ from typing import Any
 
 from redis import Redis
 
-PARTS = ("run", "room", "ending", "turns", "work")  # each uses those before it
+PARTS = ("run", "room", "ending", "turns", "leases", "work")  # each uses those before it
 DISPATCH = "if ARGV[2] ~= '' then look_at(ARGV[2]) end return steps[ARGV[1]](unpack(ARGV, 3))"
 SOURCE = "\n".join([*((files(__name__) / f"{part}.lua").read_text(encoding="utf-8") for part in PARTS), DISPATCH])
 

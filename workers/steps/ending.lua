@@ -10,7 +10,8 @@ local function drop_work(may_be_in_hand)
   redis.call('UNLINK', tasks, waiting, attempts, summaries, run .. ':tasks', run .. ':repeats', drafts())
   for _, line in ipairs({'new', 'begun', 'long'}) do redis.call('ZREM', owned(':line:' .. line), id) end
   if not may_be_in_hand then return end
-  for _, key in ipairs({drafts()}) do redis.call('ZADD', 'lagwave:litter', digits(now + LITTER_SECONDS * 1000000), key) end
+  local due = digits(now + LITTER_SECONDS * 1000000)
+  for _, key in ipairs({drafts()}) do redis.call('ZADD', 'lagwave:litter', due, key) end
 end
 
 local function count(new, code)

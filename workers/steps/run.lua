@@ -2,7 +2,7 @@
 -- name, the run's id, and then its arguments. An ended run never changes. docs/architecture.md lists the keys.
 -- Times are in microseconds. This file has the run at hand.
 
--- A server that takes no writes says so before anything has changed, and a full one lets a script go on that has written.
+-- A server that takes no writes says so here, before any change. A full one lets a script go on once it has written.
 redis.call('DEL', 'lagwave:nothing')
 
 local time = redis.call('TIME')

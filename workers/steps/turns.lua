@@ -83,7 +83,9 @@ local function longest_waiting(whose, held, is_crowded)
   end
   for _, name in ipairs({':line:begun', not is_crowded and ':line:long' or nil}) do
     local head = redis.call('ZRANGE', owned(name, whose), 0, 0, 'WITHSCORES')
-    if head[1] and tonumber(head[2]) < earliest then first, earliest, from = head[1], tonumber(head[2]), owned(name, whose) end
+    if head[1] and tonumber(head[2]) < earliest then
+      first, earliest, from = head[1], tonumber(head[2]), owned(name, whose)
+    end
   end
   return first, first and not held[first] and from, now - earliest > PATIENCE and 1 or LONGEST_STREAK
 end
@@ -130,70 +132,6 @@ function steps.turn(asked)
 end
 
 function steps.sleepers() return sleepers() end
-
--- Renews the lease. 0 once the task is no longer wanted.
-function steps.keep(task, of_plan)
-  if not (plan == of_plan and is_open(task)) then return 0 end
-  redis.call('HSET', tasks, task, digits(now + LEASE))
-  return 1
-end
-
--- With a `cause`, its worker died, and that counts as an attempt.
-function steps.hand_back(task, long, cause)
-  if not is_open(task) then return end
-  if cause ~= '' then redis.call('HSET', attempts, task .. ':cause', cause) end
-  if long == '1' then
-    redis.call('ZREM', line(), id)
-    redis.call('HSET', run, 'long', 1)
-    is_long = true
-  end
-  offer(task)
-end
-
--- Release 0.1 kept its tasks under another key, so its workers and these never share a run. One of them may still hold this.
-local function adopt()
-  local earlier = redis.call('HGETALL', run .. ':tasks')
-  for i = 2, #earlier, 2 do
-    if tonumber(earlier[i]) > now then return end
-  end
-  if #earlier == 0 then return end
-  account_anew()
-  redis.call('UNLINK', run .. ':tasks', run .. ':repeats', attempts)
-  if redis.call('EXISTS', blocks) == 1 then redis.call('RENAME', blocks, draft(plan)) end
-  for i = 1, #earlier, 2 do offer(earlier[i]) end
-end
-
-local function offer_lapsed()
-  local leases = redis.call('HGETALL', tasks)
-  for i = 1, #leases, 2 do
-    if leases[i + 1] ~= '0' and tonumber(leases[i + 1]) <= now then steps.hand_back(leases[i], '0', 'stopped answering') end
-  end
-end
-
-function steps.adopt()
-  if active then adopt() end
-end
-
--- Clears up after crashes. Returns how many workers to wake.
-function steps.recover()
-  for _, of_status in ipairs({'running', 'queued'}) do
-    for _, which in ipairs(redis.call('ZRANGE', 'lagwave:runs:' .. of_status, 0, of_status == 'queued' and 999 or -1)) do
-      look_at(which)
-      steps.adopt()
-      if status == 'running' then offer_lapsed() end
-    end
-  end
-  for _, key in ipairs(redis.call('ZRANGEBYSCORE', 'lagwave:litter', '-inf', digits(now))) do redis.call('UNLINK', key) end
-  redis.call('ZREMRANGEBYSCORE', 'lagwave:litter', '-inf', digits(now))
-  local has_work = false
-  for _, whose in ipairs(redis.call('ZRANGE', USAGE, 0, -1)) do
-    owner = whose
-    has_work = has_work or redis.call('EXISTS', owned(':line:new'), owned(':line:begun'), owned(':line:long')) > 0
-    local is_idle = redis.call('EXISTS', owned(':queued'), owned(':running')) == 0
-    if is_idle and tonumber(redis.call('ZSCORE', USAGE, whose)) < clock() - 5 then redis.call('ZREM', USAGE, whose) end
-  end
-  return has_work and sleepers() or 0
-end
 
 -- The chunks of the running runs that no worker has taken yet.
 function steps.backlog()

@@ -1,6 +1,6 @@
 -- A run's creation, and what its tasks add to it. Each step may be repeated without harm.
 
--- Returns a verdict, the run that it is about, when that was created, how many workers to wake, and why there is no room.
+-- Returns a verdict, the run that it is about, its time of creation, how many workers to wake, and any lack of room.
 function steps.create(fields, most_active, request)
   if status then return {'created', id, created, 1} end
   fields = cjson.decode(fields)
