@@ -22,7 +22,7 @@ from workers.logs import complain, log
 
 LOOK_SECONDS = 0.5
 MARGIN_BYTES = 8 << 20  # for the records of deletions and of the queues; less on a very small disk
-LARGEST_RESERVE = 256 << 20
+LARGEST_RESERVE, LAST_RESERVE = 256 << 20, 2 << 20
 REWRITE_PAUSE_SECONDS = 3
 USABLE = 0.9  # of maxmemory, as in workers/steps/room.lua
 
@@ -34,6 +34,7 @@ class Disk:
         self._margin = min(MARGIN_BYTES, shutil.disk_usage(folder).total // 16)
         # Room that another program cannot take, and that is given up when the disk is full. The file has no name.
         self._reserve, self._reserved = -1, 0
+        self._last_reserve = folder / "reserve"  # a small one that outlives a stop, and that only a DELETE may have
         self._stored, self._rewritten, self._was_full = 0, -math.inf, False
         self._limit = (None, most_memory)  # the server's process id, and its maxmemory
         self._closed = threading.Event()
@@ -53,6 +54,9 @@ class Disk:
 
     def has_room_for(self, size: int) -> bool:
         return self._free() >= self._margin and self._spare() >= 2 * size
+
+    def give_up_last_reserve(self) -> None:
+        self._last_reserve.unlink(missing_ok=True)
 
     def _free(self) -> int:
         return shutil.disk_usage(self._folder).free
@@ -82,17 +86,19 @@ class Disk:
             else:
                 is_ample = spare >= 0 and is_logging
                 self._keep_in_reserve(min(self._stored + self._margin, LARGEST_RESERVE) if is_ample else 0)
+                if is_ample and not self._last_reserve.exists():
+                    self._last_reserve.write_bytes(os.urandom(min(LAST_RESERVE, self._margin // 2)))
             self._limit_memory(info, spare)
         if (is_full := not (is_logging and self.has_room_for(0))) != self._was_full:
             self._was_full = is_full
             event = (
                 "the store's disk is full, and new runs are refused" if is_full else "the store's disk has room again"
             )
-            log(event, logging.ERROR if is_full else logging.INFO, free_mib=self._free() >> 20)
+            log(event, logging.ERROR if is_full else logging.INFO, stored_mib=self._stored >> 20)
 
     def _can_rewrite(self) -> bool:
         is_rested = time.monotonic() - self._rewritten > REWRITE_PAUSE_SECONDS
-        return is_rested and self._free() + self._reserved > self._stored + self._margin / 2
+        return is_rested and self._free() + self._reserved > self._stored
 
     def _rewrite(self) -> None:
         if self._free() < self._stored + self._margin:

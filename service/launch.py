@@ -133,8 +133,8 @@ def _check(redis: Redis) -> None:
     # Without INFO, lagwave only cannot tell how full Redis is.
     missing = missing_rights(redis)
     if needed := [name for name in missing if name != "info"]:
-        names = ", ".join(needed) + " (the channel lagwave:ended)" * ("subscribe" in needed)
-        raise StartupError(f"this Redis user lacks the right to: {names}. Grant it with: ACL SETUSER <user> {RULE}")
+        lack = f"may not use these commands, or not on lagwave's keys and channel: {', '.join(needed)}"
+        raise StartupError(f"this Redis user {lack}. Allow them with: ACL SETUSER <user> {RULE}")
     if missing:
         log("Redis does not allow INFO, so lagwave cannot tell how full it is.", logging.WARNING)
     with suppress(DiskFull):  # runs can still be read

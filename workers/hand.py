@@ -5,12 +5,15 @@ import os
 import sys
 import threading
 import time
-from collections import Counter
+from collections import defaultdict, deque
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 from redis.exceptions import RedisError
 
+from workers.bench import Bench, mourn
 from workers.connection import Links
 from workers.logs import log
 from workers.solvers import Nursery, Solver
@@ -20,8 +23,9 @@ from workers.turns import Offers, Task, Turns
 # New runs still go before a chunk.
 SHORT_SECONDS = 0.25
 # For each worker, a key has places for so many tasks. Guests come on top, so that what is short always gets through.
-PLACES, GUESTS = 8, 2
+PLACES, GUESTS = 32, 2
 GUEST_SECONDS = 2
+RECENT_TASKS = 100  # for each worker
 
 
 @dataclass(eq=False)
@@ -34,6 +38,11 @@ class Held:
     size: int = 0  # bytes, at its last pause
 
 
+class Places(NamedTuple):
+    guests: list[Held]  # those beyond the places, from the one that has had the most time
+    is_full: bool
+
+
 class Hand:
     """A task that is not paused belongs to one worker's thread."""
 
@@ -41,7 +50,8 @@ class Hand:
         self._nursery, self._turns, self._workers, self._job_bytes = nursery, turns, workers, job_bytes
         self._lock = threading.Lock()
         self._held: list[Held] = []
-        self._idle = [nursery.fork() for _ in range(workers)]
+        self._bench = Bench(nursery, workers)
+        self._recent: deque[Task] = deque(maxlen=RECENT_TASKS * workers)
 
     def tasks(self) -> list[Task]:
         with self._lock:
@@ -54,8 +64,7 @@ class Hand:
     def offers(self, own: Held | None) -> Offers:
         """To the worker that is running `own`."""
         with self._lock:
-            places, counts = self._places(), Counter(held.task.owner for held in self._held)
-            offers = Offers({}, {}, {owner: True for owner, count in counts.items() if count >= places})
+            offers = Offers({}, {}, {owner: True for owner, places in self._places().items() if places.is_full})
             for held in [*(held for held in self._held if held.is_paused), *filter(None, [own])]:
                 is_short = held.spent < SHORT_SECONDS
                 offers.held.setdefault(held.task.owner, {})[held.task.run] = 0 if is_short else held.stamp
@@ -65,7 +74,7 @@ class Hand:
 
     def begin(self, task: Task, stamp: int) -> Held | None:
         try:
-            held = Held(task, self._solver(), stamp)
+            held = Held(task, self._bench.take(task), stamp)
         except OSError as error:
             log("no solver could be started", logging.ERROR, run_id=task.run, error=error.strerror)
             self._hand_back(task, cause=f"could not be started ({error.strerror})")
@@ -91,7 +100,7 @@ class Hand:
 
     def pause(self, held: Held) -> None:
         held.solver.pause()
-        held.size = held.solver.grown_bytes()
+        held.size = held.solver.own_bytes()
         with self._lock:
             held.is_paused = True
             surplus = self._claim(self._surplus(held.task.owner))
@@ -106,13 +115,14 @@ class Hand:
         try:
             is_finished = held.solver.wait(seconds)
         except EOFError:
-            self._hand_back(held.task, cause=self._mourn(held.solver, held.task.run))
+            self._hand_back(held.task, cause=mourn(held.solver, held.task.run))
             self._remove(held)
             return True
         held.spent += time.monotonic() - started
         if is_finished:
             self._remove(held)
-            self._rest(held.solver)
+            self._bench.put(held.solver, held.task)
+            self._recent.append(held.task)
         return is_finished
 
     def drop(self, held: Held) -> None:
@@ -125,6 +135,11 @@ class Hand:
         for held in unwanted:
             self.drop(held)
 
+    def redo_lost(self) -> None:
+        """After a failover, the new primary may not know of the last tasks' ends. It ignores those that it knows of."""
+        for task in set(self._recent.copy()) - set(self.tasks()):
+            self._turns.hand_back(task.run, task.name)
+
     def close(self) -> None:
         """Ends every solver, and hands back what they had. Nothing can be begun after this."""
         self._lock.acquire()
@@ -134,14 +149,21 @@ class Hand:
                 self._turns.hand_back(held.task.run, held.task.name)
                 tell_pool("done", held.task.run, held.task.name)
 
-    def _places(self) -> int:
-        is_tight = sum(held.size for held in self._held) > self._workers * self._job_bytes
-        return self._workers * (1 if is_tight else PLACES)
+    def _places(self) -> dict[str, Places]:
+        """Keys share the memory of as many jobs as there are workers. Tasks that have had the most time stay."""
+        owned, places = defaultdict(list), {}
+        for held in sorted(self._held, key=lambda held: -held.spent):
+            owned[held.task.owner].append(held)
+        for owner, tasks in owned.items():
+            sizes, memory = [held.size for held in tasks], self._workers * self._job_bytes / len(owned)
+            fitting = sum(size <= memory for size in accumulate([*sizes, max(sizes)]))
+            count = min(max(fitting, self._workers), PLACES * self._workers)
+            places[owner] = Places(tasks[count:], count <= len(tasks))
+        return places
 
     def _surplus(self, owner: str) -> list[Held]:
-        """Tasks that must start again later. Those that have had the most time keep their places."""
-        owned = sorted((held for held in self._held if held.task.owner == owner), key=lambda held: -held.spent)
-        guests = owned[self._places() :]
+        """Tasks that must start again later."""
+        guests = self._places()[owner].guests
         too_many = len(guests) - GUESTS * self._workers
         return [held for rank, held in enumerate(guests) if rank < too_many or held.spent > GUEST_SECONDS]
 
@@ -161,31 +183,6 @@ class Hand:
         with self._lock:
             self._held.remove(held)
         tell_pool("done", held.task.run, held.task.name)
-
-    def _solver(self) -> Solver:
-        """The one that was used last, which is the likeliest to have the model compiled."""
-        while True:
-            with self._lock:
-                solver = self._idle.pop() if self._idle else None
-            if solver is None:
-                return self._nursery.fork()
-            with suppress(EOFError):
-                solver.wait(0)
-                return solver
-            self._mourn(solver)
-
-    def _rest(self, solver: Solver) -> None:
-        with self._lock:
-            self._idle.append(solver)
-            spare = self._idle.pop(0) if len(self._idle) > 2 * self._workers else None
-        if spare:
-            spare.end()
-
-    @staticmethod
-    def _mourn(solver: Solver, run: str | None = None) -> str:
-        cause = solver.end()
-        log("worker ended", logging.WARNING, pid=solver.pid, cause=cause, run_id=run)
-        return cause
 
 
 def tell_pool(*words: str) -> None:

@@ -36,7 +36,7 @@ class Crew:
         self._nursery = Nursery(partial(_solve, url, job_memory), job_memory + LIBRARY_MEBIBYTES << 20)
         redis = connect(url)
         self._turns, self._roll = Turns(redis), Roll(redis)
-        self._store = RunStore(redis)
+        self._store, self._generation = RunStore(redis), Links.generation
         self._hand = Hand(self._nursery, self._turns, size, job_memory << 20)
         self._stopping, self._deadline = threading.Event(), 0.0
         self._workers = [Worker(redis, self._turns, self._hand, self._stopping) for _ in range(size)]
@@ -79,6 +79,9 @@ class Crew:
 
     def _announce(self) -> None:
         try:
+            if (generation := Links.generation) != self._generation:
+                self._hand.redo_lost()
+                self._generation = generation
             self._hand.drop_paused(self._turns.keep(self._hand.tasks()))
             if self._hand.paused() and not all(worker.is_busy for worker in self._workers):
                 self._turns.wake_all()

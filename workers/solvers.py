@@ -18,6 +18,8 @@ from typing import Any, NoReturn
 
 from workers.children import cause_of
 
+COPIED_BYTES = 32 << 20  # about what a fork writes to of its parent's memory
+
 
 def data_bytes(pid: int) -> int:
     """What the limit on a job's memory counts. Only Linux tells."""
@@ -87,8 +89,8 @@ class Solver:
     def resume(self) -> None:
         os.kill(self.pid, signal.SIGCONT)
 
-    def grown_bytes(self) -> int:
-        return max(data_bytes(self.pid) - self._nursery.inherited_bytes, 0)
+    def own_bytes(self) -> int:
+        return COPIED_BYTES + max(data_bytes(self.pid) - self._nursery.inherited_bytes, 0)
 
     def end(self) -> str:
         """Returns how it ended."""

@@ -45,9 +45,8 @@ class Turns:
         self._redis: Any = redis
         self._step, self.bell = Steps(redis), Bell(redis)
 
-    def next(self, worked: Worked | None, offers: Offers, newest: bool) -> Turn:
-        """With `newest`, an owner's new runs are taken from the end of their line."""
-        asked: dict[str, Any] = {**offers._asdict(), "newest": newest}
+    def next(self, worked: Worked | None, offers: Offers) -> Turn:
+        asked: dict[str, Any] = offers._asdict()
         if worked:
             asked |= {"owner": worked.task.owner, "plan": worked.task.plan, "seconds": worked.seconds}
             asked |= {} if worked.is_finished else {"unfinished": worked.task.name}
@@ -67,8 +66,7 @@ class Turns:
 
     def hand_back(self, run: str, task: str, cause: str = "", is_long: bool = False) -> None:
         """`cause` is how its worker died. A task that `is_long` then waits for a pool that has a place for it."""
-        self._step("hand_back", run, task, int(is_long), cause)
-        self.wake_all()
+        self.bell.ring(self._step("hand_back", run, task, int(is_long), cause))
 
     def wake_all(self) -> None:
         self.bell.ring(self._step("sleepers"))

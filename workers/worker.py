@@ -31,7 +31,6 @@ class Worker(threading.Thread):
         super().__init__(daemon=True)
         self._redis, self.turns, self._hand, self._stopping = redis, turns, hand, stopping
         self._rq: _RqWorker | None = None
-        self._newest = False
         self.is_busy = False
         self.heard = 0.0  # when a run was last posted, or ended
 
@@ -78,7 +77,7 @@ class Worker(threading.Thread):
         """`own` is the task that is still running. It is paused if the turn is another's."""
         while not self._stopping.is_set():
             try:
-                turn = self.turns.next(worked, self._hand.offers(own), self._newest)
+                turn = self.turns.next(worked, self._hand.offers(own))
             except RedisError as error:
                 complain(REFUSED, error)
                 time.sleep(RETRY_SECONDS)
@@ -91,19 +90,14 @@ class Worker(threading.Thread):
                     self._hand.drop(own)
                 own = None
             elif turn.task:
-                self._make_way(own, is_for_new_run=turn.task.name == "start")
+                if own:
+                    self._hand.pause(own)
                 return self._hand.begin(turn.task, turn.stamp)
             elif resumed := self._hand.resume(turn.run, turn.stamp, own):
-                self._make_way(None if resumed is own else own, is_for_new_run=False)
+                if own and own is not resumed:
+                    self._hand.pause(own)
                 return resumed
         return own or self._hand.resume(None, 0, None)
-
-    def _make_way(self, own: Held | None, is_for_new_run: bool) -> None:
-        """While new runs turn out to be long, every other one is the newest, which thus passes a burst of them."""
-        if own:
-            self._hand.pause(own)
-        if is_for_new_run:
-            self._newest = own is not None and own.task.name == "start" and not self._newest
 
 
 class _RqWorker(SimpleWorker):

@@ -41,6 +41,10 @@ class Lookout:
         if mismatch := self._mismatch:
             raise Refusal(503, "worker_mismatch", mismatch)
 
+    def make_room_to_delete(self) -> None:
+        if self._disk:
+            self._disk.give_up_last_reserve()
+
     def ready_workers(self) -> int:
         """Refuses unless a run could be done now."""
         try:
@@ -83,7 +87,7 @@ class Lookout:
             time.sleep(LOOK_SECONDS)
 
     def _log_fill(self, fill: Fill) -> None:
-        percent = round(100 * fill.used / fill.usable) if fill.usable else 0
+        percent = min(round(100 * fill.used / fill.usable), 100) if fill.usable else 0
         level = max((level for level in LOGGED_PERCENTAGES if percent >= level), default=0)
         if level > self._logged or percent < self._logged - HYSTERESIS:
             self._logged = level

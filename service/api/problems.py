@@ -7,7 +7,7 @@ from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from redis.exceptions import OutOfMemoryError, RedisError
+from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.routing import Match
@@ -119,6 +119,9 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
         case DiskFull():
             complain(REFUSED, error)
             return Refusal(507, "storage_full", DiskFull.DETAIL)
+        case ResponseError():
+            complain(REFUSED, error)
+            return Refusal(503, "store_unavailable", "Redis refuses this. The service's log has its reason.")
         case RedisError():
             complain(REFUSED, error)
             return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")

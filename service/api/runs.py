@@ -18,9 +18,9 @@ from service.api.backend import Caller, Calling
 from service.api.bodies import read_body, taking
 from service.api.checking import check_scenario
 from service.api.examples import SCENARIOS
-from service.api.problems import documented
+from service.api.problems import Refusal, documented
 from service.api.submission import submit
-from workers.connection import RETRY_SECONDS, DiskFull
+from workers.connection import RETRY_SECONDS, DiskFull, Links
 from workers.records import StoredRun
 from workers.store import ACTIVE
 
@@ -76,13 +76,17 @@ async def create_run(
 ) -> Response:
     """Validates a scenario and queues it. Set `wait` to get the result in the same reply."""
     body, backend, seconds = await read_body(request), caller.backend, waiting.seconds(prefer)
-    deadline, root = time.monotonic() + seconds, backend.settings.root_path
+    deadline, root, generation = time.monotonic() + seconds, backend.settings.root_path, Links.generation
     with _place_to_wait(caller, seconds):
         checked = await backend.bodies.check(caller.owner, check_scenario, body, idempotency_key is not None)
         run = await run_in_threadpool(submit, caller, checked, idempotency_key)
         await backend.endings.wait(run.id, deadline - time.monotonic())
     try:
         run, document = await run_in_threadpool(_read, caller, run.id, waiting.request)
+    except Refusal as refusal:
+        if refusal.problem.status == 404 and generation != Links.generation:
+            raise Refusal(503, "store_unavailable", "A failover of Redis lost the run. Post it again.") from None
+        raise
     except RedisError:  # the run is stored all the same, and its id must reach the client
         document = documents.run_document(backend.store, run if waiting.request else replace(run, request=None), root)
     status = 200 if seconds and run.ended else 202
@@ -123,8 +127,9 @@ def delete_run(caller: Calling, id: str) -> None:
     caller.standing(id)
     deadline = time.monotonic() + DISK_SECONDS
     while time.monotonic() < deadline:
-        with suppress(DiskFull):  # the embedded server's reserve is given up for this
+        with suppress(DiskFull):
             return caller.backend.store.delete(id, caller.owner)
+        caller.backend.lookout.make_room_to_delete()
         time.sleep(RETRY_SECONDS)
     return caller.backend.store.delete(id, caller.owner)
 

@@ -50,8 +50,8 @@ def test_a_full_store_says_whose_bytes_they_are(tmp_path):
     with Service("--data-dir", tmp_path, "--workers", 1, "--store-memory", 40, LAGWAVE_API_KEYS="a,b,c") as service:
         a, b, c = map(service.with_key, "abc")
         assert [key.run(result_of(13))["status"] for key in (a, b)] == ["succeeded"] * 2
-        assert "--max-stored-mib allows you 18.0 MiB" in a.run(result_of(6))["error"]["detail"]
-        assert "Your own runs hold 0.0 MiB, and those of other keys 26.0" in c.run(result_of(13))["error"]["detail"]
+        assert "--max-stored-mib allows you 18.0 MiB by default" in a.run(result_of(6))["error"]["detail"]
+        assert "KiB, and those of other keys 26.0 MiB" in c.run(result_of(13))["error"]["detail"]
         assert 26 * MIB < c.metrics()["lagwave_store_bytes",] < c.metrics()["lagwave_store_limit_bytes",] == 36 * MIB
         line = wait_for(lambda: [line for line in service.events("store fill") if line["percent"] >= 75])[0]
         assert (line["level"], line["largest_key"] in "12", line["its_mib"]) == ("warning", True, 13)
@@ -66,7 +66,7 @@ def test_a_result_takes_its_own_size_in_the_store_and_its_disk_space_comes_back(
         whole = service.run({"model": "sdtr", "time": {"points": 45 * MIB // 56}})
         assert (whole["status"], size_of(tmp_path) > 44 * MIB) == ("succeeded", True)
         service.client.delete(whole["links"]["self"])
-        wait_for(lambda: size_of(tmp_path) < 5 * MIB, 60)
+        wait_for(lambda: size_of(tmp_path) < 7 * MIB, 60)
         analysis = {"kind": "uncertainty", "samples": 4096, "ranges": {"k": [1, 2]}}
         model = scalar("-k*y", parameters={"k": 1})
         assert service.run({"model": model, "time": {"end": 1, "points": 1400}, "analysis": analysis})["error"] is None
@@ -127,12 +127,26 @@ def test_a_disk_that_another_program_fills(small_disk, tmp_path):
         wait_for(lambda: service.events("the store's disk is full, and new runs are refused"), 30)
         assert service.client.get("/readyz").json()["code"] == "storage_full"
         assert service.client.delete(large["links"]["self"]).status_code == 204
-        wait_for(lambda: size_of(disk / "data") < 2 * MIB and service.client.get("/readyz").is_success, 60)
+        wait_for(lambda: size_of(disk / "data") < 4 * MIB and service.client.get("/readyz").is_success, 60)
         later = service.run(QUICK)
         service.stop(signal.SIGKILL)
     with Service(command=command) as service:
         assert [run["id"] for run in service.client.get("/v1/runs").json()["runs"]] == [later["id"], kept["id"]]
         assert (service.get(kept["id"]), service.get(later["id"])) == (kept, later)
+
+
+def test_a_start_on_a_disk_that_is_full(small_disk, tmp_path):
+    disk, inside = small_disk
+    command = [*inside, LAGWAVE, "serve", "--port", 0, "--workers", 1, "--data-dir", tmp_path / "data"]
+    with Service(command=command) as service:
+        kept, large = service.run(QUICK), service.run(result_of(10))
+    fill(disk)
+    with Service(command=command) as service:
+        assert service.client.post("/v1/runs", json=QUICK).status_code == 507
+        wait_for(lambda: connect(service.redis_url()).info()["aof_last_write_status"] == "err", 60)
+        assert service.client.delete(large["links"]["self"]).status_code == 204
+        wait_for(lambda: size_of(disk / "data") < 4 * MIB and service.client.get("/readyz").is_success, 60)
+        assert service.get(kept["id"]) == kept
 
 
 def test_a_disk_that_the_store_itself_would_fill(small_disk, tmp_path):

@@ -103,11 +103,11 @@ def test_chunks_that_the_new_primary_lacks_are_done_again_and_those_of_a_lost_pl
     with Service("--data-dir", tmp_path, "--workers", 0) as service:
         id, redis = service.submit(SWEEP), connect(service.redis_url())
         turns, drafts = Turns(redis), Drafts(redis)
-        drafts.plan(turns.next(None, Offers({}, {}, {}), False).task, [0, 150_000])
-        chunk = turns.next(None, Offers({}, {}, {}), False).task
+        drafts.plan(turns.next(None, Offers({}, {}, {})).task, [0, 150_000])
+        chunk = turns.next(None, Offers({}, {}, {})).task
         drafts.add_chunk(chunk._replace(plan="1"), 5, {}, {"a:0": b"stale"})
         assert (service.get(id)["progress"]["done"], redis.keys("*:draft:*")) == (0, [])
         done = drafts._write(chunk, chunk.plan, {"a:0": b"lost"})
         redis.delete(*redis.keys("*:draft:*"))
         drafts._step("add_chunk", id, done, 5, "{}")
-        assert (service.get(id)["progress"]["done"], turns.next(None, Offers({}, {}, {}), False).task) == (0, chunk)
+        assert (service.get(id)["progress"]["done"], turns.next(None, Offers({}, {}, {})).task) == (0, chunk)

@@ -75,3 +75,10 @@ def test_a_sweep_that_release_0_1_left_half_done(tmp_path):
             metrics = service.finish(id)["result"]["metrics"]
         assert metrics == {name: list(values) for name, values in solve(**delay_sweep(400))["metrics"].items()}
         assert {len(block) for block in redis.hvals(f"{run}:blocks")} == {0, 800}
+
+
+def test_a_run_that_release_0_1_deletes_no_longer_counts(tmp_path):
+    with Service("--data-dir", tmp_path, "--workers", 0) as service:
+        id, redis = service.submit({"model": "sdtr"}), connect(service.redis_url())
+        redis.delete(f"lagwave:run:{id}", "lagwave:runs")
+        wait_for(lambda: not redis.keys("lagwave:stored") + redis.keys(f"*{id}*"), 30)

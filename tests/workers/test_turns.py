@@ -10,7 +10,8 @@ from tests.harness import Service, is_alive, wait_for
 from tests.large_models import delayed_ring
 from tests.scenarios import ENDLESS, delay_sweep, solve
 from workers.connection import connect
-from workers.hand import GUESTS, PLACES
+from workers.hand import GUESTS
+from workers.turns import Offers, Turns
 
 QUICK = {"model": "sdtr", "time": {"at": [5]}}
 SOON = 30  # seconds; an endless run takes minutes
@@ -18,7 +19,9 @@ SOON = 30  # seconds; an endless run takes minutes
 
 @pytest.fixture(scope="module")
 def one(tmp_path_factory):
-    with Service("--data-dir", tmp_path_factory.mktemp("data"), "--workers", 1, LAGWAVE_API_KEYS="a,b") as service:
+    """Its memory has places for 9 small solves at most."""
+    flags = ("--data-dir", tmp_path_factory.mktemp("data"), "--workers", 1, "--job-memory", 300)
+    with Service(*flags, LAGWAVE_API_KEYS="a,b") as service:
         yield service
 
 
@@ -78,11 +81,18 @@ def test_a_flood_of_long_runs_takes_few_processes_and_lets_short_work_through(on
         wait_for(lambda: all(a.get(id)["status"] == "running" for id in ids))
         assert gets_through(a, delay_sweep(10_000))
         assert gets_through(b, {**ENDLESS, "time": {"at": [2e4]}})
-        assert len(one.solvers()) <= PLACES + GUESTS + 4
+        assert len(one.solvers()) <= 9 + GUESTS + 4
         waiting = one.events("task waits for a place")[0]["run_id"]
         for id in set(ids) - {waiting}:
             a.client.post(f"/v1/runs/{id}/cancel")
         assert shares(one, [waiting]) == [1]
+
+
+def test_the_newest_run_passes_a_burst(tmp_path):
+    with Service("--data-dir", tmp_path, "--workers", 0) as service:
+        ids, turns = [service.submit(QUICK) for _ in range(5)], Turns(connect(service.redis_url()))
+        time.sleep(1)
+        assert [ids.index(turns.next(None, Offers({}, {}, {})).run) for _ in ids] == [4, 0, 3, 1, 2]
 
 
 def test_a_cancel_ends_a_solver_that_would_never_look_up(one):

@@ -7,9 +7,9 @@ function steps.keep(task, of_plan)
   return 1
 end
 
--- With a `cause`, its worker died, and that counts as an attempt.
+-- With a `cause`, its worker died, and that counts as an attempt. Returns how many workers to wake.
 function steps.hand_back(task, long, cause)
-  if not is_open(task) then return end
+  if not is_open(task) then return 0 end
   if cause ~= '' then redis.call('HSET', attempts, task .. ':cause', cause) end
   if long == '1' then
     redis.call('ZREM', line(), id)
@@ -17,6 +17,7 @@ function steps.hand_back(task, long, cause)
     is_long = true
   end
   offer(task)
+  return sleepers()
 end
 
 -- Release 0.1 kept its tasks under another key, so its workers and these never share a run. Theirs may still hold it.

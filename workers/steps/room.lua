@@ -22,25 +22,28 @@ local function release(bytes)
   if tonumber(bytes or 0) > 0 then account(-bytes) end
 end
 
-local function mebibytes(bytes) return string.format('%.1f MiB', bytes / 2 ^ 20) end
+local function amount(bytes)
+  return bytes < 2 ^ 17 and string.format('%.1f KiB', bytes / 2 ^ 10) or string.format('%.1f MiB', bytes / 2 ^ 20)
+end
 
 -- Why the owner cannot store so many more bytes, if it cannot. `absent` of them have not reached Redis yet.
 -- A quota below 1 is a share of the store.
 local function lack_of_room(bytes, absent)
   local used, usable = fill()
   local own, most = tonumber(redis.call('HGET', 'lagwave:stored', owner) or 0), tonumber(quota or 0)
-  if most < 1 then most = most * usable end
+  local is_share = most < 1
+  if is_share then most = most * usable end
   local is_past_quota = most > 0 and own + bytes > most
   if not is_past_quota and (usable == 0 or used + absent <= usable) then return nil end
-  local holding = 'Your own runs hold ' .. mebibytes(own)
+  local holding = 'Your own runs hold ' .. amount(own)
   if is_past_quota then
-    return holding .. ', and this needs ' .. mebibytes(bytes) .. ' more, where --max-stored-mib allows you ' ..
-      mebibytes(most) .. '. Delete runs, or ask for less.'
+    return holding .. ', and this needs ' .. amount(bytes) .. ' more, where --max-stored-mib allows you ' ..
+      amount(most) .. (is_share and ' by default' or '') .. '. Delete runs, or ask for less.'
   end
   local others = -own
   for _, stored in ipairs(redis.call('HVALS', 'lagwave:stored')) do others = others + stored end
-  return 'The store has no room for ' .. mebibytes(bytes) .. ' more: its memory and disk allow ' .. mebibytes(usable) ..
-    '. ' .. holding .. (others > 0 and ', and those of other keys ' .. mebibytes(others) or '') ..
+  return 'The store has no room for ' .. amount(bytes) .. ' more: its memory and disk allow ' .. amount(usable) ..
+    '. ' .. holding .. (others > 0 and ', and those of other keys ' .. amount(others) or '') ..
     (others > own and '. Ask the operator to make room.' or '. Delete runs, or ask for less.')
 end
 

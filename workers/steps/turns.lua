@@ -5,6 +5,7 @@ local USAGE = 'lagwave:usage'
 local USAGE_SECONDS = 2 -- in which a key's usage fades by a factor e
 local LONGEST_STREAK = 8 -- of new runs, before one that has begun gets a turn
 local PATIENCE = 1000000 -- one that has waited for longer, its head start included, gets every other turn
+local BURST = 500000 -- the wait of the oldest new run
 local YOUNG_SECONDS, HEAD_START = 1, 5000000
 local LEASE, MOST_ATTEMPTS = 10000000, 3
 
@@ -90,14 +91,21 @@ local function longest_waiting(whose, held, is_crowded)
   return first, first and not held[first] and from, now - earliest > PATIENCE and 1 or LONGEST_STREAK
 end
 
+-- Once the line is long, every other run is the newest, which thus passes a burst.
+local function next_new(whose, oldest, since)
+  if now - since < BURST then return oldest end
+  if redis.call('HINCRBY', 'lagwave:streaks', whose .. ':burst', 1) % 2 == 0 then return oldest end
+  return redis.call('ZRANGE', owned(':line:new', whose), -1, -1)[1]
+end
+
 local function turn_of(whose, asked)
   if asked.short[whose] then return resume(asked.short[whose]) end
-  local place, turn = asked.newest and -1 or 0, nil
+  local turn = nil
   while not turn do
-    local new = redis.call('ZRANGE', owned(':line:new', whose), place, place)[1]
+    local new = redis.call('ZRANGE', owned(':line:new', whose), 0, 0, 'WITHSCORES')
     local which, from, streak = longest_waiting(whose, asked.held[whose] or {}, asked.crowded[whose])
-    if new and (not which or redis.call('HINCRBY', 'lagwave:streaks', whose, 1) <= streak) then
-      which, from = new, owned(':line:new', whose)
+    if new[1] and (not which or redis.call('HINCRBY', 'lagwave:streaks', whose, 1) <= streak) then
+      which, from = next_new(whose, unpack(new)), owned(':line:new', whose)
     elseif which then
       redis.call('HDEL', 'lagwave:streaks', whose)
     else
