@@ -57,8 +57,7 @@ def solvers() -> dict[str, Timing]:
     return results[SDTR.name]
 
 
-def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> float:
-    """Returns one worker's time for a million delays."""
+def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
     rtol = sdtr["lagwave"].tolerance
     runs = [
         (two, 100_000, "identity"),
@@ -75,7 +74,6 @@ def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> float:
     compared("A million delays, 2 workers", large, "1 worker", alone, speed=True)
     compared("A million delays, 2 workers", large, "100,000 delays", small)
     compared("The same with gzip", zipped, "Without", large)
-    return float(alone)
 
 
 def latencies(service: Service, rtol: float) -> None:
@@ -89,18 +87,19 @@ def latencies(service: Service, rtol: float) -> None:
     compared("First result of a new model, median", first, "JiTCDDE's compilation", compile_seconds)
 
 
-def resources(service: Service, rtol: float, worker_seconds: float) -> None:
+def resources(service: Service, rtol: float) -> None:
     header("A million delays", "Measured")
     with serving.peak_memory(service) as peaks:
         serving.sweep_seconds(service, 1_000_000, rtol)
     for kind, size in peaks.items():
         row(f"Peak resident memory, {kind}", f"{size / 1e6:.0f} MB")
     traffic = serving.traffic_per_chunk(service, rtol)
-    row("Chunks", traffic["chunks"])
+    row("Chunks", int(traffic["chunks"]))
+    row("A worker's time for one chunk", span(traffic["worker_seconds"]))
     row("Redis commands for one chunk", f"{traffic['total_commands_processed']:.0f}")
     row("Bytes into Redis for one chunk", f"{traffic['total_net_input_bytes'] / 1e3:.0f} kB")
     row("Redis CPU time for one chunk", span(seconds := traffic["used_cpu_sys"] + traffic["used_cpu_user"]))
-    row("Workers that one core of Redis can feed", f"{worker_seconds / (traffic['chunks'] * seconds):.0f}")
+    row("Workers that one core of Redis can feed", f"{traffic['worker_seconds'] / seconds:.0f}")
 
 
 def sweeping() -> None:
@@ -109,9 +108,9 @@ def sweeping() -> None:
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
         comparison_header()
         with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
-            worker_seconds = sweeps(two, one, sdtr)
+            sweeps(two, one, sdtr)
         latencies(two, rtol)
-        resources(two, rtol, worker_seconds)
+        resources(two, rtol)
 
 
 def main() -> None:

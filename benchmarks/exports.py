@@ -20,6 +20,7 @@ def _plot(table: pd.DataFrame) -> None:
 
 def report() -> None:
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", folder, "--workers", 2) as service:
+        service.client.headers["Accept-Encoding"] = "identity"
         run = service.run(delay_sweep(1_000_000, 1e-6))
         result = service.client.get(run["links"]["result"]).json()
         table = pd.DataFrame(result["parameters"] | result["metrics"])

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,17 +101,17 @@ def _measure(clients: int, runs: int, expected: list[Any], is_greedy: bool) -> O
     with ExitStack() as stack:
         flags = ("--data-dir", stack.enter_context(tempfile.TemporaryDirectory()), "--workers", WORKERS)
         service = stack.enter_context(Service(*flags, LAGWAVE_API_KEYS=",".join([*KEYS, "greedy"])))
-        holders = [service.with_key(key) for key in KEYS[:clients]]
+        holders, own = cycle([service.with_key(key) for key in KEYS]), threading.local()
         stack.enter_context(_killing(service))
         if is_greedy:
             stack.enter_context(_greed(service.with_key("greedy")))
 
-        def one_run(turn: int, pick: int) -> tuple[str, float]:
-            return _one_run(holders[turn % len(holders)], MIX[pick][1], expected[pick], statuses)
+        def one_run(pick: int) -> tuple[str, float]:
+            return _one_run(own.service, MIX[pick][1], expected[pick], statuses)
 
         started = time.perf_counter()
-        with ThreadPoolExecutor(clients) as threads:
-            verdicts, seconds = zip(*threads.map(one_run, range(runs), picks), strict=True)
+        with ThreadPoolExecutor(clients, initializer=lambda: setattr(own, "service", next(holders))) as threads:
+            verdicts, seconds = zip(*threads.map(one_run, picks), strict=True)
         rate, killed = runs / (time.perf_counter() - started), len(service.events("worker ended"))
     faults = sum(count for status, count in statuses.items() if status >= 500)
     return Outcome(Counter(verdicts), faults, killed, rate, np.percentile(seconds, [50, 95, 99]))

@@ -101,13 +101,17 @@ def peak_memory(service: Service) -> Iterator[dict[str, int]]:
 
 
 def traffic_per_chunk(service: Service, rtol: float) -> dict[str, float]:
-    """What Redis does for each chunk of a million-point sweep, by its own counters."""
+    """What Redis does for each chunk of a million-point sweep, by its own counters, and a worker's time for one."""
     redis: Any = connect(service.redis_url())
     time.sleep(SETTLING_SECONDS)
     before = redis.info()
     id = service.finish(service.submit(delay_sweep(1_000_000, rtol)))["id"]
     after = redis.info()
-    chunks = int(redis.hget(f"lagwave:run:{id}", "chunks"))
+    chunks, spent = map(float, redis.hmget(f"lagwave:run:{id}", "chunks", "spent"))
     service.client.delete(f"/v1/runs/{id}")
     counters = ("total_commands_processed", "total_net_input_bytes", "used_cpu_sys", "used_cpu_user")
-    return {"chunks": chunks, **{name: (after[name] - before[name]) / chunks for name in counters}}
+    return {
+        "chunks": chunks,
+        "worker_seconds": spent / chunks,
+        **{name: (after[name] - before[name]) / chunks for name in counters},
+    }

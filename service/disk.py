@@ -20,7 +20,7 @@ from redis.exceptions import RedisError
 from workers.connection import connect
 from workers.logs import complain, log
 
-LOOK_SECONDS = 0.5
+LOOK_SECONDS = 1
 MARGIN_BYTES = 8 << 20  # for the records of deletions and of the queues; less on a very small disk
 LARGEST_RESERVE, LAST_RESERVE = 256 << 20, 2 << 20
 REWRITE_PAUSE_SECONDS = 3
@@ -77,7 +77,9 @@ class Disk:
         info = self._redis.info("server", "memory", "persistence")
         if info["loading"]:
             return
-        self._stored, is_logging = info["used_memory_dataset"], info["aof_last_write_status"] == "ok"
+        # The first is a difference of unsigned counts that are not taken at one moment.
+        self._stored = min(info["used_memory_dataset"], info["used_memory"])
+        is_logging = info["aof_last_write_status"] == "ok"
         if not info["aof_rewrite_in_progress"]:
             spare, waste = self._spare(), info["aof_current_size"] - self._stored
             is_due = waste > (self._margin / 8 if spare < waste else max(self._stored / 4, self._margin / 2))

@@ -123,7 +123,8 @@ def follow_primary(url: str) -> None:
                     log("another Redis server answers", logging.WARNING)
             time.sleep(LOOK_SECONDS)
 
-    threading.Thread(target=watch, daemon=True).start()
+    if not url.startswith("unix:"):  # there, another server means that the old connections have closed
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def without_secrets(url: str) -> str:

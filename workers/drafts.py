@@ -71,7 +71,7 @@ class Drafts:
         if size > COMMAND_BYTES and not self._step("claim_room", task.run, size, size):
             return None
         try:
-            with self._redis.pipeline(transaction=False) as pipeline:
+            with self._redis.pipeline(transaction=False) as pipeline:  # after a failover, all of it is sent again
                 for batch in _batches(blocks):
                     pipeline.hset(_draft(task, draft), mapping=batch)
                 pipeline.execute()

@@ -1,6 +1,7 @@
 """The process that `workers.pool` runs: a thread for each worker, and a watch over what they hold."""
 
 import os
+import resource
 import signal
 import socket
 import sys
@@ -75,7 +76,7 @@ class Crew:
             with suppress(RedisError):
                 for _ in filter(None, self._store.news()):
                     for worker in self._workers:
-                        worker.heard = time.monotonic()
+                        worker.has_news = True
 
     def _announce(self) -> None:
         try:
@@ -118,6 +119,8 @@ def _follow_parent(crews: list[Crew]) -> None:
 def main() -> None:
     size, job_memory, log_level = sys.argv[1:]
     start_logging(log_level)
+    with suppress(ValueError, OSError):  # each solver takes a descriptor
+        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     crews: list[Crew] = []
     threading.Thread(target=_follow_parent, args=(crews,), daemon=True).start()
     warm_up(int(size))

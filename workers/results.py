@@ -75,7 +75,7 @@ def read_column(fetch: Fetch, chunks: int, name: str) -> Floats:
         if None in blocks:
             raise ResultGone
         parts += (numbers(block or b"") for block in blocks)
-        at_once = min(max(READ_BYTES // (parts[-1].nbytes + 1), 1), 2 * at_once)
+        at_once = min(max(READ_BYTES // (len(blocks[-1] or b"") + 1), 1), 8 * at_once)
     return np.concatenate(parts)
 
 

@@ -25,8 +25,9 @@ class Roll:
     def announce(self, names: Iterable[str], seconds: float) -> None:
         """Counts the workers as live for so long."""
         moment = now(self._redis)
-        self._redis.zadd("lagwave:workers", {f"{name}@{VERSION}": moment + int(seconds * 1e6) for name in names})
-        self._redis.zremrangebyscore("lagwave:workers", "-inf", moment)
+        with self._redis.pipeline(transaction=False) as pipeline:
+            pipeline.zadd("lagwave:workers", {f"{name}@{VERSION}": moment + int(seconds * 1e6) for name in names})
+            pipeline.zremrangebyscore("lagwave:workers", "-inf", moment).execute()
 
     def live(self) -> dict[str, str]:
         """Each worker's version, by its name."""

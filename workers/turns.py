@@ -35,6 +35,7 @@ class Turn(NamedTuple):
     """`unwanted` is about the unfinished task that had the last turn."""
 
     verdict: Literal["begin", "resume", "idle", "unwanted"]
+    is_contested: bool  # new runs wait
     run: str = ""
     stamp: int = 0
     task: Task | None = None  # to begin
@@ -50,19 +51,16 @@ class Turns:
         if worked:
             asked |= {"owner": worked.task.owner, "plan": worked.task.plan, "seconds": worked.seconds}
             asked |= {} if worked.is_finished else {"unfinished": worked.task.name}
-        reply = self._step("turn", worked.task.run if worked else "", orjson.dumps(asked))
+        queued, reply = self._step("turn", worked.task.run if worked else "", orjson.dumps(asked))
         verdict, *words = (word.decode() for word in reply[:6])
         if verdict != "begin":
-            return Turn(verdict, words[0], int(words[1])) if words else Turn(verdict)
+            return Turn(verdict, queued > 0, words[0], int(words[1])) if words else Turn(verdict, queued > 0)
         self.bell.ring(reply[6])
-        return Turn(verdict, words[0], int(words[1]), Task(words[0], *words[2:]))
+        return Turn(verdict, queued > 0, words[0], int(words[1]), Task(words[0], *words[2:]))
 
     def keep(self, tasks: Sequence[Task]) -> list[Task]:
         """Renews their leases, and returns those that are no longer wanted."""
-        with self._redis.pipeline(transaction=False) as pipeline:
-            for task in tasks:
-                self._step("keep", task.run, task.name, task.plan, pipeline=pipeline)
-            return [task for task, is_wanted in zip(tasks, pipeline.execute(), strict=True) if not is_wanted]
+        return [tasks[place - 1] for place in self._step("keep_all", "", orjson.dumps([*map(tuple, tasks)]))]
 
     def hand_back(self, run: str, task: str, cause: str = "", is_long: bool = False) -> None:
         """`cause` is how its worker died. A task that `is_long` then waits for a pool that has a place for it."""

@@ -20,8 +20,8 @@ from workers.logs import complain, log
 from workers.queues import TaskJob
 from workers.turns import Turns, Worked
 
-# While runs come and go, turns are short. Otherwise there is little to ask Redis about.
-TURN_SECONDS, QUIET_TURN_SECONDS, NEWS_SECONDS = 0.04, 0.4, 1.0
+# While other work waits, turns are short. Otherwise there is little to ask Redis about.
+TURN_SECONDS, QUIET_TURN_SECONDS = 0.04, 0.6
 HEARTBEAT_SECONDS = 3
 REFUSED = "Redis refuses the worker"
 
@@ -32,7 +32,7 @@ class Worker(threading.Thread):
         self._redis, self.turns, self._hand, self._stopping = redis, turns, hand, stopping
         self._rq: _RqWorker | None = None
         self.is_busy = False
-        self.heard = 0.0  # when a run was last posted, or ended
+        self.has_news = False  # a run waits, or has been posted or ended since the turn was given
 
     def run(self) -> None:
         """RQ's loop ends on any error from Redis. This one goes on until it is told to stop."""
@@ -68,14 +68,14 @@ class Worker(threading.Thread):
     def _give_turn(self, held: Held) -> Worked:
         before = held.spent
         while not (is_finished := self._hand.wait(held, TURN_SECONDS)):
-            is_quiet = time.monotonic() - self.heard > NEWS_SECONDS and not self._hand.paused()
-            if not is_quiet or held.spent - before > QUIET_TURN_SECONDS:
+            if self.has_news or self._hand.paused() or held.spent - before > QUIET_TURN_SECONDS:
                 break
         return Worked(held.task, held.spent - before, is_finished)
 
     def _next(self, own: Held | None, worked: Worked | None) -> Held | None:
         """`own` is the task that is still running. It is paused if the turn is another's."""
         while not self._stopping.is_set():
+            self.has_news = False
             try:
                 turn = self.turns.next(worked, self._hand.offers(own))
             except RedisError as error:
@@ -83,6 +83,8 @@ class Worker(threading.Thread):
                 time.sleep(RETRY_SECONDS)
                 break
             worked = None
+            if turn.is_contested:
+                self.has_news = True
             if turn.verdict == "idle":
                 return own
             if turn.verdict == "unwanted":

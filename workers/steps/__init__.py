@@ -14,8 +14,8 @@ class Steps:
     def __init__(self, redis: Redis) -> None:
         self._script = redis.register_script(SOURCE)
 
-    def __call__(self, name: str, id: str = "", *args: Any, pipeline: Any = None) -> Any:
-        return self._script(args=[name, id, *args], client=pipeline)
+    def __call__(self, name: str, id: str = "", *args: Any) -> Any:
+        return self._script(args=[name, id, *args])
 
 
 def run_key(id: str) -> str:

@@ -7,6 +7,17 @@ function steps.keep(task, of_plan)
   return 1
 end
 
+-- Returns the places of those that are no longer wanted.
+function steps.keep_all(held)
+  local unwanted = {}
+  for place, task in ipairs(cjson.decode(held)) do
+    local which, name, _, of_plan = unpack(task)
+    look_at(which)
+    if steps.keep(name, of_plan) == 0 then unwanted[#unwanted + 1] = place end
+  end
+  return unwanted
+end
+
 -- With a `cause`, its worker died, and that counts as an attempt. Returns how many workers to wake.
 function steps.hand_back(task, long, cause)
   if not is_open(task) then return 0 end

@@ -125,8 +125,7 @@ local function charge(seconds)
 end
 
 -- Charges the turn that the run at hand has just had, and gives the next. workers/turns.py says what is `asked`.
-function steps.turn(asked)
-  asked = cjson.decode(asked)
+local function next_turn(asked)
   if asked.seconds then
     use(asked.owner, asked.seconds)
     charge(asked.seconds)
@@ -137,6 +136,12 @@ function steps.turn(asked)
     if turn then return turn end
   end
   return {'idle'}
+end
+
+-- With the number of runs that still wait for their first.
+function steps.turn(asked)
+  local turn = next_turn(cjson.decode(asked))
+  return {redis.call('ZCARD', 'lagwave:runs:queued'), turn}
 end
 
 function steps.sleepers() return sleepers() end
