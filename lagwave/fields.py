@@ -3,7 +3,7 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 from pydantic import (
     BaseModel,
@@ -13,6 +13,7 @@ from pydantic import (
     Field,
     Strict,
     Tag,
+    ValidationError,
     model_validator,
 )
 from pydantic_core import PydanticCustomError
@@ -70,6 +71,17 @@ class Reply(BaseModel):
 
 OUT_OF_RANGE = ("greater_than", "greater_than_equal", "less_than", "less_than_equal")
 NOT_AN_OBJECT = ("model_type", "model_attributes_type", "dict_type")
+
+
+Shape = TypeVar("Shape", bound=BaseModel)
+
+
+def validated(shape: type[Shape], document: Any) -> Shape:
+    """Raises InvalidInput in place of pydantic's error."""
+    try:
+        return shape.model_validate(document)
+    except ValidationError as error:
+        raise invalid_input(error.errors()) from None
 
 
 def invalid_input(errors: Iterable[Mapping[str, Any]]) -> InvalidInput:

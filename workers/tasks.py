@@ -5,11 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache, partial
 
 import orjson
-from pydantic import ValidationError
 from redis.exceptions import OutOfMemoryError, RedisError, ResponseError
 
 from lagwave.analysis.scenario import Scenario
-from lagwave.fields import invalid_input
+from lagwave.fields import validated
 from lagwave.mistakes import InvalidInput
 from lagwave.solvers.engine import Engine
 from lagwave.solvers.failure import SolveFailed
@@ -105,8 +104,8 @@ def _read(order: Order) -> tuple[Analysis, int]:
     if is_later(order.version, VERSION) or order.format > FORMAT:
         raise Mismatch(f"{sides}. The operator must upgrade the workers.")
     try:
-        return Scenario.model_validate(orjson.loads(order.request)).resolve().analysis, order.format
-    except (ValidationError, InvalidInput) as error:
-        mistake = (invalid_input(error.errors()) if isinstance(error, ValidationError) else error).mistakes[0]
+        return validated(Scenario, orjson.loads(order.request)).resolve().analysis, order.format
+    except InvalidInput as error:
+        mistake = error.mistakes[0]
         limits = "" if order.limits in ("", LIMITS) else ", with other limits"
         raise Mismatch(f"{sides}{limits}. The worker refuses what the API accepted: {mistake.detail}") from None

@@ -9,10 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from lagwave.analysis.exports import chart_of, file_of, table_of, tables_of
-from lagwave.fields import invalid_input
+from lagwave.fields import validated
 from lagwave.mistakes import invalid, listed
 from lagwave.output.chart import PictureView
 from lagwave.output.files import format_of, write_whole
@@ -89,10 +88,7 @@ def picture_view(**given: Any) -> PictureView:
     for name in ("show", "phase"):
         if isinstance(given.get(name), Iterable) and not isinstance(given[name], str):
             given[name] = ",".join(map(str, given[name]))
-    try:
-        return PictureView(**given)
-    except ValidationError as error:
-        raise invalid_input(error.errors()) from None
+    return validated(PictureView, given)
 
 
 def with_warnings(result: Result) -> Result:

@@ -8,10 +8,8 @@ from contextlib import closing
 from itertools import pairwise
 from typing import TypeVar
 
-from pydantic import ValidationError
-
 from lagwave.analysis.scenario import Scenario
-from lagwave.fields import invalid_input
+from lagwave.fields import validated
 from lagwave.machine import cores
 from lagwave.mistakes import invalid
 from lagwave.python.progress import Report, progress_bar
@@ -23,10 +21,7 @@ Done = TypeVar("Done")
 
 
 def run_locally(scenario: Document) -> Result:
-    try:
-        request, analysis = Scenario.model_validate(scenario).resolve()
-    except ValidationError as error:
-        raise invalid_input(error.errors()) from None
+    request, analysis = validated(Scenario, scenario).resolve()
     if "webhook" in request:
         raise invalid("invalid_value", ("webhook",), "only a service can call one. Run it there, or leave this out.")
     with progress_bar() as report:

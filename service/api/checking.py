@@ -4,14 +4,13 @@ import gc
 import hashlib
 import logging
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import orjson
-from pydantic import BaseModel, ValidationError
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.data.decoding import decode_json
-from lagwave.fields import invalid_input
+from lagwave.fields import Shape, validated
 from lagwave.mistakes import InvalidInput, Mistake, invalid
 from lagwave.model.model import build_model
 from lagwave.model.text import InlineModel
@@ -20,7 +19,6 @@ from service.api.helpers import answer_orders
 from workers.logs import log
 
 NAMES_IN_A_TITLE = 4
-Shape = TypeVar("Shape", bound=BaseModel)
 
 
 class Checked(NamedTuple):
@@ -84,10 +82,7 @@ def _fingerprint(scenario: Scenario) -> str:
 def _read(shape: type[Shape], document: Any) -> Shape:
     if document is None:
         raise invalid("missing_field", (), "The body must be an object.")
-    try:
-        return shape.model_validate(document)
-    except ValidationError as error:
-        raise invalid_input(error.errors()) from None
+    return validated(shape, document)
 
 
 def outcome(check: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[Mistake, ...]]:

@@ -104,8 +104,9 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
         case InvalidInput():
             return _invalid(error, in_body)
         case RequestValidationError():
-            mistakes = invalid_input({**found, "loc": found["loc"][1:]} for found in _in_one_place(error))
-            return _invalid(mistakes, in_body=False)
+            place = error.errors()[0]["loc"][0]  # the query, or else the headers
+            there = ({**found, "loc": found["loc"][1:]} for found in error.errors() if found["loc"][0] == place)
+            return _invalid(invalid_input(there), in_body=False)
         case ClientDisconnect():
             return Refusal(400, "incomplete_body", "The connection closed before the whole body had come.")
         case ResultGone():
@@ -126,11 +127,6 @@ def refusal_of(error: Exception, in_body: bool = True) -> Refusal:
             complain(REFUSED, error)
             return Refusal(503, "store_unavailable", "Redis cannot be used at the moment. Try again shortly.")
     return Refusal(*INTERNAL_ERROR)
-
-
-def _in_one_place(error: RequestValidationError) -> list[Any]:
-    """The query's mistakes, or else the headers'."""
-    return [found for found in error.errors() if found["loc"][0] == error.errors()[0]["loc"][0]]
 
 
 def _invalid(error: InvalidInput, in_body: bool = True) -> Refusal:

@@ -110,15 +110,20 @@ def small_disk(tmp_path):
         yield Path(f"/proc/{pid}/root{tmp_path}"), ["nsenter", "-U", "-m", "--preserve-credentials", "-t", pid]
 
 
+@pytest.fixture
+def command(small_disk, tmp_path):
+    """Serves from the small disk."""
+    return [*small_disk[1], LAGWAVE, "serve", "--port", 0, "--workers", 1, "--data-dir", tmp_path / "data"]
+
+
 def fill(disk):
     with suppress(OSError), (disk / "filler").open("ab", buffering=0) as filler:
         while True:
             filler.write(bytes(MIB))
 
 
-def test_a_disk_that_another_program_fills(small_disk, tmp_path):
-    disk, inside = small_disk
-    command = [*inside, LAGWAVE, "serve", "--port", 0, "--workers", 1, "--data-dir", tmp_path / "data"]
+def test_a_disk_that_another_program_fills(small_disk, command):
+    disk, _ = small_disk
     with Service(command=command) as service:
         kept, large = service.run(QUICK), service.run(result_of(10))
         fill(disk)
@@ -135,9 +140,8 @@ def test_a_disk_that_another_program_fills(small_disk, tmp_path):
         assert (service.get(kept["id"]), service.get(later["id"])) == (kept, later)
 
 
-def test_a_start_on_a_disk_that_is_full(small_disk, tmp_path):
-    disk, inside = small_disk
-    command = [*inside, LAGWAVE, "serve", "--port", 0, "--workers", 1, "--data-dir", tmp_path / "data"]
+def test_a_start_on_a_disk_that_is_full(small_disk, command):
+    disk, _ = small_disk
     with Service(command=command) as service:
         kept, large = service.run(QUICK), service.run(result_of(10))
     fill(disk)
@@ -149,8 +153,7 @@ def test_a_start_on_a_disk_that_is_full(small_disk, tmp_path):
         assert service.get(kept["id"]) == kept
 
 
-def test_a_disk_that_the_store_itself_would_fill(small_disk, tmp_path):
-    command = [*small_disk[1], LAGWAVE, "serve", "--port", 0, "--workers", 1, "--data-dir", tmp_path / "data"]
+def test_a_disk_that_the_store_itself_would_fill(command):
     with Service(command=command) as service:
         replies = [service.client.post("/v1/runs?wait=50", json=result_of(4)) for _ in range(20)]
         stored = [reply.json()["id"] for reply in replies if reply.json()["status"] == "succeeded"]
