@@ -35,6 +35,16 @@ Expression = Annotated[
     Annotated[Number, Tag("<constant>")] | Annotated[str, Tag("<text>")],
     Discriminator(lambda value: "<text>" if isinstance(value, str) else "<constant>"),
 ]
+ByName = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]
+
+
+def or_list(single: Any, items: Any = Any, most: int = limits.PARAMETERS) -> Any:
+    """A type, or a list in its place."""
+    several = Annotated[list[items], Field(min_length=1, max_length=most, fail_fast=True), Tag("<list>")]
+    return Annotated[
+        Annotated[single, Tag("<single>")] | several,
+        Discriminator(lambda value: "<list>" if isinstance(value, list) else "<single>"),
+    ]
 
 
 def _defaults_in_words(schema: dict[str, Any]) -> None:

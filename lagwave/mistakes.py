@@ -10,6 +10,7 @@ from lagwave import limits
 
 Path = tuple[str | int, ...]
 Span = tuple[int, int]
+Bound = tuple[tuple[str, int], ...]  # indices, each with a position from 0
 
 # docs/api.md has a row for each code.
 Code = Literal[
@@ -41,6 +42,13 @@ class Mistake:
     detail: str
     column: int | None = None
     suggestion: str | None = None
+    line: int | None = None  # in a model that was given as text
+
+    @property
+    def message(self) -> str:
+        """The detail, less its place."""
+        place = _dotted(self.path) + (f", column {self.column}" if self.column else "")
+        return self.detail.removeprefix(f"{place}: ")
 
     @property
     def pointer(self) -> str:
@@ -61,13 +69,17 @@ class Mistakes:
 
     def __init__(self) -> None:
         self.found: list[Mistake] = []
+        self._places: set[tuple[Path, int | str]] = set()
 
     @contextmanager
     def gathered(self) -> Iterator[None]:
         try:
             yield
         except InvalidInput as error:
-            self.found += error.mistakes
+            for mistake in error.mistakes:  # the members of a group would each report their one line
+                if (place := (mistake.path, mistake.column or mistake.detail)) not in self._places:
+                    self._places.add(place)
+                    self.found.append(mistake)
             if len(self.found) >= limits.REPORTED_MISTAKES or error.mistakes[0].code == "too_large":
                 self.raise_any()
 
@@ -81,23 +93,32 @@ class Source(NamedTuple):
 
     path: Path
     text: str
+    member: str = ""  # where the expression stands for a whole group: the one that it is now read for,
+    bound: Bound = ()  # and what its indices then are
 
     @property
     def name(self) -> str:
-        return str(self.path[-1])
+        return self.member or str(self.path[-1])
+
+    @property
+    def dotted(self) -> str:
+        return _dotted(self.path)
 
     def place(self, span: Span) -> str:
         return f"{_dotted(self.path)}, column {span[0] + 1}"
 
     def invalid(self, code: Code, span: Span, message: str, suggestion: str | None = None) -> InvalidInput:
         """An error that shows the offending text, underlined."""
-        start, stop = span
-        left = max(start - EXCERPT_MARGIN, 0)
-        stop = min(stop, start + 2 * EXCERPT_MARGIN)
-        shown = "".join(c if c.isprintable() else " " for c in self.text[left : stop + EXCERPT_MARGIN])
-        underline = " " * (start - left) + "^" * max(stop - start, 1)
-        detail = f"{self.place(span)}: {_with_suggestion(message, suggestion)}\n  {shown}\n  {underline}"
-        return InvalidInput(Mistake(code, self.path, detail, start + 1, suggestion))
+        detail = f"{self.place(span)}: {_with_suggestion(message, suggestion)}\n{underlined(self.text, span)}"
+        return InvalidInput(Mistake(code, self.path, detail, span[0] + 1, suggestion))
+
+
+def underlined(text: str, span: Span) -> str:
+    start, stop = span
+    left = max(start - EXCERPT_MARGIN, 0)
+    stop = min(stop, start + 2 * EXCERPT_MARGIN)
+    shown = "".join(c if c.isprintable() else " " for c in text[left : stop + EXCERPT_MARGIN])
+    return f"  {shown}\n  {' ' * (start - left)}{'^' * max(stop - start, 1)}"
 
 
 def invalid(code: Code, path: Path, message: str, suggestion: str | None = None) -> InvalidInput:
@@ -120,9 +141,9 @@ def check_limit(count: int, limit: int, what: str, path: Path, remedy: str = "")
         raise invalid("too_large", path, f"{count:,} {what}; the limit is {limit:,}. {remedy}".rstrip())
 
 
-def nearest(name: str, known: Iterable[str]) -> str | None:
+def nearest(name: str, known: Iterable[str], likeness: float = 0.6) -> str | None:
     by_folded = {choice.casefold(): choice for choice in known}
-    matches = difflib.get_close_matches(name[: limits.NAME_LENGTH].casefold(), by_folded, n=1)
+    matches = difflib.get_close_matches(name[: limits.NAME_LENGTH].casefold(), by_folded, n=1, cutoff=likeness)
     return by_folded[matches[0]] if matches else None
 
 

@@ -8,9 +8,18 @@ from pydantic import Field
 from lagwave.fields import Reply
 from lagwave.model.catalogue import Entry
 from lagwave.model.model import Model
-from lagwave.model.text import InlineModel
+from lagwave.model.notation.reading import Notation
+from lagwave.model.notation.writing import as_text
+from lagwave.model.text import InlineModel, Parameters
 from lagwave.study.checks.accuracy import ResultWarning
 from lagwave.study.doubted import model_warnings
+
+
+class Values(Reply):
+    """For each member of each group, and for all else."""
+
+    parameters: dict[str, float]
+    initial: dict[str, float | str]
 
 
 class ValidModel(Reply):
@@ -20,22 +29,32 @@ class ValidModel(Reply):
     parameters: list[str]
     lags: list[str] = Field(description="A delayed term for each lag, as written")
     warnings: list[ResultWarning] = Field(description="About text that may not mean what it was read as")
+    values: Values
+    model: InlineModel = Field(description="As equations, with the scenario's values. Can be posted as it is")
+    text: str = Field(description="The same in the notation. A text that needs no change comes back as it was")
+    places: dict[str, list[int]] = Field(
+        description="In a posted text: the characters, from 0, at which a value such as parameters/tau starts and stops"
+    )
 
     @classmethod
-    def of(cls, model: Model) -> "ValidModel":
+    def of(cls, model: Model, written: InlineModel, notation: Notation | None) -> "ValidModel":
         system = model.system
         return cls(
-            states=list(system.states.declared),
+            states=list(system.own_names),
             definitions=list(system.series.declared[len(system.states) :]),
             parameters=list(system.parameters.declared),
             lags=[lag.term for lag in system.written_lags if not lag.node.equals(0)],
             warnings=[ResultWarning(**warning) for warning in model_warnings(system)],
+            values=Values.model_validate(model.numbers()),
+            model=written,
+            text=notation.text if notation else as_text(written),
+            places={"/".join(map(str, path)): list(span) for path, span in notation.places.items()} if notation else {},
         )
 
 
 class Preset(Reply):
     description: str
-    parameters: dict[str, float]
+    parameters: Parameters
 
 
 class AllowedRange(Reply):

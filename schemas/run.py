@@ -61,7 +61,8 @@ class InputError(Reply):
     pointer: str = Field(description="A JSON pointer into the body")
     code: str
     detail: str
-    column: int | None = Field(default=None, description="In an expression, counted from 1")
+    line: int | None = Field(default=None, description="In a model's text, counted from 1")
+    column: int | None = Field(default=None, description="In that line or in an expression, counted from 1")
     suggestion: str | None = None
     parameter: str | None = Field(default=None, description="The query parameter, if the mistake is in one")
 

@@ -24,6 +24,13 @@ class Wavelet(Reply):
     coefficients: dict[str, list[list[float | None]]] = Field(description="For each state, M for each interval")
 
 
+class FiredEvent(Reply):
+    time: float = Field(description="Of the change, so with any `after`")
+    index: int = Field(description="In the scenario's interventions, or in the model's events")
+    source: Literal["scenario", "model"]
+    member: str | None = Field(default=None, description="The labels that it fired for, if its timing has an index")
+
+
 class SimulateResult(Reply):
     kind: Literal["simulate"]
     t: list[float]
@@ -32,4 +39,5 @@ class SimulateResult(Reply):
     accuracy: SimulationAccuracy
     solver: SimulationReport
     warnings: list[ResultWarning]
+    events: list[FiredEvent] | None = Field(default=None, description="In order, if there can be any")
     wavelet: Wavelet | None = None

@@ -65,7 +65,10 @@ def _add_url(command: argparse.ArgumentParser) -> None:
 
 def _add_run_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("file", help="the scenario, in JSON or YAML; - for standard input; or the id of a catalogue model")
+    add(
+        "file",
+        help="the scenario, in JSON or YAML; a text of equations; - for standard input; or the id of a catalogue model",
+    )
     add(
         "--set",
         action="append",
@@ -80,6 +83,7 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         help="a .json, .csv, .svg or .png file; may be repeated (default: a summary on a terminal, and else JSON)",
     )
     add("--data", help="a CSV file of observations, for a fit")
+    add("--input", action="append", metavar="NAME=FILE", help="a CSV file for a table of the model; may be repeated")
     add("--encoding", help="of files that are not Unicode, such as cp1251")
     add("--table", help="which of the result's tables a CSV holds")
     add("--show", help="the series or metrics in a figure, with commas between them")

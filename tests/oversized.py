@@ -33,6 +33,10 @@ def oversized():
         "a dense Jacobian": _own(
             _states(700, lambda i: f"sin(y{i}*N{i})") | {"definitions": sums}, solver=wavelet(2, 4)
         ),
+        "members of a group": _own(scalar("0", indices={"i": 9000, "j": "i"}, definitions={"d[i, j]": 1})),
+        "sums written out": _own(scalar("sum(i, sum(j, i*j*y))", indices={"i": 9000, "j": "i"})),
+        "rows of a table": _own(scalar("q", tables={"q": {"t": list(range(500_001)), "values": [1]}})),
+        "statements": _own({"text": "".join(f"p{i} = 1\n" for i in range(40_001))}),
         "output times": {"model": "sdtr", "time": {"points": 1_000_001}},
         "listed times": {"model": "sdtr", "time": {"at": list(range(1_000_001))}},
         "values of a simulation": _own(_states(100, lambda i: "0"), time={"end": 1, "points": 1_000_000}),

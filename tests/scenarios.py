@@ -77,6 +77,8 @@ EVERY_KIND = {
     "sweep": _sdtr("sweep", vary={"tau": spaced(0, 8, 33)}, metrics=["peak(D)", "D(30)"]),
     "grid": _sdtr("sweep", vary={"tau": [8, 0, 4], "beta1": spaced(0.002, 0.05, 5, scale="log")}, metrics=["R0"]),
     "family": _sdtr("sweep", vary={"beta1": [0.04, 0.02, 0.03]}, metrics=["peak(D)"], trajectories=True),
+    "rows": _sdtr("sweep", vary={"tau": [8, 0, 4], "mu": [0.04, 0.05, 0.03]}, grid=False, metrics=["peak(D)"]),
+    "events": _sdtr("simulate") | {"interventions": [{"when": "D > 150", "after": 1, "scale": {"beta1": 0.5}}]},
     "compare": _sdtr("compare", solvers=[{}, wavelet(2, 3), {"max_steps": 1}]),
     "secant": _sdtr("sensitivity", method="secant"),
     "local": _sdtr("sensitivity", parameters=["tau", "mu"], over_time=True),

@@ -18,7 +18,11 @@ FEATURES = {
     "Constant lags": ("-b*y(t - 2)/4", [], 0.5),
     "Varying lags": ("-b*y(t/2 - 1)/4", [], 0.5),
     "Periods": ("-b*y", [{"from": 1, "scale": {"b": 2}}], np.exp(-3)),
-    "Pulses": ("-b*y", [{"at": 1, "add": {"y": 1}}], np.exp(-2) + np.exp(-1)),
+    "Timed events": ("-b*y", [{"at": 1, "add": {"y": 1}}], np.exp(-2) + np.exp(-1)),
+    "Threshold events": ("-b*y", [{"when": "y < 0.5", "scale": {"y": 2}, "once": True}], 2 * np.exp(-2)),
+    "Tables": ("-b*q*y", [], np.exp(-1.5)),
+    "Groups": ("-b*sum(i, w[i])*y", [], np.exp(-2)),
+    "A start": ("-b*y", [], np.exp(-1)),
     "Forcing by t": ("-b*t*y", [], np.exp(-2)),
     "Switches": ("-b*min(y, 0.5)", [], np.exp(-1) / 2),
 }
@@ -57,13 +61,16 @@ STEADY = {
 def test_cell(row, feature, works):
     rate, interventions, expected = FEATURES[feature]
     model = scalar(rate, parameters={"b": 1}, new_infections={"y": "0"})
+    model |= {"indices": {"i": 2}, "tables": {"q": {"t": [0, 1], "values": [0, 1]}}}
+    model["definitions"] = {"w[i]": "i/3"} if feature == "Groups" else {}
     analysis, read = (ANALYSES | STEADY).get(row, ANALYSES["simulate"])
     solver = {} if row in ANALYSES | STEADY else {"method": row}
     if row in ("product-integration", "generalized-euler"):
         model["derivative"] = {"kind": "caputo", "order": 1}
     if row == "generalized-euler":
         solver["h"] = 1e-4
-    scenario = {"time": {"at": [2]}, "interventions": interventions, "solver": solver, "analysis": analysis}
+    time = {"start": int(feature == "A start"), "at": [2]}
+    scenario = {"time": time, "interventions": interventions, "solver": solver, "analysis": analysis}
     if not works:
         (mistake,) = mistakes_in(model, **scenario)
         assert any(able in mistake.detail for able in ("radau", "simulate", "ordinary"))

@@ -12,11 +12,13 @@ from workers.children import command_for
 
 # The interpreter compiles each such function when it first meets it.
 FUNCTIONS = "exp(t) + log(1 + t) + sqrt(1 + t) + 2^t + min(t, 1) + max(t, 1) + step(t) + sin(t) + cos(t) + tanh(t)"
+FUNCTIONS += " + floor(t) + table"
 WARM_UP = {
     "model": {
         "equations": {"y": "-gamma(2)*x(t - 1)"},
         "definitions": {"x": "y", "all": FUNCTIONS},
         "initial": {"y": 1},
+        "tables": {"table": {"t": [0, 1], "values": [0, 1]}},
     },
     "time": {"end": 2},
 }

@@ -20,9 +20,9 @@ class AnalysisBase(Request):
     def resolve(self, setting: Setting) -> tuple[Self, Analysis]:
         """The request with its defaults filled in, and the work. It checks all that the fields' types cannot."""
 
-    def span(self, model: Model, time: Time, usual_end: float | None) -> Time:
+    def span(self, model: Model, time: Time, usual_span: float | None) -> Time:
         """The scenario's time, with its defaults filled in."""
-        return time.filled(usual_end or (None if self.needs_time() else UNUSED_SPAN))
+        return time.filled(usual_span or (None if self.needs_time() else UNUSED_SPAN))
 
     def needs_time(self) -> bool:
         return True

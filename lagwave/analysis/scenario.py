@@ -4,14 +4,15 @@ from typing import Annotated, Any, NamedTuple
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
-from lagwave import limits
 from lagwave.analysis.kinds import AnalysisRequest
 from lagwave.analysis.simulate.request import SimulateRequest
 from lagwave.fields import Request
+from lagwave.model.catalogue import Entry
 from lagwave.model.choice import chosen_model, find_entry
-from lagwave.model.interventions import Intervention
+from lagwave.model.composing import Changes
 from lagwave.model.model import Model
-from lagwave.model.text import ByState, InlineModel, Parameters
+from lagwave.model.notation.reading import Notation
+from lagwave.model.text import InlineModel, Interventions, Parameters, Starts, TextModel, is_a_text
 from lagwave.study.doubted import with_model_warnings
 from lagwave.study.plan import Analysis
 from lagwave.study.setting import Setting
@@ -24,20 +25,22 @@ class Resolved(NamedTuple):
     analysis: Analysis
 
 
+def _form(model: Any) -> str:
+    return "<id>" if isinstance(model, str) else "<text>" if is_a_text(model) else "<inline>"
+
+
 class Scenario(Request):
     model: Annotated[
-        Annotated[str, Tag("<id>")] | Annotated[InlineModel, Tag("<inline>")],
-        Discriminator(lambda value: "<id>" if isinstance(value, str) else "<inline>"),
+        Annotated[str, Tag("<id>")] | Annotated[InlineModel, Tag("<inline>")] | Annotated[TextModel, Tag("<text>")],
+        Discriminator(_form),
     ] = Field(
-        description="An id from the catalogue, or the equations themselves, with their parameters and initial values"
+        description="An id from the catalogue, or the equations themselves with their values: as fields, or as text"
     )
     preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
     parameters: Parameters = Field(default={}, description="Replaces values of the model's")
-    initial: ByState = Field(default={}, description="Replaces initial values of the model's")
-    interventions: list[Intervention] = Field(
-        default=[],
-        max_length=limits.INTERVENTIONS,
-        description="Changes on the way: from and until with set or scale, or at with add",
+    initial: Starts = Field(default={}, description="Replaces initial values of the model's")
+    interventions: Interventions = Field(
+        default=[], description="Changes on the way: periods with from and until, and events with at or when"
     )
     time: Time = Time()
     solver: SolverOptions = Field(
@@ -57,8 +60,21 @@ class Scenario(Request):
 
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""
-        entry = find_entry(self.model) if isinstance(self.model, str) else None
-        model = self.build_model()
+        if isinstance(self.model, TextModel):
+            notation = Notation(self.model)
+            with notation.located():
+                return self.resolved(notation.model, self.model_of(notation.model))
+        source = find_entry(self.model) if isinstance(self.model, str) else self.model
+        return self.resolved(source, self.model_of(source))
+
+    def changes(self) -> Changes:
+        return Changes(self.parameters, self.initial, self.interventions, self.time.origin)
+
+    def model_of(self, source: Entry | InlineModel) -> Model:
+        return chosen_model(source, self.preset, self.changes())
+
+    def resolved(self, source: Entry | InlineModel, model: Model) -> Resolved:
+        entry = source if isinstance(source, Entry) else None
         time = self.analysis.span(model, self.time, entry.end if entry else None)
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
         request, analysis = self.analysis.resolve(
@@ -66,8 +82,7 @@ class Scenario(Request):
         )
         filled = {
             "preset": entry and (self.preset or entry.default_preset),
-            "parameters": dict(zip(model.system.parameters.declared, model.parameters, strict=True)),
-            "initial": dict(zip(model.system.states.declared, model.initial, strict=True)),
+            **model.numbers(),
             "time": time,
             "solver": options,
             "analysis": request,
@@ -75,8 +90,3 @@ class Scenario(Request):
         return Resolved(
             self.model_copy(update=filled).model_dump(exclude_none=True), with_model_warnings(analysis, model.system)
         )
-
-    def build_model(self) -> Model:
-        changes = [change.text(("interventions", index)) for index, change in enumerate(self.interventions)]
-        source = find_entry(self.model) if isinstance(self.model, str) else self.model
-        return chosen_model(source, self.preset, self.parameters, self.initial, changes)

@@ -31,9 +31,11 @@ def observations(times: Floats, columns: Mapping[int, Floats], ignored: Sequence
     order = order[~np.isnan(values[order]).all(axis=1)]
     if not len(order):
         raise invalid("invalid_value", DATA, "there is not one observation here.")
-    if times[order[0]] < 0:
-        raise invalid("out_of_range", DATA, f"time starts at 0, so {times[order[0]]:g} is too early.")
     return Observations(times[order], series, values[order], order.tolist(), len(times), ignored)
+
+
+def too_early(time: float, start: float) -> str:
+    return f"time starts at {start:.10g}, so {time:.10g} is too early. time.start moves the start."
 
 
 def from_columns(data: dict[str, list[float | None]], names: Names) -> Observations:

@@ -1,4 +1,4 @@
-"""A scenario from a JSON or YAML file, or from the id of a catalogue model."""
+"""A scenario from a JSON or YAML file, from a file of equations, or from the id of a catalogue model."""
 
 import json
 import os
@@ -13,8 +13,10 @@ from lagwave.data.decoding import decode_json
 from lagwave.data.texts import read_text, unreadable
 from lagwave.mistakes import InvalidInput, invalid, nearest
 from lagwave.model.catalogue import catalogue
+from lagwave.model.notation.lines import has_an_equation
 
 ID = re.compile(r"\w[\w-]*")
+YAML_MODEL = re.compile(r"""^ *["']?model["']? *:""", re.MULTILINE)
 
 
 def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) -> dict[str, Any]:
@@ -28,12 +30,16 @@ def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) 
     if not text.strip():
         raise unreadable(f"{path} is empty.")
     is_json = suffix == ".json" or (suffix not in (".yaml", ".yml") and text.lstrip().startswith("{"))
+    if not (is_json or suffix in (".yaml", ".yml") or YAML_MODEL.search(text)) and has_an_equation(text):
+        return {"model": {"text": text}}
     try:
         scenario = decode_json((text if is_json else yaml_as_json(path, text)).encode())
     except InvalidInput as error:
         raise unreadable(f"{path}: {str(error).replace('The body', 'the file')}") from None
     if not isinstance(scenario, dict):
-        raise unreadable(f"{path} must hold a scenario: an object with at least a model, as in examples/.")
+        raise unreadable(
+            f"{path} must hold a scenario: an object with at least a model, as in examples/. Or equations, as y' = -y."
+        )
     return scenario
 
 

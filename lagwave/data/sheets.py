@@ -17,7 +17,8 @@ from lagwave.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, numb
 from lagwave.data.observations import Observations, observations
 from lagwave.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, times_of
 from lagwave.fields import Request
-from lagwave.mistakes import listed, quoted, unknown
+from lagwave.mistakes import InvalidInput, listed, quoted, unknown
+from lagwave.model.evaluation import Floats
 from lagwave.model.names import Names, canonical
 
 DELIMITERS = ",;\t| "
@@ -27,6 +28,7 @@ COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)", re.IGNORECASE)  # and no sp
 SUMMARIES = ("total", "totals", "sum", "mean", "average")
 HEADER_WITHIN = 50  # rows
 UNIT = re.compile(r"\s*[(\[].*[)\]]$")
+ROUND_UNIT = re.compile(r"\s*\([^\[\]]*\)$")  # after a member, as in I[old] (cases)
 
 Row = list[Cell]
 
@@ -40,8 +42,12 @@ class CsvData(Request):
         default=None, description="Needed only where 03/04/2020 could be either"
     )
     start_date: date | None = Field(
-        default=None, description="The date of t = 0. Default: the earliest. Dates become days"
+        default=None, description="The date of the start. Default: the earliest. Dates become days"
     )
+
+
+class NoHeader(InvalidInput):
+    """No row names a time and a series."""
 
 
 class Header(NamedTuple):
@@ -51,7 +57,12 @@ class Header(NamedTuple):
     series: dict[int, int]  # by column
 
 
-def read_sheet(sheet: CsvData, names: Names) -> Observations:
+def read_sheet(sheet: CsvData, names: Names, start: float = 0.0) -> Observations:
+    return observations(*read_columns(sheet, names, start))
+
+
+def read_columns(sheet: CsvData, names: Names, start: float) -> tuple[Floats, dict[int, Floats], list[str]]:
+    """The times, the columns by series, and what was not used."""
     if not sheet.csv.strip("\ufeff \t\r\n"):
         raise bad_cell("this is empty. It needs a header such as t,I and a row for each time.")
     header = _find_header(sheet, names)
@@ -71,14 +82,14 @@ def read_sheet(sheet: CsvData, names: Names) -> Observations:
         series: np.array([number(row[column], decimal) for row in rows]) for column, series in header.series.items()
     }
     heading = _bare(header.row[header.time].text)
-    return observations(times_of(times, heading, decimal, sheet.date_order, sheet.start_date), columns, ignored)
+    return times_of(times, heading, decimal, sheet.date_order, sheet.start_date, start), columns, ignored
 
 
 def is_time_heading(heading: str) -> bool:
     return _bare(heading) in TIME_NAMES
 
 
-def _rows(text: str, delimiter: str) -> Iterator[Row]:
+def rows_of(text: str, delimiter: str) -> Iterator[Row]:
     """Those that are not empty."""
     reader = csv.reader(io.StringIO(text.lstrip("\ufeff"), newline=None), delimiter=delimiter, skipinitialspace=True)
     try:
@@ -100,7 +111,7 @@ def _find_header(sheet: CsvData, names: Names) -> Header:
     mapped = {
         _folded(heading): names.index(name, (*DATA, "columns", heading)) for heading, name in sheet.columns.items()
     }
-    tables = {delimiter: list(islice(_rows(sheet.csv, delimiter), HEADER_WITHIN)) for delimiter in DELIMITERS}
+    tables = {delimiter: list(islice(rows_of(sheet.csv, delimiter), HEADER_WITHIN)) for delimiter in DELIMITERS}
     for delimiter, rows in tables.items():
         header = None
         for row in rows:
@@ -118,7 +129,8 @@ def _find_header(sheet: CsvData, names: Names) -> Header:
     widest = max((row for rows in list(tables.values())[:-1] for row in rows[:5]), key=len, default=[])
     found = f" The widest of the first rows has {listed(quoted(cell.text) for cell in widest)}." if widest else ""
     remedy = 'Rename a column, or map it with "columns": {"cases": "I"}.'
-    raise bad_cell(f"no row names a time and one of {listed(names.declared)}.{found} {remedy}", "columns")
+    message = f"no row names a time and one of {listed(names.declared)}.{found} {remedy}"
+    raise NoHeader(*bad_cell(message, "columns").mistakes)
 
 
 def _folded(text: str) -> str:
@@ -150,6 +162,9 @@ def _series(heading: str, names: Names, mapped: Mapping[str, int]) -> int | None
     if _folded(heading) in mapped:
         return mapped[_folded(heading)]
     bare = UNIT.sub("", heading)
+    for member in (heading, ROUND_UNIT.sub("", heading)) if "[" in heading else ():
+        if (found := names.find(member)) is not None:
+            return found
     alike = [index for index, name in enumerate(names.declared) if _folded(name) == _folded(bare)]
     return alike[0] if len(alike) == 1 else names.find(bare)
 
@@ -172,7 +187,7 @@ def _check_header(header: Header, sheet: CsvData, names: Names) -> None:
 
 def _data_rows(sheet: CsvData, header: Header, ignored: list[str]) -> Iterator[Row]:
     width, titles = len(header.row), [cell.text for cell in header.row]
-    for row in _rows(sheet.csv, header.delimiter):
+    for row in rows_of(sheet.csv, header.delimiter):
         line, texts = row[0].line, [cell.text for cell in row]
         if line <= header.row[0].line or texts == titles or COMMENT.match(texts[0]):
             continue

@@ -1,12 +1,12 @@
 """The model that a scenario means: one from the catalogue or its own, with its values and interventions."""
 
-from collections.abc import Mapping, Sequence
-
 from lagwave.mistakes import Mistakes, Path, invalid, unknown
 from lagwave.model.catalogue import Entry, catalogue
+from lagwave.model.composing import Changes, build_model
 from lagwave.model.evaluation import Value, evaluate
-from lagwave.model.interventions import InterventionText
-from lagwave.model.model import Expressions, Input, Model, build_model
+from lagwave.model.model import Input, Model
+from lagwave.model.names import canonical, split
+from lagwave.model.schedule import SET
 from lagwave.model.text import InlineModel
 
 
@@ -16,46 +16,47 @@ def find_entry(id: str) -> Entry:
     return catalogue()[id]
 
 
-def chosen_model(
-    source: Entry | InlineModel,
-    preset: str | None,
-    parameters: Mapping[str, float],
-    initial: Expressions,
-    changes: Sequence[InterventionText],
-) -> Model:
+def with_preset(source: Entry | InlineModel, preset: str | None) -> InlineModel:
     if isinstance(source, InlineModel):
         if preset is not None:
             raise invalid("invalid_value", ("preset",), "only catalogue models have presets.")
-        return build_model(source, parameters, initial, changes)
+        return source
     preset = source.default_preset if preset is None else preset
     if preset not in source.presets:
         raise unknown("preset", preset, source.presets, ("preset",))
-    text = source.model.model_copy(update={"parameters": source.presets[preset].parameters})
-    model = build_model(text, parameters, initial, changes)
-    _check_ranges(source, model, parameters, initial)
+    return source.model.model_copy(update={"parameters": source.presets[preset].parameters})
+
+
+def chosen_model(source: Entry | InlineModel, preset: str | None, changes: Changes) -> Model:
+    model = build_model(with_preset(source, preset), changes)
+    if isinstance(source, Entry):
+        _check_ranges(source, model, changes)
     return model
 
 
 def check_range(entry: Entry | None, model: Model, key: Input, values: Value, path: Path) -> None:
     name = (model.system.states if key.initial else model.system.parameters).declared[key.position]
-    if entry is not None and name in entry.ranges:
-        entry.ranges[name].check(name, values, path)
+    if entry is not None and (allowed := entry.range_of(name)):
+        allowed.check(name, values, path)
 
 
-def _check_ranges(entry: Entry, model: Model, parameters: Mapping[str, float], initial: Expressions) -> None:
-    mistakes, schedule = Mistakes(), model.system.schedule
-    for name, value in parameters.items():
-        with mistakes.gathered():
-            path = ("parameters", name)
-            check_range(entry, model, Input(False, model.system.parameters.index(name, path)), value, path)
-    for name in initial:
-        with mistakes.gathered():
-            path = ("initial", name)
-            state = model.system.states.index(name, path)
-            check_range(entry, model, Input(True, state), model.values({}).initial[state], path)
-    for changes in (schedule.sets, schedule.scales):
-        for target, _, _, amount, place in changes:
+def _check_ranges(entry: Entry, model: Model, changes: Changes) -> None:
+    mistakes, system, values = Mistakes(), model.system, model.values({})
+    for field, names in (("parameters", system.parameters.declared), ("initial", system.own_names)):
+        keys = {canonical(key): key for key in getattr(changes, field)}
+        keys = {split(plain)[0]: key for plain, key in keys.items()} | keys
+        for index, name in enumerate(names if keys else ()):
+            if key := keys.get(canonical(name)) or keys.get(split(canonical(name))[0]):
+                with mistakes.gathered():
+                    value = getattr(values, field)[index]
+                    check_range(entry, model, Input(field == "initial", index), value, (field, key))
+    for periods in (system.schedule.sets, system.schedule.scales):
+        for target, _, _, amount, place in periods:
             with mistakes.gathered():
-                factor = 1.0 if changes is schedule.sets else model.parameters[target]
+                factor = 1.0 if periods is system.schedule.sets else model.parameters[target]
                 check_range(entry, model, Input(False, target), factor * evaluate([amount], model.parameters)[0], place)
+    for target, how, amount, place in system.schedule.jumps:
+        if how == SET and amount.constant:
+            with mistakes.gathered():
+                check_range(entry, model, Input(True, target), evaluate([amount], model.parameters)[0], place)
     mistakes.raise_any()

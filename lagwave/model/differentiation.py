@@ -1,19 +1,17 @@
 """Exact derivatives of expressions, by one backward pass over the graph for each."""
 
-import math
 from collections.abc import Callable, Container, Mapping, Sequence
 from functools import lru_cache, partial
 from typing import NamedTuple
 
 from lagwave import limits
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.graph import BRANCH, FLAT, Graph, Node, ordered
 from lagwave.model.sharing import sharing
+from lagwave.model.slopes import slope_of
 from lagwave.model.system import System
 
 VARIABLES = ("state", "delayed")
-# Of x^-2, x^-4, ... in the asymptotic series of the digamma function: Abramowitz and Stegun, 6.3.18.
-DIGAMMA_SERIES = (-1 / 12, 1 / 120, -1 / 252, 1 / 240, -1 / 132, 691 / 32760)
-DIGAMMA_SHIFT = 12
+LINEAR = ("add", "sub", "neg", "if_negative")
 
 
 class Entry(NamedTuple):
@@ -47,7 +45,7 @@ def derivatives(
     terms = terms or {}
     moving: set[Node] = set()
     for node in ordered(roots):
-        if is_variable(node) or (node.op not in ("step", "lookup") and not moving.isdisjoint(node.args)):
+        if is_variable(node) or (node.op not in FLAT and not moving.isdisjoint(node.args)):
             moving.add(node)
     entries = []
     for row, root in enumerate([*roots, *terms]):
@@ -55,6 +53,7 @@ def derivatives(
         order = ordered([root], stop=partial(_is_leaf, moving, closed))
         graph.spend(len(order))
         effects = {root: graph.number(1)} if root in moving else {}
+        in_branches: set[Node] = set()
         for node in reversed(order):
             if (effect := effects.get(node)) is None:
                 continue
@@ -66,8 +65,16 @@ def derivatives(
             for position, arg in enumerate(node.args):
                 if arg in moving and not (node.op == "if_negative" and position == 0):
                     share = _passed_on(graph, node, position, effect)
+                    if node in in_branches or (node.op == "if_negative" and node.index == BRANCH):
+                        in_branches.add(arg)
+                        share = share if node.op in LINEAR else _unless_zero(graph, effect, share)
                     effects[arg] = graph.apply("add", effects[arg], share) if arg in effects else share
     return entries
+
+
+def _unless_zero(graph: Graph, effect: Node, share: Node) -> Node:
+    """A branch that is not taken has no effect, though its slope may have no value."""
+    return graph.apply("if_negative", graph.apply("neg", graph.apply("abs", effect)), share, effect)
 
 
 def _is_leaf(moving: Container[Node], closed: Container[Node], node: Node) -> bool:
@@ -101,41 +108,4 @@ def _passed_on(graph: Graph, node: Node, position: int, effect: Node) -> Node:
             return chosen(args[0], position == 1)
         case "min" | "max":
             return chosen(apply("sub", *args), (node.op == "min") == (position == 0))
-    return apply("mul", effect, _slope(graph, node, position))
-
-
-def _slope(graph: Graph, node: Node, position: int) -> Node:
-    apply, x, one = graph.apply, node.args[0], graph.number(1)
-    match node.op:
-        case "exp":
-            return node
-        case "log":
-            return apply("div", one, x)
-        case "sqrt":
-            return apply("div", graph.number(0.5), node)
-        case "sin":
-            return apply("cos", x)
-        case "cos":
-            return apply("neg", apply("sin", x))
-        case "tan" | "tanh":
-            return apply("add" if node.op == "tan" else "sub", one, apply("mul", node, node))
-        case "pow" if position:  # 0^y is flat in y
-            return apply("if_negative", apply("neg", apply("abs", x)), apply("mul", node, apply("log", x)), x)
-        case "pow":
-            return apply("mul", node.args[1], apply("pow", x, apply("sub", node.args[1], one)))
-    return apply("mul", node, _digamma(graph, x))
-
-
-def _digamma(graph: Graph, x: Node) -> Node:
-    """From operations that the language has: reflection, recurrence, and then the asymptotic series."""
-    apply, number = graph.apply, graph.number
-    positive = apply("if_negative", x, apply("sub", number(1), x), x)
-    far = apply("add", positive, number(DIGAMMA_SHIFT))
-    series = number(0)
-    for coefficient in reversed(DIGAMMA_SERIES):
-        series = apply("div", apply("add", series, number(coefficient)), apply("mul", far, far))
-    value = apply("add", apply("sub", apply("log", far), apply("div", number(0.5), far)), series)
-    for shift in range(DIGAMMA_SHIFT):
-        value = apply("sub", value, apply("div", number(1), apply("add", positive, number(shift))))
-    reflection = apply("div", number(math.pi), apply("tan", apply("mul", number(math.pi), x)))
-    return apply("if_negative", x, apply("sub", value, reflection), value)
+    return apply("mul", effect, slope_of(graph, node, position))

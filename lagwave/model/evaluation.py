@@ -1,23 +1,25 @@
 """Evaluates expressions with NumPy, for one parameter set or many."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwave.model.graph import Node, ordered
+from lagwave.model.graph import Data, Node, ordered
+from lagwave.model.rows import cell, row
 from lagwave.model.timetables import look_up, timetable
 
 Floats = NDArray[np.float64]
 Value = float | Floats
 
 
-def _gamma(x: Value) -> Any:
+def _special(name: str, x: Value) -> Any:
     # Importing SciPy costs a third of a second, and few models need it.
-    from scipy.special import gamma
+    from scipy import special
 
-    return gamma(x)
+    return getattr(special, name)(x)
 
 
 def _if_negative(test: Value, chosen: Value, otherwise: Value) -> Any:
@@ -42,12 +44,17 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
-    "gamma": _gamma,
+    **{name: getattr(np, name) for name in ("log10", "log2", "sinh", "cosh", "floor")},
+    **{name: getattr(np, f"arc{name[1:]}") for name in ("asin", "acos", "atan", "atan2")},
+    **{name: partial(_special, name) for name in ("gamma", "erf")},
     "step": lambda x: np.heaviside(x, 1.0),
     "if_negative": _if_negative,
     "timetable": timetable,
     "lookup": look_up,
+    "row": row,
+    "cell": cell,
 }
+GIVEN = ("number", "data")
 
 
 class Tape:
@@ -56,8 +63,8 @@ class Tape:
     def __init__(self, roots: Sequence[Node]) -> None:
         order = ordered(roots, stop=lambda node: node.op == "delayed")
         slots = {node: slot for slot, node in enumerate(order)}
-        self._blank: list[Any] = [node.value for node in order]
-        self._inputs = [(slots[node], node) for node in order if node.op not in OPERATIONS and node.op != "number"]
+        self._blank: list[Any] = [node.numbers if isinstance(node, Data) else node.value for node in order]
+        self._inputs = [(slots[node], node) for node in order if node.op not in OPERATIONS and node.op not in GIVEN]
         self._steps = [
             (slots[node], OPERATIONS[node.op], [slots[arg] for arg in node.args])
             for node in order

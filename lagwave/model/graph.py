@@ -9,11 +9,16 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import cast
 
+import numpy as np
+from numpy.typing import NDArray
+
 # Leaves: number, parameter, initial, time, state. `delayed` has its lag as its argument,
 # `delayed_slope` is the slope of the `delayed` that it has as its argument, and
 # `if_negative` picks its second argument where the first is negative, and else its third.
 # `lookup` reads its second argument, a `timetable`, at the time that its first gives.
-FUNCTIONS = ("exp", "log", "sqrt", "sin", "cos", "tan", "tanh", "abs", "min", "max", "gamma", "step")
+# `row` finds its first argument among the times of a table, and `cell` reads that row of a column. Both are `Data`.
+FLAT = ("step", "floor", "lookup", "row", "cell")  # between their jumps
+BRANCH = 1  # as the index of an `if_negative`: a user's, whose other branch may have no value
 FOLDED: Mapping[str, Callable[..., float]] = {
     "add": operator.add,
     "sub": operator.sub,
@@ -38,6 +43,14 @@ class Node:
 
     def equals(self, number: float) -> bool:
         return self.op == "number" and self.value == number
+
+
+class Data(Node):
+    """Numbers that generated code reads where they are. No compiler sees them, and no point has a copy."""
+
+    def __init__(self, numbers: NDArray[np.float64]) -> None:
+        super().__init__("data", (), 0.0, 0, False, False, True)
+        self.numbers = np.ascontiguousarray(numbers, dtype=np.float64)
 
 
 class GraphTooLarge(Exception):

@@ -143,5 +143,5 @@ def _rewritten(
     done: dict[Node, Node] = {}
     for node in ordered(roots, stop=_is_leaf):
         args = node.args if _is_leaf(node) else tuple(done[arg] for arg in node.args)
-        done[node] = mend(node, node if args == node.args else graph.node(node.op, *args))
+        done[node] = mend(node, node if args == node.args else graph.node(node.op, *args, index=node.index))
     return [done[root] for root in roots]

@@ -1,24 +1,19 @@
 """A model ready to solve: a system, with a value for each parameter and initial state."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwave import limits
-from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed
-from lagwave.model.derivative import ORDINARY
+from lagwave.mistakes import Mistakes, Path, invalid
 from lagwave.model.evaluation import Floats, Tape, Value, evaluate
 from lagwave.model.graph import Node, ordered
-from lagwave.model.interventions import InterventionText
-from lagwave.model.names import Names, canonical
-from lagwave.model.parser import parse
-from lagwave.model.system import System, SystemText, build_system
-from lagwave.model.text import InlineModel
+from lagwave.model.names import Names
+from lagwave.model.system import System
 
-Expressions = Mapping[str, float | str]
 INITIAL_PREFIX = "initial."
+NO_FUTURE = "no equation can read the future."
 
 
 class Input(NamedTuple):
@@ -50,7 +45,7 @@ class Model:
         system = self.system
         if (found := system.parameters.find(name)) is not None:
             return Input(False, found)
-        initial = (INITIAL_PREFIX + state for state in system.states.declared)
+        initial = (INITIAL_PREFIX + state for state in system.own_names)
         if system.states.find(name) is not None:
             message = f"{name} is a state. Its initial value can be varied."
             raise invalid("unknown_name", path, message, INITIAL_PREFIX + name)
@@ -76,6 +71,13 @@ class Model:
         values = self.values({})
         return float((values.initial if key.initial else values.parameters)[key.position])
 
+    def numbers(self) -> dict[str, dict[str, float | str]]:
+        """A scenario's `parameters` and `initial`, with every member of every group."""
+        return {
+            "parameters": dict(zip(self.system.parameters.declared, self.parameters, strict=True)),
+            "initial": dict(zip(self.system.own_names, self.initial, strict=False)),
+        }
+
     def with_values(self, values: Mapping[Input, float]) -> "Model":
         parameters = tuple(values.get(Input(False, index), value) for index, value in enumerate(self.parameters))
         initial = tuple(values.get(Input(True, index), value) for index, value in enumerate(self.initial))
@@ -92,7 +94,7 @@ class Model:
             with mistakes.gathered():
                 lags = self._taken(lag.node, axes) if lag.node.constant else self._at_the_start(lag.node, axes)
                 if len(bad := lags[~(np.isfinite(lags) & (lags >= 0))]):
-                    message = f"the lag is {bad[0]:g} at t = 0. It must be 0 or more: no equation can read the future."
+                    message = f"the lag is {bad[0]:g} at t = {self.system.start:g}. It must be 0 or more: {NO_FUTURE}"
                     raise lag.source.invalid("invalid_lag", lag.span, message)
         with mistakes.gathered():
             orders = self._taken(self.system.order, axes)
@@ -120,7 +122,7 @@ class Model:
 
     def _at_the_start(self, lag: Node, axes: Varied) -> Floats:
         """A varying lag, if it can be known here and is negative by more than rounding."""
-        if axes or any(node.op == "delayed" for node in ordered([lag])) or self.system.schedule.pulses:
+        if axes or any(node.op == "delayed" for node in ordered([lag])) or self.system.schedule.events:
             return np.empty(0)
         parameters, initial = self.values({})
         value = np.atleast_1d(Tape([lag])(parameters, states=initial)[0])
@@ -136,75 +138,3 @@ class Model:
     def _used(root: Node, axes: Varied) -> Varied:
         inputs = {Input(False, node.index) for node in ordered([root]) if node.op == "parameter"}
         return {key: values for key, values in axes.items() if key in inputs}
-
-
-def build_model(
-    text: InlineModel,
-    parameters: Mapping[str, float] | None = None,
-    initial: Expressions | None = None,
-    interventions: Sequence[InterventionText] = (),
-    path: Path = ("model",),
-) -> Model:
-    """Checks the model at `path` of a request, and applies the request's own values on top."""
-    states = Names("state", text.equations)
-    text = _with_own_parameters(text, parameters or {}, interventions)
-    mistakes = Mistakes()
-    starts: dict[int, tuple[Path, float | str]] = {}
-    for place, given in (((*path, "initial"), text.initial), (("initial",), initial or {})):
-        with mistakes.gathered():
-            for index, (name, start) in zip(states.indices(given, place), given.items(), strict=True):
-                starts[index] = ((*place, name), start)
-    values = list(text.parameters.values())
-    with mistakes.gathered():
-        changed = parameters or {}
-        indices = Names("parameter", text.parameters).indices(changed, ("parameters",))
-        for index, value in zip(indices, changed.values(), strict=True):
-            values[index] = value
-    with mistakes.gathered():
-        system = build_system(_system_text(text, list(starts.values()), interventions, path))
-    mistakes.raise_any()
-
-    if missing := [name for index, name in enumerate(states.declared) if index not in starts]:
-        raise invalid("missing_field", (*path, "initial"), f"no initial value is given for {listed(missing)}.")
-    return Model(system, tuple(values), tuple(starts[index][1] for index in range(len(states))), text.nonnegative)
-
-
-def _with_own_parameters(
-    text: InlineModel, parameters: Mapping[str, float], interventions: Sequence[InterventionText]
-) -> InlineModel:
-    """Interventions may bring parameters of their own. Any other new name is a mistake, and is left to be found."""
-    sources = [source for intervention in interventions for source in intervention.sources]
-    check_limit(sum(len(source.text) for source in sources), limits.MODEL_LENGTH, "characters", ("interventions",))
-    known, read = Names("name", [*text.parameters, *text.equations, *text.definitions]), set()
-    for source in sources if any(known.find(name) is None for name in parameters) else ():
-        read |= {canonical(term.name) for term in parse(source) if term.op == "name"}
-    new = {name: value for name, value in parameters.items() if known.find(name) is None and canonical(name) in read}
-    return text.model_copy(update={"parameters": {**text.parameters, **new}}) if new else text
-
-
-def _system_text(
-    text: InlineModel, starts: Sequence[tuple[Path, float | str]], interventions: Sequence[InterventionText], path: Path
-) -> SystemText:
-    def sources(section: str, expressions: Expressions) -> tuple[Source, ...]:
-        return tuple(Source((*path, section, name), str(written)) for name, written in expressions.items())
-
-    kind, order = text.derivative.kind, text.derivative.order
-    if kind == ORDINARY and order not in (None, 1):
-        message = "an ordinary derivative has no other order than 1. Set kind to caputo or mutaz-saadaoui."
-        raise invalid("invalid_value", (*path, "derivative", "order"), message)
-    if kind != ORDINARY and order is None:
-        raise invalid(
-            "missing_field", (*path, "derivative", "order"), "give a number in (0, 1], or a parameter's name."
-        )
-    return SystemText(
-        path=path,
-        parameters=tuple(text.parameters),
-        equations=sources("equations", text.equations),
-        definitions=sources("definitions", text.definitions),
-        initial=tuple(Source(place, start) for place, start in starts if isinstance(start, str)),
-        history=sources("history", text.history),
-        new_infections=sources("new_infections", text.new_infections),
-        derivative=kind,
-        interventions=tuple(interventions),
-        order=Source((*path, "derivative", "order"), str(1 if order is None else order)),
-    )

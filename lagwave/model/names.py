@@ -1,19 +1,34 @@
 """What counts as a name, and when two spellings are the same name."""
 
+import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from lagwave import limits
-from lagwave.mistakes import Path, invalid, quoted, unknown
+from lagwave.mistakes import Path, invalid, listed, nearest, quoted, unknown
 
 SUBSCRIPT_DIGITS = "₀₁₂₃₄₅₆₇₈₉"
 # Unicode lets these dots continue an identifier, but in a formula they multiply.
 MIDDLE_DOTS = "\u00b7\u0387"
+RESERVED = "[],;#="  # they would end a label early, in a name or in a line of text
 
 
 def canonical(name: str) -> str:
-    """One spelling for letters that look alike: the micro sign is μ, and β₁ is β1."""
-    return unicodedata.normalize("NFKC", name)
+    """One spelling for letters that look alike: the micro sign is μ, and β₁ is β1. And S[ 'old' ] is S[old]."""
+    name = unicodedata.normalize("NFKC", name)
+    return joined(*split(name)) if "[" in name else name
+
+
+def split(name: str) -> tuple[str, tuple[str, ...]]:
+    """C[i, j] as C, and i and j."""
+    base, bracket, rest = name.partition("[")
+    if not (bracket and rest.endswith("]")):
+        return name, ()
+    return base.rstrip(), tuple(part.strip().strip("'\"") for part in rest[:-1].split(","))
+
+
+def joined(base: str, labels: Sequence[str]) -> str:
+    return f"{base}[{','.join(labels)}]" if labels else base
 
 
 def continues_name(character: str) -> bool:
@@ -25,11 +40,48 @@ def continues_name(character: str) -> bool:
 def check_name(name: str, path: Path) -> None:
     if len(name) > limits.NAME_LENGTH:
         raise invalid("invalid_name", path, f"a name has at most {limits.NAME_LENGTH} characters.")
-    if not (name[:1].isidentifier() and ((name.isascii() and name.isidentifier()) or all(map(continues_name, name)))):
+    base, labels = split(name)
+    if not (base[:1].isidentifier() and ((base.isascii() and base.isidentifier()) or all(map(continues_name, base)))):
         rule = "A name starts with a letter, and holds letters, digits and '_'."
         raise invalid("invalid_name", path, f"{quoted(name)} is not a name. {rule}")
-    if canonical(name) == "t":
+    if canonical(base) == "t":
         raise invalid("invalid_name", path, "'t' is the time. Choose another name.")
+    for label in labels:
+        check_label(label, path)
+
+
+def check_label(label: str, path: Path) -> None:
+    plain = canonical(label)
+    is_whole = plain == plain.strip().strip("'\"") and not set("()") & set(re.sub(r"\([^()]*\)", "", plain))
+    if not (label and label.isprintable() and is_whole and set(plain).isdisjoint(RESERVED)):
+        rule = f"A label has no space or quote at either end, no lone bracket, and none of {' '.join(RESERVED)}"
+        raise invalid("invalid_name", path, f"{quoted(label)} is not a label. {rule}")
+
+
+def about_groups(name: str, known: Iterable[str]) -> tuple[str, str | None] | None:
+    """What is wrong with an unknown name that is a group's or a member's, and what may have been meant."""
+    base, labels = split(name)
+    groups: dict[str, list[tuple[str, ...]]] = {}
+    for own, subscripts in map(split, known):
+        groups.setdefault(canonical(own), []).append(subscripts)
+    found = groups.get(canonical(base))
+    if found is None:
+        return (f"unknown group {quoted(base)}.", None) if labels else None
+    if not found[0]:
+        return (f"{base} is not a group, so it has no members.", base) if labels else None
+    members = listed((joined(base, member) for member in found), 4)
+    if not labels:
+        return f"{base} is a group. Name a member, or add them up with sum. They are {members}.", None
+    # x[21] is no slip for x[2].
+    close = (
+        nearest(",".join(labels), map(",".join, found), 0.75) if not any(map(str.isdigit, name[len(base) :])) else None
+    )
+    return f"there is no {name[: limits.NAME_LENGTH]}. The members are {members}.", close and f"{base}[{close}]"
+
+
+def outside_brackets(text: str, separator: str = ",") -> list[str]:
+    """The parts of a list, in which C[a,b] is one."""
+    return re.split(rf"{re.escape(separator)}(?![^\[\]]{{0,{limits.NAME_LENGTH}}}\])", text)
 
 
 class Names:
@@ -49,16 +101,22 @@ class Names:
     def index(self, name: str, path: Path) -> int:
         found = self.find(name)
         if found is None:
+            if about := about_groups(name, self.declared):
+                raise invalid("unknown_name", path, *about)
             raise unknown(self.kind, name, self.declared, path)
         return found
 
     def indices(self, names: Iterable[str], path: Path) -> list[int]:
-        """The index of each key of the object at `path`, where no two may mean the same name."""
+        """The index of each key of the object at `path`."""
+        return self.each_once((name, (*path, name)) for name in names)
+
+    def each_once(self, placed: Iterable[tuple[str, Path]]) -> list[int]:
+        """The index of each, where no two may mean the same name."""
         found: dict[int, str] = {}
-        for name in names:
-            index = self.index(name, (*path, name))
+        for name, path in placed:
+            index = self.index(name, path)
             if index in found:
                 message = f"{quoted(name)} and {quoted(found[index])} are the same {self.kind}."
-                raise invalid("duplicate_name", (*path, name), message)
+                raise invalid("duplicate_name", path, message)
             found[index] = name
         return list(found)

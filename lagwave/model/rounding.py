@@ -7,9 +7,10 @@ See Higham, Accuracy and Stability of Numerical Algorithms, section 3.3.
 
 from collections.abc import Sequence
 
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.model.slopes import slope_of
 
-EXACT = ("time", "state", "delayed", "step", "lookup")
+EXACT = ("time", "state", "delayed", *FLAT)
 
 
 def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
@@ -66,6 +67,8 @@ def _bound(graph: Graph, node: Node, inherited: list[Node]) -> Node:
             gain = apply("div", graph.number(1), size(args[0]))
         case "sqrt" | "pow":
             gain = size(apply("div", node, args[0]))
-        case _:  # exp, gamma
+        case "exp" | "gamma":
             gain = size(node)
+        case _:
+            gain = size(slope_of(graph, node, 0))
     return apply("add", size(node), apply("mul", gain, first))

@@ -1,20 +1,24 @@
 """Gives the names in parsed expressions their meaning, and so turns them into graph nodes."""
 
 import math
-from functools import reduce
+from collections.abc import Mapping
 from typing import NamedTuple
 
-from lagwave.mistakes import InvalidInput, Source, Span, nearest, quoted
-from lagwave.model.graph import FUNCTIONS, Graph, Node
-from lagwave.model.names import Names, canonical
+from lagwave.mistakes import InvalidInput, Source, Span, listed, nearest, quoted
+from lagwave.model.clock import elapsed
+from lagwave.model.functions import ARITIES, SHARED, Functions, meant_by, miscount
+from lagwave.model.graph import Graph, Node
+from lagwave.model.names import Names, about_groups, canonical, split
 from lagwave.model.parser import Term
+from lagwave.model.tables import Curve
 from lagwave.model.timing import Shifter, lag_of
+from lagwave.model.tokens import end_of_name
 
-OTHER_SPELLINGS = {"ln": "log", "heaviside": "step", "Γ": "gamma", "e": "exp(1)", "time": "t"}
+OTHER_SPELLINGS = {"e": "exp(1)", "time": "t", "true": "1", "false": "0"}
 
 
 class Written(NamedTuple):
-    """A lag or a switch, and where the model has it."""
+    """A lag, a switch or the gap between two equals, and where the model has it."""
 
     node: Node
     source: Source
@@ -25,121 +29,181 @@ class Written(NamedTuple):
         return self.source.text[slice(*self.span)]
 
 
+class Declared(NamedTuple):
+    parameters: Names
+    series: Names  # the states, then the definitions
+    states: int
+    tables: Names
+    curves: list[Curve]
+    start: float
+
+    def has(self, name: str) -> bool:
+        return any(names.find(name) is not None for names in (self.series, self.parameters, self.tables))
+
+    @property
+    def every(self) -> tuple[str, ...]:
+        return (*self.series.declared, *self.parameters.declared, *self.tables.declared)
+
+
 class Scope:
-    def __init__(self, graph: Graph, parameters: Names, series: Names, state_count: int) -> None:
-        self._graph = graph
-        self._parameters = parameters
-        self._series = series
+    def __init__(self, graph: Graph, declared: Declared) -> None:
+        self._graph, self._declared = graph, declared
+        self.functions = Functions(graph)
         self.shifter = Shifter(graph)
         self.lags: dict[Node, Written] = {}
-        self.switches: dict[Node, Written] = {}  # by what triggers them
+        self.switches: dict[Node, Written] = {}
+        self.equalities: list[Written] = []
         self.doubts: list[str] = []  # about calls that are more likely a missing '*'
-        self.in_force: dict[int, Node] = {}  # the parameters that interventions change
         # Definitions join the states here as they are built.
-        self.values = {index: graph.node("state", index=index) for index in range(state_count)}
+        self.values = {index: graph.node("state", index=index) for index in range(declared.states)}
 
-    def build(self, source: Source, terms: list[Term], *, time: bool = True, states: bool = True) -> Node:
-        """The node of an expression. The flags say whether it may depend on t and on states."""
+    def build(
+        self, source: Source, terms: list[Term], changed: Mapping[int, Node], *, time: bool = True, states: bool = True
+    ) -> Node:
+        """The node of an expression, with the `changed` parameters. The flags say what it may depend on."""
         stack: list[Node] = []
         for term in terms:
             args = stack[len(stack) - term.arity :]
             del stack[len(stack) - term.arity :]
             node = self._node(source, term, args)
-            if states and node.op == "parameter":
-                node = self.in_force.get(node.index, node)
+            if node.op == "parameter" and term.op == "name":
+                node = changed.get(node.index, node)
+            while self.functions.abrupt:
+                switch = self.functions.abrupt.pop(0)
+                whole = (0, len(source.text))
+                self.switches.setdefault(switch, Written(switch, source, term.span if term.op == "call" else whole))
             if (node.uses_state and not states) or (node.uses_time and not time):
                 allowed = "t and parameters" if time else "parameters"
                 message = f"{quoted(term.name)} cannot be used here: this may depend on {allowed} only."
+                if self._declared.tables.find(term.name) is not None:
+                    message += f" For its value at the start, write {term.name}({self._declared.start:g})."
                 raise source.invalid("not_allowed_here", term.span, message)
             stack.append(node)
         return stack[0]
 
     def _node(self, source: Source, term: Term, args: list[Node]) -> Node:
-        if term.op == "number":
-            return self._graph.number(term.value)
-        if term.op == "name":
-            return self._name(source, term)
-        if term.op == "call":
-            return self._call(source, term, args)
+        match term.op:
+            case "number":
+                return self._graph.number(term.value)
+            case "name":
+                return self._name(source, term)
+            case "call":
+                return self._call(source, term, args)
+            case "compare":
+                if term.name == "==":
+                    self.equalities.append(Written(self._graph.apply("sub", *args), source, term.span))
+                return self.functions.compare(term.name.split(), args)
+            case "and":
+                return self.functions.both(*args)
+            case "or":
+                return self.functions.either(*args)
+            case "not":
+                return self.functions.negated(*args)
         return self._graph.apply(term.op, *args)
 
     def _name(self, source: Source, term: Term) -> Node:
-        name = canonical(term.name)
-        if (index := self._series.find(name)) is not None:
+        name, declared = canonical(term.name), self._declared
+        if (index := declared.series.find(name)) is not None:
             return self.values[index]
-        if (index := self._parameters.find(name)) is not None:
+        if (index := declared.parameters.find(name)) is not None:
             return self._graph.node("parameter", index=index)
         if name == "t":
             return self._graph.node("time")
+        if (index := declared.tables.find(name)) is not None:
+            return self._table(index, self._graph.node("time"))
         if name in ("pi", "π"):
             return self._graph.number(math.pi)
-        if name in FUNCTIONS:
+        if name in ARITIES and not about_groups(name, declared.every):
             message = f"{quoted(name)} is a function, as in {name}(x). To use it as a name, give it a value."
             raise source.invalid("unknown_name", term.span, message)
-        raise self._unknown(source, term, "name", (*self._series.declared, *self._parameters.declared))
+        suggestion = OTHER_SPELLINGS.get(name.lower() if len(name) > 1 else name) or self._as_product(term.name)
+        raise self._unknown(source, term, f"unknown name {quoted(term.name)}.", suggestion, declared.every)
 
     def _call(self, source: Source, term: Term, args: list[Node]) -> Node:
-        name = canonical(term.name)
-        index = self._series.find(name)
+        name, declared = canonical(term.name), self._declared
+        index, table = declared.series.find(name), declared.tables.find(name)
         # Without a t in it, S(1 - S/K) is far more likely a missing '*' than a time.
-        lag = lag_of(self._graph, args[0]) if index is not None and len(args) == 1 and args[0].uses_time else None
-        if index is not None and lag is not None and (lag.constant or name not in FUNCTIONS):
+        is_a_time = len(args) == 1 and args[0].uses_time
+        if (
+            table is not None
+            and len(args) == 1
+            and (is_a_time or args[0].op == "parameter" or _is_number(source, term))
+        ):
+            if _is_factor(args[0]) and is_a_time:
+                self._doubt(source, term, f"the value of {term.name} at that time")
+            return self._table(table, args[0])
+        if index is not None and is_a_time and ((lag := lag_of(self._graph, args[0])).constant or name not in SHARED):
             self.lags.setdefault(lag, Written(lag, source, term.span))
             if self.values[index].constant and not lag.equals(0):
                 self._doubt(source, term, f"the value of {term.name} at that time, though it never changes")
             elif not lag.constant and _is_factor(args[0]):
                 self._doubt(source, term, f"the value of {term.name} at that time")
             return self.shifter.shift(self.values[index], lag)
-        if name in FUNCTIONS:
-            if self._declares(name) and len(args) == 1 and not _is_number(source, term):
+        if name in ARITIES and (name in SHARED or len(args) > 1 or not declared.has(name)):
+            if problem := miscount(name, len(args)):
+                raise source.invalid("invalid_call", term.span, problem)
+            if declared.has(name) and len(args) == 1 and not _is_number(source, term):
                 self._doubt(source, term, f"the function {name}, and not as the model's own {term.name}")
-            return self._function(source, term, args)
-        if index is not None:
-            message = (
-                f"{term.name}(…) is its value at a time, which must be t minus a lag, "
-                f"as in {term.name}(t - tau). Write '*' to multiply, or {term.name}(t - (t - x)) for any time x."
-            )
-            raise source.invalid("invalid_lag", term.span, message)
-        if self._parameters.find(name) is not None or name in ("t", "pi", "π"):
-            message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply."
-            raise source.invalid("missing_operator", term.span, message)
-        raise self._unknown(source, term, "function or state", (*self._series.declared, *FUNCTIONS))
+            return self.functions.call(name, args)
+        raise self._not_callable(source, term, is_a_time)
 
-    def _function(self, source: Source, term: Term, args: list[Node]) -> Node:
-        name = canonical(term.name)
-        if name in ("min", "max"):
-            if len(args) < 2:
-                raise source.invalid("invalid_call", term.span, f"{name} takes two or more arguments.")
-            return reduce(lambda left, right: self._graph.apply(name, left, right), args)
-        if len(args) != 1:
-            raise source.invalid("invalid_call", term.span, f"{name} takes one argument, not {len(args)}.")
-        if name in ("step", "abs") and args[0].uses_state:  # x/abs(x) jumps too
-            self.switches.setdefault(args[0], Written(args[0], source, term.span))
-        return self._graph.apply(name, *args)
+    def _table(self, index: int, time: Node) -> Node:
+        graph, curve, start = self._graph, self._declared.curves[index], self._declared.start
+        if time.uses_time and (lag := lag_of(graph, time)).constant:
+            return curve.at(graph, graph.apply("sub", elapsed(graph, start), lag), start)
+        return curve.at(graph, time, 0.0)
+
+    def _not_callable(self, source: Source, term: Term, is_a_time: bool) -> InvalidInput:
+        name, declared = canonical(term.name), self._declared
+        hidden = f" The model's own {term.name} hides the function; rename it to call that." if name in ARITIES else ""
+        timed = (*declared.series.declared, *declared.tables.declared)
+        if declared.parameters.find(name) is not None or name in ("t", "pi", "π"):
+            message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply.{hidden}"
+            return source.invalid("missing_operator", term.span, message)
+        if declared.has(name):
+            message = (
+                f"{term.name}(…) is its value at a time, which must be t minus a lag, as in {term.name}(t - tau). "
+                f"Write '*' to multiply, or {term.name}(t - (t - x)) for any time x.{hidden}"
+            )
+            return source.invalid("invalid_lag", term.span, message)
+        message, suggestion = f"unknown function or state {quoted(term.name)}.", meant_by(name)
+        if is_a_time and not suggestion:
+            may_be_a_function = name.isascii() and name.islower()
+            product = None if may_be_a_function else self._as_product(term.name)
+            suggestion = product or nearest(term.name, timed, 0.87 if may_be_a_function else 0.6)
+        if not suggestion:
+            message += f" The functions are {listed(sorted(set(ARITIES) - {'Heaviside'}), len(ARITIES))}."
+        return self._unknown(source, term, message, suggestion, ())
 
     def _doubt(self, source: Source, term: Term, reading: str) -> None:
         call = quoted(source.text[slice(*term.span)])
         self.doubts.append(f"{source.place(term.span)}: {call} was read as {reading}. Write '*' to multiply.")
 
-    def _unknown(self, source: Source, term: Term, kind: str, known: tuple[str, ...]) -> InvalidInput:
-        span = (term.span[0], term.span[0] + len(term.name))
-        suggestion = OTHER_SPELLINGS.get(term.name) or self._as_product(term.name) or nearest(term.name, known)
-        return source.invalid("unknown_name", span, f"unknown {kind} {quoted(term.name)}.", suggestion)
+    def _unknown(
+        self, source: Source, term: Term, message: str, suggestion: str | None, alike: tuple[str, ...]
+    ) -> InvalidInput:
+        span, every = (term.span[0], end_of_name(source.text, term.span[0])), self._declared.every
+        base, labels = split(term.name)
+        bases = dict.fromkeys(split(name)[0] for name in every if "[" in name)
+        if labels and canonical(base) not in map(canonical, bases) and not self._declared.has(base):
+            span = (span[0], span[0] + len(base))
+            return source.invalid("unknown_name", span, f"unknown group {quoted(base)}.", nearest(base, bases))
+        if about := about_groups(term.name, every):
+            return source.invalid("unknown_name", span, *about)
+        plain = (name for name in alike if "[" not in name)
+        return source.invalid("unknown_name", span, message, suggestion or nearest(term.name, plain))
 
     def _as_product(self, text: str) -> str | None:
         """'β*S*I' for 'βSI', as a paper would print it."""
         factors: list[str] = []
         while text and len(factors) < 5:
             prefixes = (text[:length] for length in range(min(len(text), 20), 0, -1))
-            factor = next((prefix for prefix in prefixes if self._declares(prefix)), None)
+            factor = next((prefix for prefix in prefixes if self._declared.has(prefix)), None)
             if factor is None:
                 return None
             factors.append(factor)
             text = text[len(factor) :]
         return "*".join(factors) if len(factors) > 1 and not text else None
-
-    def _declares(self, name: str) -> bool:
-        return self._series.find(name) is not None or self._parameters.find(name) is not None
 
 
 def _is_factor(time: Node) -> bool:
@@ -151,4 +215,5 @@ def _is_factor(time: Node) -> bool:
 
 def _is_number(source: Source, call: Term) -> bool:
     """Nobody writes gamma(2) for 2*gamma."""
-    return source.text[slice(*call.span)].partition("(")[2][:-1].strip().replace(".", "").isdigit()
+    inside = source.text[end_of_name(source.text, call.span[0]) : call.span[1]].strip()[1:-1]
+    return inside.strip().removeprefix("-").replace(".", "").isdigit()

@@ -1,15 +1,22 @@
 """A model as a user writes it; see docs/models.md."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.fields import Expression, Flag, Number, Request
+from lagwave.fields import ByName, Expression, Flag, Number, Request, or_list
 from lagwave.model.derivative import Kind
+from lagwave.model.groups.indices import IndexRequest
+from lagwave.model.interventions import Intervention
+from lagwave.model.tables import Table
 
-ByState = Annotated[dict[str, Expression], Field(max_length=limits.STATES)]
-Parameters = Annotated[dict[str, Number], Field(max_length=limits.PARAMETERS)]
+Numeric: Any = or_list(Number)
+Start: Any = or_list(Expression)
+Parameters = Annotated[dict[str, Numeric], Field(max_length=limits.PARAMETERS)]
+Starts = Annotated[dict[str, Start], Field(max_length=limits.STATES)]
+Tables = Annotated[dict[str, Table], Field(max_length=limits.TABLES)]
+Interventions = Annotated[list[Intervention], Field(max_length=limits.INTERVENTIONS)]
 
 
 class Derivative(Request):
@@ -18,16 +25,32 @@ class Derivative(Request):
 
 
 class InlineModel(Request):
-    equations: ByState = Field(description="The rate of change of each state")
+    equations: ByName = Field(description="The rate of change of each state, or of each group of states, as S[i]")
     definitions: dict[str, Expression] = Field(
         default={}, max_length=limits.DEFINITIONS, description="Named expressions, returned as series too"
     )
-    parameters: Parameters = Field(default={}, description="A value for each other name in the expressions")
-    initial: ByState = Field(default={}, description="Numbers, or expressions of parameters")
-    history: ByState = Field(default={}, description="A state before t = 0. Default: its initial value")
-    new_infections: ByState = Field(default={}, description="The inflow of new cases into each infected state")
+    parameters: Parameters = Field(
+        default={}, description="A value for each other name in the expressions. For a group, nested lists"
+    )
+    initial: Starts = Field(default={}, description="Numbers, or expressions of parameters")
+    history: ByName = Field(default={}, description="A state before the start. Default: its initial value")
+    new_infections: ByName = Field(default={}, description="The inflow of new cases into each infected state")
     nonnegative: Flag | None = Field(
         default=None,
         description="Whether the states are populations. Default: true unless an initial value is negative",
     )
     derivative: Derivative = Derivative()
+    indices: dict[str, IndexRequest] = Field(
+        default={}, max_length=limits.INDICES, description="Each a count, a list of labels, or another index to copy"
+    )
+    tables: Tables = Field(default={}, description="Inputs that are given as values at times")
+    events: Interventions = Field(default=[], description="The model's own interventions. They come first")
+
+
+class TextModel(Request):
+    text: str = Field(max_length=limits.BODY_BYTES, description="The model in lines such as S' = -beta*S*I")
+    tables: Tables = Field(default={}, description="Beside those of the text, or with the rows for those")
+
+
+def is_a_text(model: object) -> bool:
+    return isinstance(model, TextModel) or (isinstance(model, dict) and "text" in model and "equations" not in model)

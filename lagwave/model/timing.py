@@ -1,13 +1,16 @@
 """How expressions depend on time: lags, shifts, and the moments that a solver must not step over."""
 
+import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
 from typing import NamedTuple
 
-from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.model.horizon import Horizon
 from lagwave.model.timetables import edges_of
 
+SWITCHES = ("step", "abs", "min", "max")
 FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
 
 
@@ -74,6 +77,7 @@ class Features:
         self._order = ordered(roots, stop=lambda node: node.constant)
         self._lines = _lines(graph, self._order)
         self._bends = [node for node in self._order if node not in self._lines]
+        self.horizon = Horizon(self._bends, self._lines)
 
     def landmarks(self) -> list[Node]:
         """The times at which a linear function of t inside a nonlinear one passes through 0.
@@ -112,11 +116,11 @@ class Features:
             if all(arg in self._lines for arg in node.args):
                 continue
             first = node.args[0]
-            if node.op in ("min", "max"):
-                found.append(apply("sub", *node.args))
+            if node.op in (*SWITCHES, "floor"):
+                found += [] if self.horizon.foresees(node) else [trigger_of(self._graph, node)]
             elif node.op == "lookup":
                 found += [apply("sub", first, edge) for edge in edges_of(node.args[1])]
-            elif node.op in ("step", "abs") or (node.op == "tanh" and not node.uses_state):
+            elif node.op == "atan2" or (node.op in ("tanh", "erf", "atan") and not node.uses_state):
                 found.append(first)
             elif node.op == "exp" and not node.uses_state:
                 found += [first, apply("add", first, number(FAINT))]
@@ -125,25 +129,54 @@ class Features:
                 found.append(apply("sub", apply("mul", first, first), faint))
         return list(dict.fromkeys(found))
 
+    def jumps(self) -> list[Node]:
+        """The triggers that only solving can place, and of which two may bound a window that no node sees.
+
+        Those are the steps, and a switch with a tip inside it, as in abs(x - 5) < 0.1. A tip counts twice by itself.
+        """
+        apply, pointed = self._graph.apply, set[Node]()
+        for node in self._bends:
+            if node.op == "abs" or not pointed.isdisjoint(node.args):
+                pointed.add(node)
+        switches = [node for node in self._bends if node.op in SWITCHES and not self.horizon.foresees(node)]
+        steps = [node for node in switches if node.op == "step"]
+        tents = [node for node in switches if node.op in ("min", "max") and node in pointed]
+        inner = ordered((arg for node in steps + tents for arg in node.args), stop=lambda node: node.constant)
+        tips = set(switches).intersection(node for node in inner if node.op != "step")
+        sides = [trigger_of(self._graph, node) for node in switches if node in tips]
+        mirrored = (apply("mul", side, self._graph.number(-1)) for side in sides)
+        return list(dict.fromkeys([*(trigger_of(self._graph, node) for node in steps + tents), *sides, *mirrored]))
+
+    def levels(self) -> list[Node]:
+        """Likewise, what jumps at each whole number."""
+        unforeseen = (node for node in self._bends if node.op in ("floor", "row") and not self.horizon.foresees(node))
+        return list(dict.fromkeys(node.args[0] if node.op == "floor" else node for node in unforeseen))
+
     def is_forced(self) -> bool:
         """Whether t does more than flip switches at landmarks and pick between history and solution."""
-        drives = (node for node in self._bends if node.op not in ("step", "if_negative", "lookup"))
+        drives = (node for node in self._bends if node.op not in (*FLAT, "if_negative"))
         return any(arg.uses_time and arg in self._lines for node in drives for arg in node.args)
 
 
-def switched_states(slopes: Sequence[Node], triggers: Sequence[Node]) -> dict[Node, int]:
-    """For each trigger that switches a slope, the state of one such slope: one that it reads, if there is any."""
-    held: dict[Node, int] = {}  # a bit for each trigger under a node
+def trigger_of(graph: Graph, switch: Node) -> Node:
+    """What changes its sign where that flips."""
+    x = graph.apply("sub", *switch.args) if switch.op in ("min", "max") else switch.args[0]
+    return graph.apply("sin", graph.apply("mul", graph.number(math.pi), x)) if switch.op == "floor" else x
+
+
+def switched_states(slopes: Sequence[Node], switches: Sequence[Node]) -> dict[Node, int]:
+    """For each switch that is in a slope, the state of one such slope: one that it reads, if there is any."""
+    held: dict[Node, int] = {}  # a bit for each switch's argument under a node
     read: dict[Node, int] = {}  # and for each state
-    bits = {trigger: 1 << index for index, trigger in enumerate(triggers)}
+    bits = {switch.args[0]: 1 << index for index, switch in enumerate(switches)}
     for node in ordered(slopes):
-        own = bits.get(node.args[0], 0) if node.op in ("step", "abs") else 0
+        own = bits.get(node.args[0], 0) if node.op in ("step", "abs", "floor") else 0
         held[node] = reduce(or_, (held[arg] for arg in node.args), own)
         read[node] = reduce(or_, (read[arg] for arg in node.args), 1 << node.index if node.op == "state" else 0)
     found = {}
-    for trigger, bit in bits.items():
-        if rows := [state for state, slope in enumerate(slopes) if held[slope] & bit]:
-            found[trigger] = max(rows, key=lambda state: read[trigger] >> state & 1)
+    for switch in switches:
+        if rows := [state for state, slope in enumerate(slopes) if held[slope] & bits[switch.args[0]]]:
+            found[switch] = max(rows, key=lambda state: read[switch.args[0]] >> state & 1)
     return found
 
 

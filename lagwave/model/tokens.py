@@ -12,18 +12,24 @@ from lagwave.model.names import MIDDLE_DOTS, continues_name
 NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+−]?[0-9]+)?")
 PLAIN_LETTERS = re.compile(r"[A-Za-z0-9_]*")
 SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴⁵⁶⁷⁸⁹]+")
+SUBSCRIPTS = re.compile(r" *\[[^\[\]]*\]")
 SIGNS = {
-    **{sign: sign for sign in "+-*/^(),"},
+    **{sign: sign for sign in "+-*/^(),<>!"},
     **dict.fromkeys("−–‐‑", "-"),
     **dict.fromkeys("×⋅∗∙" + MIDDLE_DOTS, "*"),
     **dict.fromkeys("÷∕", "/"),
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "∧": "and", "∨": "or", "¬": "!"},
 }
+PAIRS = {"**": "^", "&&": "and", "||": "or", **{pair: pair for pair in ("<=", ">=", "==", "!=")}}
 HINTS = {
-    **dict.fromkeys("[]{}", "Group with round brackets."),
-    **dict.fromkeys("<>≤≥?", "Write a condition with step(x), which is 1 from x = 0 on and 0 before."),
-    "=": "Give the right-hand side alone.",
+    **dict.fromkeys("[]{}", "Group with round brackets. Square ones name a member of a group, as in S[i]."),
+    **dict.fromkeys("?:", "Write if(condition, a, b)."),
+    "=": "Give the right-hand side alone. To compare, write ==, <= or >=.",
     "√": "Write sqrt(x).",
-    "|": "Write abs(x).",
+    "|": "Write abs(x), or join conditions with 'or'.",
+    "&": "Join conditions with 'and'.",
+    "%": "Write mod(a, b) for a remainder, and 0.05 for 5%.",
+    "~": "Write != or 'not'.",
     "\\": "Write names without LaTeX's backslash.",
 }
 
@@ -40,13 +46,13 @@ def tokens(source: Source) -> Iterator[Token]:
         character, stop = text[start], start + 1
         if character == " ":
             pass
-        elif character == "*" and text.startswith("**", start):
+        elif pair := PAIRS.get(text[start : start + 2]):
             stop += 1
-            yield Token("^", (start, stop))
+            yield Token(pair, (start, stop))
         elif character in SIGNS:
             yield Token(SIGNS[character], (start, stop))
         elif character.isidentifier():
-            stop = _end_of_name(text, stop)
+            stop = end_of_name(text, start)
             yield Token("name", (start, stop))
         elif match := NUMBER.match(text, start):
             stop = match.end()
@@ -68,11 +74,13 @@ def plain_number(text: str) -> float | None:
     return value if value < math.inf else None
 
 
-def _end_of_name(text: str, place: int) -> int:
+def end_of_name(text: str, start: int) -> int:
+    """With its subscripts."""
+    place = start + 1
     while True:
         place = plain.end() if (plain := PLAIN_LETTERS.match(text, place)) else place
         if text[place : place + 1].isascii() or not continues_name(text[place]):
-            return place
+            return subscripts.end() if (subscripts := SUBSCRIPTS.match(text, place)) else place
         place += 1
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from lagwave.mistakes import check_limit, invalid, unknown
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import canonical
+from lagwave.model.names import canonical, outside_brackets
 from lagwave.output.chart import Axis, Dash, Line, Mark, Panel, View
 from lagwave.solvers.problem import Ints
 
@@ -71,7 +71,7 @@ def _named(text: str | None, known: Sequence[str], field: str) -> list[str]:
         return canonical("".join(name.split()))
 
     spellings, found = {plain(name): name for name in known}, []
-    for name in filter(str.strip, (text or "").split(",")):
+    for name in filter(str.strip, outside_brackets(text or "")):
         if plain(name) not in spellings:
             raise unknown("name", name.strip(), known, (field,))
         found.append(spellings[plain(name)])

@@ -11,20 +11,25 @@ from pydantic.fields import FieldInfo
 from lagwave.analysis.kinds import KINDS
 from lagwave.analysis.scenario import Scenario
 from lagwave.mistakes import InvalidInput, Mistake, unknown
+from lagwave.python.values import plain_model
 from lagwave.study.plan import Document
 from lagwave.study.times import Time
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 SHARED = {name: field for name, field in Scenario.model_fields.items() if name not in ("time", "analysis", "webhook")}
-TIMES = {"end": "end", "times": "at"}
-PLACES = re.compile(r"(?<![\w.'])(?:analysis\.|time\.(?=end\b)|(time\.at\b|^time(?=:)))")
+TIMES = {"start": "start", "end": "end", "times": "at"}
+PLACES = re.compile(r"(?<![\w.'])(?:analysis\.|time\.(?=(?:end|start)\b)|(time\.at\b|^time(?=:)))")
 
 
 def scenario_of(kind: str, model: Any, own: Mapping[str, Any], options: Mapping[str, Any]) -> Document:
     """`own` holds fields of the analysis, and so may `options`. None stands for an argument that is left out."""
     fields = _own_fields(kind)
-    scenario = {"model": _given(model, "derivative"), "time": {}, "analysis": {"kind": kind, **_given(own)}}
+    scenario = {
+        "model": _given(plain_model(model), "derivative"),
+        "time": {},
+        "analysis": {"kind": kind, **_given(own)},
+    }
     for name, value in _given(options, "solver").items():
         if name in fields:
             scenario["analysis"][name] = value

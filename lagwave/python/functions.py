@@ -1,5 +1,6 @@
 """The public functions. Each makes a scenario, and runs it as `run` does."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from lagwave.python.result import Result, with_warnings
 from lagwave.python.running import run_locally
 from lagwave.python.values import ScenarioArgument, plain, plain_scenario
 
-ModelArgument = str | Mapping[str, Any]
+ModelArgument = str | Mapping[str, Any] | os.PathLike[str]
 
 
 def run(scenario: ScenarioArgument) -> Result:
@@ -32,6 +33,7 @@ def simulate(model: ModelArgument, **options: Any) -> Result:
     >>> lagwave.simulate("sdtr", parameters={"tau": 2}, times=[5, 30])["series"]["D"]
     >>> model = {"equations": {"y": "r*y*(1 - y(t - 1))"}, "parameters": {"r": 1.8}, "initial": {"y": 0.1}}
     >>> lagwave.simulate(model, end=40).plot()
+    >>> lagwave.simulate("y' = -k*y; y(0) = 1; k = 0.5", start=2020, end=2030)["series"]["y"]
     """
     return _run("simulate", model, {}, options)
 

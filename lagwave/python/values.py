@@ -4,8 +4,9 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
+from itertools import product
 from numbers import Integral, Real
 from typing import Any
 
@@ -17,11 +18,12 @@ from lagwave.data.scenarios import read_scenario
 from lagwave.data.sheets import is_time_heading
 from lagwave.data.texts import read_text
 from lagwave.mistakes import Path, invalid
+from lagwave.model.names import joined
 from lagwave.study.plan import Document
 
 ScenarioArgument = Mapping[str, Any] | str | os.PathLike[str]
 # The fields that hold a list for each name, and those that hold a list of objects.
-COLUMNS, RECORDS = ("data", "vary", "weights"), ("interventions", "solvers")
+COLUMNS, RECORDS = ("data", "vary", "weights"), ("interventions", "events", "solvers")
 DEEPEST = 10
 
 
@@ -37,6 +39,15 @@ def plain_scenario(scenario: ScenarioArgument) -> Document:
     return dict(plain(scenario, ()))
 
 
+def plain_model(model: Any) -> Any:
+    """Beside an id and a dict, a model may be its text or the path of that."""
+    if isinstance(model, str) and "=" in model:
+        return {"text": model}
+    if isinstance(model, os.PathLike) or (isinstance(model, str) and model.lower().endswith(".txt")):
+        return {"text": read_text(os.path.expanduser(model), None, warnings.warn)}
+    return model
+
+
 def plain(value: Any, path: Path) -> Any:
     if value is None or type(value) in (str, bool, int, float):
         return value
@@ -47,7 +58,8 @@ def plain(value: Any, path: Path) -> Any:
     if isinstance(value, np.ndarray | np.generic) and value.dtype.kind in "biufUO":
         return value.tolist() if value.dtype.kind != "O" else plain(value.tolist(), path)
     if isinstance(value, Mapping):
-        return {_name(name, path): plain(item, (*path, str(name))) for name, item in value.items()}
+        items = _by_member(value) if path[-1:] in (("parameters",), ("initial",)) else value.items()
+        return {_name(name, path): plain(item, (*path, str(name))) for name, item in items}
     if isinstance(value, str | Real):
         return str(value) if isinstance(value, str) else int(value) if isinstance(value, Integral) else float(value)
     if isinstance(value, date):
@@ -55,6 +67,18 @@ def plain(value: Any, path: Path) -> Any:
     if isinstance(value, Iterable) and not isinstance(value, bytes):
         return [plain(item, (*path, index)) for index, item in enumerate(value)]
     raise invalid("invalid_value", path, f"the type {type(value).__name__} is no number, text, list or dict.")
+
+
+def _by_member(values: Mapping[Any, Any]) -> Iterator[tuple[Any, Any]]:
+    """A group's values go by their labels, where pandas has any."""
+    for name, value in values.items():
+        if not _is_pandas(value, "DataFrame", "Series"):
+            yield name, value
+        elif all(isinstance(label, str) for axis in value.axes for label in axis):
+            members = (joined(name, labels) for labels in product(*value.axes))
+            yield from zip(members, value.to_numpy().ravel(), strict=True)
+        else:
+            yield name, value.to_numpy()
 
 
 def _name(name: Any, path: Path) -> str:
@@ -74,6 +98,8 @@ def _from_pandas(value: Any, path: Path) -> Any:
     """Rows that have names make a mapping."""
     if _is_pandas(value, "NAType"):
         return None
+    if path[-2:-1] == ("tables",) and value.ndim == 1:
+        return {"t": value.index, "values": value.to_numpy()}
     named = all(isinstance(label, str) for label in value.index)
     if named and not value.index.is_unique:
         raise invalid("duplicate_key", path, f"{value.index[value.index.duplicated()][0]!r} appears more than once.")

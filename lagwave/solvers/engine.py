@@ -79,7 +79,7 @@ class Engine:
         if (outcome.status == Status.STIFF).any():
             self._integrate(problem, values, level, outcome, Status.STIFF, ENDLESS)
         _blank_failed_points(outcome)
-        return outcome
+        return _on_the_calendar(outcome, problem.start) if problem.start else outcome
 
     def _scouted(self, problem: Problem, values: Values, level: int, patience: Patience) -> Status:
         """Following many definitions costs far more than the explicit steps do, so the first of those go without."""
@@ -145,6 +145,14 @@ def _method(problem: Problem) -> Method:
     from lagwave.solvers.collocation.method import Collocation  # most short runs do without its import
 
     return Collocation(problem)
+
+
+def _on_the_calendar(outcome: Outcome, start: float) -> Outcome:
+    """The kernels count time from the start."""
+    with np.errstate(all="ignore"):
+        for times in (outcome.failure_time, outcome.extremes[..., 1], outcome.dips[..., 1:], outcome.events[..., 0]):
+            times += start
+    return outcome
 
 
 def _blank_failed_points(outcome: Outcome) -> None:

@@ -23,6 +23,8 @@ class Status(IntEnum):
     STIFF = 12  # never leaves the engine
     STALLED = 13
     AMPLIFIED_ERROR = 14
+    ENDLESS_EVENTS = 15
+    INVALID_CHANGE = 16
 
 
 MESSAGES = {
@@ -67,8 +69,17 @@ MESSAGES = {
         "Bound the lag with max(lag, 0), or end the run before that time."
     ),
     Status.INVALID_INTERVENTION: (
-        "For these parameters two periods that set one parameter overlap, a period ends before it begins, a pulse "
-        "comes before t = 0, or a number in an intervention is not finite. Vary them over a narrower range."
+        "For these parameters two periods that set one parameter overlap, a period ends before it begins, an event "
+        "comes before the start or its cause, or a number in an intervention is not finite or out of its range. "
+        "Vary them over a narrower range."
+    ),
+    Status.ENDLESS_EVENTS: (
+        "The event {variable} fires without end, or more often than solver.max_steps allows, from t = {time:.10g}. "
+        "If it and another undo each other, set their thresholds apart, or give it after or once."
+    ),
+    Status.INVALID_CHANGE: (
+        "At t = {time:.10g}, the event {variable} gives a value that is not a finite number. Look in it for a "
+        "division by 0, or for the root or logarithm of a negative number."
     ),
     Status.INVALID_ORDER: "The order is outside (0, 1] for these parameters. Vary them over a narrower range.",
     Status.INVALID_INITIAL: (

@@ -31,7 +31,7 @@ def obstacle(method: str, system: System) -> str | None:
         return f"{system.derivative} derivatives"
     if system.varying_lags and method == RUNGE_KUTTA:
         return f"a lag that varies, as in {system.varying_lags[0].term}"
-    return "pulses" if system.schedule.pulses and method not in (RUNGE_KUTTA, RADAU) else None
+    return "events" if system.schedule.events and method not in (RUNGE_KUTTA, RADAU) else None
 
 
 def able_methods(system: System) -> list[str]:
@@ -56,12 +56,14 @@ class Solver:
         """Whether it follows a given grid, whatever the tolerance."""
         return (self.level, self.breakpoints, self.step) != (None, None, None)
 
-    def grid(self, end: float) -> Floats | None:
+    def grid(self, start: float, end: float) -> Floats | None:
+        """In time since the start."""
+        end -= start
         if self.level is not None:
             return np.linspace(0.0, 1.0, (1 << self.level - 1) + 1) * end
         if self.step is not None:
             return np.append(np.arange(math.ceil(end / self.step * (1 - 1e-14))) * self.step, end)
-        return None if self.breakpoints is None else np.array(self.breakpoints)
+        return None if self.breakpoints is None else np.array(self.breakpoints) - start
 
     def method_for(self, system: System) -> str:
         return (able_methods(system) or FITTING[system.derivative])[0] if self.method == AUTO else self.method

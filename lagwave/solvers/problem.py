@@ -21,7 +21,7 @@ class Extreme(NamedTuple):
 
 
 class Fine(NamedTuple):
-    """Up to a time, an implicit method takes no longer steps than this."""
+    """Up to a time since the start, an implicit method takes no longer steps than this."""
 
     step: float = np.inf
     until: float = 0.0
@@ -40,6 +40,7 @@ class Problem:
     integrated: tuple[int, ...] = ()
     reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
+    lists_events: bool = False
     fine: Fine = field(default_factory=Fine)
     seeds: Floats | None = None  # [point]: those that a looser solve of the same points found
     pushes: Floats | None = None  # [point, state, 2]: a rate that adds to its slope, and near where or else 0
@@ -48,6 +49,18 @@ class Problem:
     @property
     def method(self) -> str:
         return self.solver.method_for(self.model.system)
+
+    @property
+    def start(self) -> float:
+        return self.model.system.start
+
+    @property
+    def span(self) -> float:
+        return self.end - self.start
+
+    @property
+    def grid(self) -> Floats | None:
+        return self.solver.grid(self.start, self.end)
 
     @property
     def integrates(self) -> bool:
@@ -84,11 +97,13 @@ class Outcome(NamedTuple):
     excused: Floats  # the largest error of a step that only the seed allowed, or inf where the method does not tell
     rests: Ints  # [point, state]: in a check, 1 if it stood still over the last step
     may_repel: Ints  # 0 where a check by collocation found that no disturbance grows at any time
-    # In such a check: a time, its step's width or 0 if that can hide no growth, and the states.
+    fired: Ints  # how many events there were
+    events: Floats  # [point, event, 2]: the time and the index of the first ones, if the problem lists them
+    # In such a check: a time since the start, its step's width or 0 if that hides no growth, and the states.
     trail: Floats  # [point, probe, 2 + state]
     # Empty unless the problem is detailed:
     residuals: Floats  # [point, state]: the largest between the nodes
-    breakpoints: Floats = np.empty(0)
+    breakpoints: Floats = np.empty(0)  # since the start
     powers: Floats = np.empty((0, 0, 0))  # [interval, state, power]: of θ, which goes from 0 to 1 on each
 
 

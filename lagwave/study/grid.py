@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagwave import limits
+from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Varied
 from lagwave.solvers.problem import Ints
@@ -56,17 +58,30 @@ class Points(ABC):
     @abstractmethod
     def at(self, indices: Ints) -> Varied: ...
 
-    @abstractmethod
     def spread(self, count: int) -> Ints:
         """About `count` indices in order, that stand for all."""
+        return np.arange(self.size) if self.size <= count else np.unique(self.strewn(count))
 
     def describe(self, index: int) -> str:
         values = self.at(np.array([index]))
-        return f"point {index} ({', '.join(f'{name} = {values[key][0]:.6g}' for key, name in self.names.items())})"
+        settings = (f"{name} = {values[key][0]:.6g}" for key, name in self.names.items())
+        return f"point {index} ({listed(settings, limits.SWEEP_AXES)})"
 
     def strewn(self, count: int) -> Ints:
         """Multiples of the golden ratio never fall into step with the length of an axis."""
         return (np.arange(1, count + 1) * ((math.sqrt(5) - 1) / 2) % 1 * self.size).astype(np.int64)
+
+
+class Rows(Points):
+    """Axes of one length, which go together."""
+
+    def __init__(self, axes: Sequence[Axis]) -> None:
+        self.axes = sorted(axes, key=lambda axis: axis.name)
+        self.size = len(axes[0].values)
+        self.names = {axis.input: axis.name for axis in self.axes}
+
+    def at(self, indices: Ints) -> Varied:
+        return {axis.input: axis.values[indices] for axis in self.axes}
 
 
 class Grid(Points):

@@ -9,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, invalid, nearest, quoted, unknown
+from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, invalid, nearest, quoted
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import canonical
+from lagwave.model.names import canonical, joined, split
 from lagwave.model.parser import parse
 from lagwave.model.system import System
 from lagwave.solvers.problem import Extreme, Outcome, Problem
@@ -44,11 +44,11 @@ class Metric:
         scale = outcome.reproduction if self.kind == R0 else outcome.largest[:, self.series]
         if self.kind == "peak_time":
             return np.full(len(scale), accuracy.allowed_time_error(problem))
-        return accuracy.allowed_error(problem.solver, scale, scale) * (problem.end if self.kind == "integral" else 1)
+        return accuracy.allowed_error(problem.solver, scale, scale) * (problem.span if self.kind == "integral" else 1)
 
 
 def default_metrics(system: System) -> list[str]:
-    return [f"{kind}({state})" for state in system.states.declared for kind in ("peak", "peak_time", "final")]
+    return [f"{kind}({state})" for state in system.own_names for kind in ("peak", "peak_time", "final")]
 
 
 def parse_metrics(texts: Sequence[str], system: System, end: float, path: Path) -> list[Metric]:
@@ -87,13 +87,14 @@ def _parse(source: Source, system: System, end: float) -> Metric:
     if shape in (("number", "call"), ("number", "neg", "call")):
         series = system.series.index(outer.name, source.path)
         time = -inner.value if "neg" in shape else inner.value
-        if not 0 <= time <= end:
-            message = f"t = {time:g} is outside the run, which goes from 0 to time.end = {end:g}."
+        if not system.start <= time <= end:
+            message = (
+                f"t = {time:.10g} is outside the run, which goes from {system.start:.10g} to time.end = {end:.10g}."
+            )
             raise source.invalid("out_of_range", inner.span, message)
         return Metric(source.text, "value", series, time)
     if shape == ("name", "call") and outer.name in REDUCTIONS:
-        if (found := system.series.find(inner.name)) is None:
-            raise unknown(system.series.kind, inner.name, system.series.declared, source.path)
+        found = system.series.index(inner.name, source.path)
         if outer.name == "final":
             return Metric(source.text, "value", found, end)
         return Metric(source.text, outer.name, found)
@@ -103,7 +104,7 @@ def _parse(source: Source, system: System, end: float) -> Metric:
 def _not_a_metric(source: Source, system: System, argument: str | None, name: str) -> InvalidInput:
     example = system.states.declared[0]
     forms = ", ".join(f"{kind}({example})" for kind in REDUCTIONS)
-    kind = "peak" if name == "max" else nearest(name, REDUCTIONS)
+    kind = "peak" if name == "max" else nearest(name, REDUCTIONS, 0.74)
     message = f"{quoted(source.text)} is not a metric. Metrics look like {example}(5), {forms} and R0."
     suggestion = f"{kind}({argument})" if kind and argument else R0 if source.text in ("r0", "R_0") else None
     return invalid("invalid_value", source.path, message, suggestion)
@@ -111,7 +112,8 @@ def _not_a_metric(source: Source, system: System, argument: str | None, name: st
 
 MetricTexts = Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)]
 
-CALL = re.compile(r"([^(]+)\(+(.*?)\)+")
+CALL = re.compile(r"([^(\[]+(?:\[.*?\])?)\(+(.*?)\)+")
+SPACE = re.compile(r"\s+(?![^\[\]]*\])")  # outside a member's labels
 
 
 class Reading(NamedTuple):
@@ -122,10 +124,10 @@ class Reading(NamedTuple):
 
 
 def reading_of(metric: str) -> Reading:
-    text = "".join(metric.split())
+    text = SPACE.sub("", " ".join(metric.split()))
     if not (call := CALL.fullmatch(text)):
         return Reading(metric, text, text, None)
-    if call[1] in REDUCTIONS and canonical(call[2]).isidentifier():
-        return Reading(metric, call[2], call[1], None)
-    time = float(call[2]) if re.fullmatch(r"[\d.]+([eE][+-]?\d+)?", call[2]) else None
-    return Reading(metric, call[1], f"t = {call[2]}", time)
+    if call[1] in REDUCTIONS and canonical(split(call[2])[0]).isidentifier():
+        return Reading(metric, joined(*split(call[2])), call[1], None)
+    time = float(call[2]) if re.fullmatch(r"-?[\d.]+([eE][+-]?\d+)?", call[2]) else None
+    return Reading(metric, joined(*split(call[1])), f"t = {call[2]}", time)

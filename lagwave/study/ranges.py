@@ -90,7 +90,7 @@ def _check_ends(model: Model, key: Input, ends: Floats, path: Path) -> None:
 
 
 def _within_allowed(entry: DistributionRequest, name: str, setting: Setting) -> DistributionRequest:
-    allowed = setting.entry.ranges.get(name.removeprefix("initial.")) if setting.entry else None
+    allowed = setting.entry.range_of(name.removeprefix("initial.")) if setting.entry else None
     if allowed is None or entry.distribution != "normal":
         return entry
     least = allowed.minimum if allowed.exclusive_minimum is None else allowed.exclusive_minimum + 1e-9 * (entry.sd or 0)
@@ -108,7 +108,7 @@ def _default_ranges(setting: Setting) -> Ranges:
     ranges: Ranges = {}
     for name, value in zip(setting.model.system.parameters.declared, setting.model.parameters, strict=True):
         low, high = sorted(value * (1 + sign * DEFAULT_SPREAD) for sign in (-1, 1))
-        highest = entry.ranges[name].maximum if entry and name in entry.ranges else None
+        highest = allowed.maximum if entry and (allowed := entry.range_of(name)) else None
         if value:
             ranges[name] = [low, high if highest is None else min(high, highest)]
     check_limit(len(ranges), limits.RANGES, "ranges", ("analysis", "ranges"), "Name the ones to vary.")

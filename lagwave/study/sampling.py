@@ -78,9 +78,6 @@ class Sample(Points):
         columns = zip(self.factors, self.shares(indices).T, strict=True)
         return {factor.input: factor.distribution.quantiles(shares) for factor, shares in columns}
 
-    def spread(self, count: int) -> Ints:
-        return np.arange(self.size) if self.size <= count else np.unique(self.strewn(count))
-
 
 class LatinSample(Sample):
     def draw(self) -> Floats:

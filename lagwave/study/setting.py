@@ -44,7 +44,7 @@ class Setting:
             raise invalid("invalid_value", path, f"ask for at least one metric, or for {or_else}.")
         check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters of metrics", path)
         metrics = parse_metrics(texts, self.model.system, self.end, path)
-        _check_earliest(self.model, np.array([metric.time for metric in metrics]), path)
+        _check_earliest(self.model, np.array([metric.time for metric in metrics if metric.kind == "value"]), path)
         for index, text in enumerate(texts):
             if is_r0(text):
                 if not self.model.system.new_infections:
@@ -71,8 +71,9 @@ class Setting:
 
 
 def _check_earliest(model: Model, times: Floats, path: Path) -> None:
-    if model.system.derivative == MUTAZ_SAADAOUI and ((times > 0) & (times < EARLIEST_TIME)).any():
-        message = f"with this derivative, a time must be 0 or at least {EARLIEST_TIME}. Choose a smaller unit of time."
+    since = times - model.system.start
+    if model.system.derivative == MUTAZ_SAADAOUI and ((since > 0) & (since < EARLIEST_TIME)).any():
+        message = f"with this derivative, a time is the start or at least {EARLIEST_TIME} later. Choose a smaller unit."
         raise invalid("out_of_range", path, message)
 
 

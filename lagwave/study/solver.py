@@ -55,7 +55,7 @@ class SolverOptions(Request):
         default=None, description="Wavelets: the terms on each interval. Default: chosen from rtol"
     )
     breakpoints: Annotated[Numbers, Field(max_length=limits.OUTPUT_POINTS)] | None = Field(
-        default=None, description="Wavelets: the ends of the intervals, in order. 0 and time.end may be left out"
+        default=None, description="Wavelets: the ends of the intervals, in order. The start and the end may be left out"
     )
     h: Annotated[Number, Field(gt=0)] | None = Field(
         default=None, description="generalized-euler: the step. Default: 1"
@@ -76,10 +76,10 @@ class SolverOptions(Request):
         filled: dict[str, Any] = {"rtol": rtol}
         if method in WAVELETS:
             filled["M"] = self.M or (6 if rtol >= 1e-5 else 8 if rtol >= 1e-10 else 10)
-            filled["breakpoints"] = self._whole_breakpoints(end, path)
+            filled["breakpoints"] = self._whole_breakpoints(system.start, end, path)
         if method == GENERALIZED_EULER:
             filled["h"] = self.h or 1.0
-            steps = int(min(end / filled["h"], 1e18))
+            steps = int(min((end - system.start) / filled["h"], 1e18))
             check_limit(steps, limits.SIMULATION_VALUES, "steps", (*path, "h"), "Raise h.")
         if method != RUNGE_KUTTA:
             _check_newton(system, filled.get("M", Solver.terms) - 1, path)
@@ -90,7 +90,7 @@ class SolverOptions(Request):
         rtol, terms = self.rtol or Solver.rtol, self.M or Solver.terms
         return Solver(rtol, self.atol, self.max_steps, self.method, terms, self.k, breakpoints, self.h)
 
-    def _whole_breakpoints(self, end: float, path: Path) -> list[float] | None:
+    def _whole_breakpoints(self, start: float, end: float, path: Path) -> list[float] | None:
         if (given := self.breakpoints) is None:
             return None
         path = (*path, "breakpoints")
@@ -101,10 +101,10 @@ class SolverOptions(Request):
                 message = f"breakpoints must increase, but {later:g} follows {earlier:g}."
                 raise invalid("invalid_value", (*path, index), message)
         for index in (0, len(given) - 1):
-            if not 0 <= given[index] <= end:
-                message = f"{given[index]!r} is outside the run, which goes from 0 to time.end = {end!r}."
+            if not start <= given[index] <= end:
+                message = f"{given[index]!r} is outside the run, which goes from {start:.17g} to time.end = {end!r}."
                 raise invalid("out_of_range", (*path, index), message)
-        return [0.0, *(time for time in given if 0 < time < end), end]
+        return [start, *(time for time in given if start < time < end), end]
 
 
 def _check_newton(system: System, nodes: int, path: Path) -> None:
@@ -127,6 +127,6 @@ def too_large_a_jacobian(path: Path) -> InvalidInput:
 
 
 def check_kept_pieces(solver: Solver, system: System, end: float, path: Path) -> None:
-    if solver.method in WAVELETS and (grid := solver.grid(end)) is not None:
+    if solver.method in WAVELETS and (grid := solver.grid(system.start, end)) is not None:
         values = (len(grid) - 1) * solver.terms * (len(system.states) + 1)
         check_limit(values, limits.SIMULATION_VALUES, "values on all intervals", path, "Use fewer intervals.")

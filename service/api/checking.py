@@ -4,16 +4,19 @@ import gc
 import hashlib
 import logging
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from contextlib import nullcontext
+from typing import Any, NamedTuple, cast
 
 import orjson
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.data.decoding import decode_json
 from lagwave.fields import Shape, validated
-from lagwave.mistakes import InvalidInput, Mistake, invalid
-from lagwave.model.model import build_model
-from lagwave.model.text import InlineModel
+from lagwave.mistakes import InvalidInput, Mistake, Path, invalid
+from lagwave.model.choice import find_entry, with_preset
+from lagwave.model.composing import build_model, with_values
+from lagwave.model.notation.reading import Notation
+from lagwave.model.text import InlineModel, TextModel, is_a_text
 from schemas.model import ValidModel
 from service.api.helpers import answer_orders
 from workers.logs import log
@@ -39,17 +42,26 @@ def check_scenario(body: bytes, with_fingerprint: bool) -> Checked:
 def check_model(body: bytes) -> bytes:
     """The answer of POST /v1/models/validate."""
     document = decode_json(body)
+    given: str | InlineModel | TextModel
+    path: Path
     if isinstance(document, dict) and "model" in document:
         scenario = _read(Scenario, document)
-        model = scenario.build_model()
-        if scenario.model_fields_set & {"time", "analysis"}:
-            scenario.resolve()
+        given, path = scenario.model, ("model",)
+    else:
+        scenario = None
+        given, path = _read(TextModel, document) if is_a_text(document) else _read(InlineModel, document), ()
+    notation = Notation(given, path) if isinstance(given, TextModel) else None
+    source = notation.model if notation else find_entry(given) if isinstance(given, str) else cast(InlineModel, given)
+    with notation.located() if notation else nullcontext():
+        model = scenario.model_of(source) if scenario else build_model(cast(InlineModel, source), path=path)
+        if scenario and scenario.model_fields_set & {"time", "analysis"}:
+            scenario.resolved(source, model)
         else:
             model.check({})
-    else:
-        model = build_model(_read(InlineModel, document), path=())
-        model.check({})
-    return ValidModel.of(model).model_dump_json(by_alias=True).encode()
+    own = with_preset(source, scenario.preset if scenario else None)
+    written = with_values(own, model, scenario.changes()) if scenario else own
+    as_posted = notation if written is own and not (isinstance(given, TextModel) and given.tables) else None
+    return ValidModel.of(model, written, as_posted).model_dump_json(by_alias=True, exclude_none=True).encode()
 
 
 def title_of(request: dict[str, Any]) -> str:
@@ -61,7 +73,7 @@ def title_of(request: dict[str, Any]) -> str:
     model, analysis = request["model"], request["analysis"]
     subject, vary = analysis.get("metrics") or analysis.get("estimate"), analysis.get("vary")
     words = [
-        f"{model}:" if isinstance(model, str) else f"own model ({few(model['equations'])}):",
+        f"{model}:" if isinstance(model, str) else f"own model ({few(request['initial'])}):",
         analysis.get("method"),
         analysis["kind"],
         subject and f"of {few(subject)}",

@@ -22,4 +22,7 @@ SCENARIOS = {
     "sweep": Example(summary="A sweep of the delay", value={"model": "sdtr", "analysis": TAU_SWEEP}),
     "inline": Example(summary="Your own equations", value={"model": SIR, "time": {"end": 100, "points": 21}}),
 }
-MODELS = {"inline": Example(summary="An epidemic with a latent period", value=SIR)}
+MODELS = {
+    "inline": Example(summary="An epidemic with a latent period", value=SIR),
+    "text": Example(summary="A model as text", value={"text": "y' = -k*y(t - 1)\ny(0) = 1\nk = 0.3"}),
+}

@@ -25,7 +25,7 @@ def list_models() -> Catalogue:
     "/validate",
     response_model=ValidModel,
     responses=documented(413, 422, 503),
-    openapi_extra=taking(MODELS, "InlineModel", "Scenario"),
+    openapi_extra=taking(MODELS, "InlineModel", "TextModel", "Scenario"),
 )
 async def validate_model(caller: Calling, request: Request) -> Response:
     """Checks a model without running it. A whole scenario is checked as POST /v1/runs would check it."""

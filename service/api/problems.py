@@ -135,6 +135,7 @@ def _invalid(error: InvalidInput, in_body: bool = True) -> Refusal:
             pointer=mistake.pointer if in_body else "",
             code=mistake.code,
             detail=mistake.detail,
+            line=mistake.line,
             column=mistake.column,
             suggestion=mistake.suggestion,
             parameter=None if in_body else str(mistake.path[0]),

@@ -4,6 +4,9 @@ from argparse import Namespace
 
 from lagwave.mistakes import unknown
 from lagwave.model.catalogue import catalogue
+from lagwave.model.names import split
+from lagwave.model.notation.writing import as_text
+from lagwave.model.text import InlineModel
 from lagwave.study.plan import Document
 from schemas.model import CatalogueEntry
 from service.commands.remote import models_of
@@ -22,12 +25,12 @@ def models(flags: Namespace) -> None:
 
 def _described(entry: Document) -> str:
     model = entry["model"]
-    values = {**model["initial"], **model["parameters"]}
+    values = {**dict(reversed(model["initial"].items())), **model["parameters"]}
     kind, order = model["derivative"]["kind"], model["derivative"].get("order")
-    equations = [f"{name}' = {text}" for name, text in model["equations"].items()]
-    equations += [f"{name} = {text}" for name, text in model["definitions"].items()]
-    equations += [f"' is the {kind} derivative of order {order}"] if order else []
-    names = _aligned([(name, str(values.get(name, "")), meaning) for name, meaning in entry["meanings"].items()])
+    shown = {field: model[field] for field in ("indices", "equations", "definitions") if field in model}
+    equations = [as_text(InlineModel(**shown)), *[f"' is the {kind} derivative of order {order}"] * bool(order)]
+    plain = {split(name)[0]: value for name, value in values.items() if not isinstance(value, list)}
+    names = _aligned([(name, str(plain.get(name, "")), meaning) for name, meaning in entry["meanings"].items()])
     presets = _aligned([(f"Preset {name}:", preset["description"]) for name, preset in entry["presets"].items()])
     return "\n\n".join([entry["title"], "\n".join(equations), names, presets, entry["notes"], entry["citation"]])
 

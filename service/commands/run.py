@@ -6,6 +6,7 @@ import tempfile
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from lagwave.data.scenarios import read_scenario
@@ -17,7 +18,7 @@ from lagwave.python.running import run_locally
 from lagwave.solvers.failure import SolveFailed
 from lagwave.study.plan import Document
 from service.commands import CommandError
-from service.commands.changes import add_data, set_value
+from service.commands.changes import add_data, add_table, input_of, set_value
 from service.commands.outputs import Finished, Output
 
 
@@ -25,6 +26,10 @@ def run(flags: Namespace) -> None:
     outputs, scenario = _outputs(flags), _scenario(flags)
     try:
         finished = _finished(flags.url, scenario)
+    except InvalidInput as error:
+        if error.mistakes[0].path == ("time", "end") and error.mistakes[0].code == "missing_field":
+            raise CommandError(f"{error} Or add --set time.end=30.") from None
+        raise
     except SolveFailed as error:
         raise CommandError(f"the run failed ({error.failure.code}): {error}") from None
     for warning in finished.warnings:
@@ -39,8 +44,11 @@ def _scenario(flags: Namespace) -> Document:
     scenario = read_scenario(flags.file, flags.encoding, tell)
     for setting in flags.set or ():
         set_value(scenario, setting)
+    read = partial(read_text, encoding=flags.encoding, tell=tell, expected=json.dumps(scenario, ensure_ascii=False))
     if flags.data is not None:
-        add_data(scenario, read_text(flags.data, flags.encoding, tell, json.dumps(scenario, ensure_ascii=False)))
+        add_data(scenario, read(flags.data))
+    for table in flags.input or ():
+        add_table(scenario, table, read)
     return scenario
 
 
@@ -62,7 +70,8 @@ def _outputs(flags: Namespace) -> list[Output]:
         raise CommandError(f"--{next(iter(given))} is for a figure. Add an --output that ends in .svg or .png.")
     if flags.table and "csv" not in formats:
         raise CommandError("--table is for CSV. Add an --output that ends in .csv.")
-    inputs = {Path(name).resolve() for name in (flags.file, flags.data) if name}
+    tables = (input_of(table)[1] for table in flags.input or ())
+    inputs = {Path(name).resolve() for name in (flags.file, flags.data, *tables) if name}
     for output in outputs:
         if output.path and output.path.resolve() in inputs:
             raise CommandError(f"--output {output.path} would overwrite an input. Choose another name.")

@@ -14,6 +14,7 @@ from lagwave.solvers.problem import Integrator, Problem
 
 TRIAL_STEPS = 200_000  # a wild trial must not hold the fit up
 DIFFERENCE = 1e-4  # relative; the third root of a solve's noise
+FAR = 10.0  # in its ranges: an unknown that is further from 0, as a date is, moves by a share of the range
 FAINTEST = 1e-8  # change in the residuals, beside their scale, that is more than that noise
 LEAST_MEAN = 1e-12  # of a Poisson count, so that one seen where the model has none costs much but not everything
 
@@ -40,9 +41,10 @@ class Misfit:
         self.unknowns, self.data, self.loss = unknowns, data, loss
         self.lows, self.highs = np.array([unknown[2:] for unknown in unknowns]).T
         times, self._rows = np.unique(data.times, return_inverse=True)
-        span = end if solver.is_fixed else float(times[-1]) or end  # a given grid belongs to the whole span
+        if times[-1] > model.system.start and not solver.is_fixed:  # a given grid belongs to the whole span
+            end = float(times[-1])
         trial = replace(solver, max_steps=min(solver.max_steps, TRIAL_STEPS))
-        self.problem = Problem(model, span, trial, times, data.series)
+        self.problem = Problem(model, end, trial, times, data.series)
         self._present = ~np.isnan(data.values) & (weights > 0)
         self.observed, self._roots = data.values[self._present], np.sqrt(weights[self._present])
         sizes = {"log": 1.0, "poisson": np.sqrt(np.abs(self.observed))}.get(loss, self.observed)
@@ -88,7 +90,8 @@ class Misfit:
     def _slopes(self, function: Callable[[Floats], Floats], x: Floats) -> Floats:
         """A move is a share of its unknown. Where that is too near 0 to show, the move grows until it does."""
         longest = DIFFERENCE * np.where(self.lows * self.highs > 0, 0, 1e-2 * (self.highs - self.lows))
-        moves = np.maximum(DIFFERENCE * np.abs(x), 1e-18 * longest)
+        longest = np.maximum(longest, DIFFERENCE * np.abs(x) * (np.abs(x) > FAR * (self.highs - self.lows)))
+        moves = np.maximum(DIFFERENCE * np.minimum(np.abs(x), FAR * (self.highs - self.lows)), 1e-18 * longest)
         while True:
             trials = np.clip(np.vstack([x, x + np.diag(moves), x - np.diag(moves)]), self.lows, self.highs)
             slopes = _differences(trials, function(trials))

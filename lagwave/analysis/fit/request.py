@@ -10,7 +10,7 @@ from lagwave.analysis.fit.fit import Fit
 from lagwave.analysis.fit.misfit import Misfit, Unknown
 from lagwave.analysis.kind import AnalysisBase
 from lagwave.data.cells import DATA
-from lagwave.data.observations import Observations, from_columns
+from lagwave.data.observations import Observations, from_columns, too_early
 from lagwave.data.sheets import CsvData, read_sheet
 from lagwave.fields import Count, Number
 from lagwave.mistakes import check_limit, invalid
@@ -56,18 +56,21 @@ class FitRequest(AnalysisBase):
     seed: Seed = Field(default=0, description="Of the starts")
     _read: Observations | None = PrivateAttr(default=None)
 
-    def span(self, model: Model, time: Time, usual_end: float | None) -> Time:
-        last = float(self._observations(model.system.series).times[-1])
+    def span(self, model: Model, time: Time, usual_span: float | None) -> Time:
+        first, last = self._observations(model).times[[0, -1]].tolist()
+        if first < time.origin:
+            raise invalid("out_of_range", DATA, too_early(first, time.origin))
         if time.end is not None and last > time.end:
             raise invalid(
                 "out_of_range", ("time", "end"), f"the data go on to t = {last:g}. Leave this out, or raise it."
             )
-        return time.model_copy(update={"end": time.end or max([last, *(time.at or ())]) or 1.0}).filled(None)
+        last = max([last, *(time.at or ())])
+        return (time.model_copy(update={"end": last}) if time.end is None and last > time.origin else time).filled(1.0)
 
     def resolve(self, setting: Setting) -> tuple[Self, Fit]:
         names = setting.model.system.series
         data, (_, factors) = (
-            self._observations(names),
+            self._observations(setting.model),
             resolve_ranges(dict(self.estimate), setting, ("analysis", "estimate")),
         )
         unknowns = sorted(Unknown(name, key, within.low, within.high) for name, key, within in factors)
@@ -88,10 +91,13 @@ class FitRequest(AnalysisBase):
             misfit, whole_solution(setting.model, setting.end, setting.times, setting.solver), self.starts, self.seed
         )
 
-    def _observations(self, names: Names) -> Observations:
+    def _observations(self, model: Model) -> Observations:
+        names, start = model.system.series, model.system.start
         if self._read is None:
             self._read = (
-                read_sheet(self.data, names) if isinstance(self.data, CsvData) else from_columns(self.data, names)
+                read_sheet(self.data, names, start)
+                if isinstance(self.data, CsvData)
+                else from_columns(self.data, names)
             )
         return self._read
 

@@ -111,4 +111,4 @@ def _default_metrics(setting: Setting) -> list[str]:
             return texts
         except InvalidInput:  # the run ends before the paper's times
             pass
-    return [f"{kind}({state})" for state in setting.model.system.states.declared for kind in ("peak", "final")]
+    return [f"{kind}({state})" for state in setting.model.system.own_names for kind in ("peak", "final")]

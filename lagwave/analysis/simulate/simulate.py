@@ -4,9 +4,10 @@ from dataclasses import replace
 
 from lagwave import limits
 from lagwave.mistakes import check_limit
+from lagwave.model.interventions import InterventionText
 from lagwave.solvers.methods import WAVELETS
 from lagwave.solvers.problem import Integrator
-from lagwave.study.checks import wavelets
+from lagwave.study.checks import accuracy, wavelets
 from lagwave.study.checks.verification import solver_report, verify, whole_solution
 from lagwave.study.plan import Document, SingleChunk
 from lagwave.study.setting import Setting
@@ -35,11 +36,25 @@ class Simulation(SingleChunk):
             "solver": solver_report(found),
             "warnings": list(found.warnings()),
         }
+        if events := self.problem.model.system.schedule.events:
+            result["events"] = [_listed(time, events[int(index)].text) for time, index in found.events().tolist()]
+            if (count := int(found.best.fired[0])) > limits.LISTED_EVENTS:
+                detail = (
+                    f"There were {count:,} events. All took effect, and the first {limits.LISTED_EVENTS:,} are listed."
+                )
+                result["warnings"].append(accuracy.warning("too_many_events", detail))
         if self.problem.detailed:
             result["accuracy"]["max_residual"] = found.by_name(found.best.residuals[0])
             result["wavelet"] = {
                 "M": self.problem.solver.terms,
-                "breakpoints": found.best.breakpoints,
+                "breakpoints": self.problem.start + found.best.breakpoints,
                 "coefficients": found.by_name(wavelets.coefficients(found.best, self.problem.method)),
             }
         return result
+
+
+def _listed(time: float, event: InterventionText) -> Document:
+    *_, field, index = event.path
+    return {"time": time, "index": index, "source": "model" if field == "events" else "scenario"} | (
+        {"member": event.member} if event.member else {}
+    )

@@ -17,6 +17,7 @@ from lagwave.study.metrics import is_r0, reading_of
 
 MOST_CELLS = 300  # along one side of a heat map
 MOST_TRAJECTORIES = 60
+MOST_DOTS = 2_000
 NAMED_TRAJECTORIES = 6
 MOST_EXTREMA, MOST_WRITTEN_EXTREMA = 200, 4
 # Evenly spaced on the viridis scale of van der Walt and Smith, short of its yellow end.
@@ -43,8 +44,10 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
         axis_values(AXIS.validate_python(run.request["analysis"]["vary"][name])) for name in run.result["parameters"]
     ]
     shape, varied = tuple(map(len, given)), list(map(_varied, run.result["parameters"], given))
-    pair = sketch.phase(series)
-    family = _family(sketch, varied, shape) if pair or series.keys() & names else {}
+    pair, by_rows = sketch.phase(series), len(given) > 1 and not run.request["analysis"].get("grid", True)
+    family: dict[int, dict[str, Any]] = {}
+    if pair or series.keys() & names:
+        family = _rows_family(sketch, shape[0]) if by_rows else _family(sketch, varied, shape)
     if pair:
         xs, ys = (rows(series[name], list(family)) for name in pair)
         orbits = zip(xs, ys, family.values(), strict=True)
@@ -54,6 +57,9 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
         if name in series:
             t, styled = numbers(run.result["t"]), zip(rows(series[name], list(family)), family.values(), strict=True)
             panels.append(sketch.over_time(t, name, [line(t, row, **style) for row, style in styled]))
+            continue
+        if by_rows:
+            panels += _scatters(sketch, name, numbers(metrics[name]), varied, given, MOST_PANELS // len(names))
             continue
         drawn, values = _slice(sketch, varied, numbers(metrics[name]).reshape(shape))
         if len(drawn) == 2:
@@ -104,6 +110,34 @@ def _heat_map(sketch: Sketch, metric: str, across: Varied, up: Varied, values: F
         sketch.notes.append("On the line, R0 is 1.")
     heat = Heat(x=across.values[columns], y=up.values[lines], z=list(z), log=sketch.view.log, level=level)
     return Panel(title=metric, x=across.axis, y=up.axis, marks=[heat])
+
+
+def _scatters(
+    sketch: Sketch, metric: str, values: Floats, varied: list[Varied], given: list[Spaced | Floats], most: int
+) -> list[Panel]:
+    """Rows have no curve. The metric is drawn against each axis, or against those that it follows most closely."""
+    chosen = evenly(len(values), MOST_DOTS)
+    if len(chosen) < len(values):
+        sketch.notes.append(f"{len(chosen):,} evenly spaced rows of {len(values):,} are drawn.")
+    chosen = chosen[np.isfinite(values[chosen])]
+    shown = list(range(len(given)))
+    if len(given) > most:
+        ranks = values[chosen].argsort().argsort() - (len(chosen) - 1) / 2
+        shown = sorted(sorted(shown, key=lambda axis: -abs(ranks @ given[axis][chosen].argsort().argsort()))[:most])
+        sketch.notes.append("Each metric is drawn against the axes with which its rank goes most.")
+    dots = (Points(x=given[axis][chosen], y=values[chosen], colour=COLOURS[0]) for axis in shown)
+    return [
+        Panel(x=varied[axis].axis, y=sketch.values_axis(metric), marks=[marks])
+        for axis, marks in zip(shown, dots, strict=True)
+    ]
+
+
+def _rows_family(sketch: Sketch, count: int) -> dict[int, dict[str, Any]]:
+    if len(chosen := evenly(count, MOST_TRAJECTORIES).tolist()) < count:
+        sketch.notes.append(f"{len(chosen)} evenly spaced trajectories of {count:,} are drawn.")
+    return {
+        row: sketch.style(f"row {row}") if count <= NAMED_TRAJECTORIES else {"colour": _shade(0.5)} for row in chosen
+    }
 
 
 def _family(sketch: Sketch, varied: list[Varied], shape: tuple[int, ...]) -> dict[int, dict[str, Any]]:

@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 
 from lagwave import limits
 from lagwave.analysis.kind import AnalysisBase
-from lagwave.analysis.sweep.sweep import GridSweep
+from lagwave.analysis.sweep.sweep import GridSweep, points_of
 from lagwave.fields import Bound, Count, Flag, Numbers, Request
 from lagwave.model.evaluation import Floats
 from lagwave.study.grid import Spaced
@@ -41,8 +41,11 @@ class SweepRequest(AnalysisBase):
     kind: Literal["sweep"]
     vary: dict[str, AxisRequest] = Field(
         min_length=1,
-        max_length=limits.SWEEP_AXES,
+        max_length=limits.SWEEP_COLUMNS,
         description="For parameters, and initial values as initial.S: a list of values, or from, to, points and scale",
+    )
+    grid: Flag = Field(
+        default=True, description="Solve every combination. Otherwise the axes go together, row by row, as draws do"
     )
     metrics: MetricTexts | None = Field(
         default=None, description="Default: the peak, its time and the final value of each state"
@@ -56,7 +59,7 @@ class SweepRequest(AnalysisBase):
     def resolve(self, setting: Setting) -> tuple[Self, GridSweep]:
         texts = default_metrics(setting.model.system) if self.metrics is None else self.metrics
         vary = {name: axis_values(given) for name, given in self.vary.items()}
-        sweep = GridSweep.of(setting, vary, texts, self.trajectories, self.extrema)
+        sweep = GridSweep.of(setting, points_of(setting, vary, self.grid), texts, self.trajectories, self.extrema)
         return self.model_copy(update={"metrics": texts}), sweep
 
 

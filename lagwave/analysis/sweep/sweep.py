@@ -1,4 +1,4 @@
-"""The `sweep` analysis: a column for each axis and metric of a grid."""
+"""The `sweep` analysis: a column for each axis and metric."""
 
 from collections.abc import Mapping, Sequence
 
@@ -6,19 +6,20 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.analysis.sweep.extrema import find_extrema
-from lagwave.mistakes import Mistakes, check_limit
+from lagwave.mistakes import Mistakes, check_limit, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.problem import Integrator
-from lagwave.study.grid import Axis, Grid, Spaced, outline
+from lagwave.study.grid import Axis, Grid, Rows, Spaced, outline
 from lagwave.study.plan import Chunk, Column, ColumnReader, Document, FailureList
 from lagwave.study.setting import Setting
 from lagwave.study.sweep import Sweep
 
 VARY = ("analysis", "vary")
+SAME_LENGTH = "With no grid, all axes need as many."
 
 
 class GridSweep:
-    def __init__(self, sweep: Sweep, grid: Grid, extrema: bool) -> None:
+    def __init__(self, sweep: Sweep, grid: Grid | Rows, extrema: bool) -> None:
         self._sweep, self._axes, self._grid, self.points = sweep, grid.axes, grid, grid.size
         self._wants_extrema = extrema and len(grid.axes) == 1
 
@@ -26,12 +27,12 @@ class GridSweep:
     def of(
         cls,
         setting: Setting,
-        vary: Mapping[str, Spaced | Floats],
+        grid: Grid | Rows,
         texts: Sequence[str],
         trajectories: bool,
         extrema: bool,
     ) -> "GridSweep":
-        model, grid = setting.model, _grid(setting, vary)
+        model = setting.model
         metrics = setting.metrics(texts, or_else=None if trajectories else "trajectories")
         sweep = Sweep(model, setting.end, setting.times if trajectories else None, setting.solver, grid, metrics)
 
@@ -78,12 +79,17 @@ class GridSweep:
         return result
 
 
-def _grid(setting: Setting, vary: Mapping[str, Spaced | Floats]) -> Grid:
+def points_of(setting: Setting, vary: Mapping[str, Spaced | Floats], is_a_grid: bool) -> Grid | Rows:
+    if is_a_grid:
+        check_limit(len(vary), limits.SWEEP_AXES, "axes", VARY, 'With "grid": false they go together row by row.')
     axes, mistakes, inputs = [], Mistakes(), setting.inputs()
     for name, values in vary.items():
         with mistakes.gathered():
             axes.append(Axis(name, inputs.add(name, (*VARY, name), outline(values)), values))
     mistakes.raise_any()
-    grid = Grid(axes)
+    for axis in (axis for axis in axes if not is_a_grid and len(axis.values) != len(axes[0].values)):
+        message = f"this has {len(axis.values):,} values, and {axes[0].name} has {len(axes[0].values):,}. {SAME_LENGTH}"
+        raise invalid("invalid_value", (*VARY, axis.name), message)
+    grid = Grid(axes) if is_a_grid else Rows(axes)
     check_limit(grid.size, limits.SWEEP_POINTS, "points", VARY)
     return grid

@@ -11,6 +11,7 @@ import numpy as np
 
 from lagwave.mistakes import Path, invalid
 from lagwave.model.evaluation import Value
+from lagwave.model.names import split
 from lagwave.model.text import InlineModel
 
 
@@ -38,7 +39,7 @@ class Range:
 @dataclass(frozen=True)
 class Preset:
     description: str
-    parameters: Mapping[str, float]
+    parameters: Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,10 @@ class Entry:
     meanings: Mapping[str, str]
     ranges: Mapping[str, Range]
     sensitivity: Study
+
+    def range_of(self, name: str) -> Range | None:
+        """A member has that of its group."""
+        return self.ranges.get(split(name)[0])
 
 
 @cache

@@ -7,7 +7,16 @@ from lagwave.solvers.collocation.newton import is_crawling
 from lagwave.solvers.collocation.records import Interval, Rules
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.stepping.pace import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
+from lagwave.solvers.stepping.pace import (
+    CREEPING,
+    LEAST_FACTOR,
+    MOST_CRAWLS,
+    RETAKEN,
+    SAFETY,
+    STRETCH,
+    STRIDING,
+    UNSEEN,
+)
 from lagwave.solvers.stepping.records import Settings
 from lagwave.solvers.stepping.stops import rounding_gap
 
@@ -83,6 +92,14 @@ def aim_at_break(pace: Floats, interval: Interval, theta: float, tolerance: floa
     pace[PROPOSED] *= DOUBTED if aims else 1.0
     pace[CRAWLS] += aims and gap < near
     return aims
+
+
+@inline
+def retakes_unseen(pace: Floats, interval: Interval, theta: float) -> bool:
+    """Of an accurate interval with a crossing at that θ."""
+    unseen = UNSEEN[0] < theta < UNSEEN[1] and not is_crawling(Interval(interval.t, theta * interval.h, 0.0, 0.0, 0.0))
+    pace[PROPOSED] = RETAKEN * theta * interval.h if unseen else pace[PROPOSED]
+    return unseen
 
 
 @inline

@@ -4,6 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
+from lagwave.solvers.collocation.arrivals import arrive, shortened
 from lagwave.solvers.collocation.attempt import attempt, error_of, note_excuses
 from lagwave.solvers.collocation.fading import is_harmless
 from lagwave.solvers.collocation.memory import remember
@@ -15,10 +16,12 @@ from lagwave.solvers.collocation.residuals import measure_defects, note_residual
 from lagwave.solvers.collocation.scheme import RADAU_NODES
 from lagwave.solvers.collocation.trail import extend_trail
 from lagwave.solvers.collocation.watching import (
+    NOWHERE,
     begin_watching,
     chatters,
     first_crossing,
     grazes,
+    must_be_cut,
     note_break,
     note_crossings,
 )
@@ -28,9 +31,9 @@ from lagwave.solvers.lanes.compiling import inline, kernel, spliced
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
+from lagwave.solvers.stepping.events import CULPRIT, FAILURE, begin_events, busiest_event
 from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
-from lagwave.solvers.stepping.pulses import add_pulses
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import plan_stops
 
@@ -84,6 +87,8 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
         outcome.residuals[point, state] = 0.0
     pieces.counters[CURRENT] = pieces.counters[LOST] = work.sampler.upcoming[0] = outcome.attempts[point] = 0
     control.begin_pace(work.pace, lags, batch.longest_steps[point], _error_power(work, True), settings)
+    work.stops.upcoming[0], outcome.fired[point] = 1, 0
+    begin_events(work.events, 0, batch.timings[point], batch.agenda[point], settings)
     if work.rules.adaptive:
         plan_stops(work.stops, 0, batch.sources[point], lags, work.pace[control.LONGEST_LAG], settings.end)
     begin_watching(work.watches)
@@ -99,21 +104,27 @@ def _march(
     work: Workspace, batch: Batch, fades: bool, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
 ) -> tuple[int, int, float]:
     """Returns the status, and for a failure the culprit and the time."""
-    counters, stops = work.pieces.counters, work.stops.times[0]
+    counters, failure = work.pieces.counters, work.events.counts[0]
     initial, reference = batch.initial[point], batch.references[point]
-    t, stop, state, probe, has_faded = 0.0, 1, 0, 0, False
-    pulses = _add_pulses(work, batch.pulses[point], 0, t)
-    begin_reading(work.reader, work.observer, work.iteration.y)
+    t, since, stop, state, probe, has_faded, crossed = 0.0, 0.0, 0.0, 0, 0, False, False
     while outcome.attempts[point] < settings.max_attempts and not interrupted[0]:
         if t == settings.end:
             return Status.SOLVED.value, state, t
-        interval = control.choose_interval(work.pace, work.rules, t, stops[stop - 1], stops[stop], settings)
+        if t == stop or (crossed and len(work.events.conditional)):
+            since, on_a_stop = t if t == stop else since, t > 0 and t == stop
+            stop = arrive(work, batch, point, t, on_a_stop, settings, outcome)
+            if failure[FAILURE]:
+                return failure[FAILURE], failure[CULPRIT], t
+            note_break(work.watches, t, 0.0)
+            if t == 0:
+                begin_reading(work.reader, work.observer, work.iteration.y)
+        interval = control.choose_interval(work.pace, work.rules, t, since, stop, settings)
         verdict, state = attempt(work, interval, initial, batch.seeds[point], fades, settings, interrupted)
-        accepted, rough, possible = verdict == CONVERGED, False, verdict == CONVERGED
+        accepted, rough, possible, theta = verdict == CONVERGED, False, verdict == CONVERGED, NOWHERE
         if work.rules.adaptive:
             outcome.attempts[point] += 1
-            accepted, rough, possible, state = _judge(
-                work, interval, verdict, state, t == stops[stop - 1], reference, settings
+            accepted, rough, possible, state, theta = _judge(
+                work, interval, verdict, state, t == since, reference, settings
             )
             control.count_creeps(work.pace, interval, accepted, outcome.attempts[point])
             if len(work.watches.flips) and chatters(
@@ -121,8 +132,10 @@ def _march(
             ):
                 return Status.CHATTER.value, _culprit_switch(work), t
         if not possible:
-            return _diagnose(work, initial, reference, t, t > 0 and t == stops[stop - 1], verdict, state)
+            return _diagnose(work, initial, reference, t, 0 < t == since, verdict, state)
+        crossed = theta != NOWHERE
         if accepted:
+            interval = shortened(work, interval, theta) if crossed else interval
             has_faded |= note_excuses(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
             if has_faded and not is_harmless(work, interval, settings):
                 return UNFADED, state, t
@@ -134,12 +147,11 @@ def _march(
                 probe = extend_trail(work, interval, settings.end, outcome, point, probe)
             outcome.attempts[point] += _accept(work, interval, rough, settings, outcome, point, interrupted)
             t = interval.t_new
-        if t == stops[stop]:
-            stop, pulses = stop + 1, _add_pulses(work, batch.pulses[point], pulses, t)
-            note_break(work.watches, t, 0.0)
-            work.pace[control.GUIDE] = control.NO_GUIDE
         if counters[LOST] or (work.rules.keep_all and counters[CURRENT] >= len(work.pieces.ring)):
             return Status.HISTORY_FULL.value, state, t
+    event = busiest_event(work.events, 0, outcome.attempts[point])
+    if event >= 0:
+        return Status.ENDLESS_EVENTS.value, event, t
     exploding = _exploding(work, initial, reference, t) if work.pace[control.CREEPS] > MOST_CRAWLS else -1
     return (Status.STEP_BUDGET.value, state, t) if exploding < 0 else (Status.BLOW_UP.value, exploding, t)
 
@@ -147,41 +159,35 @@ def _march(
 @spliced
 def _judge(
     work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
-) -> tuple[bool, bool, bool, int]:
-    """Whether it is accepted, whether only for being the narrowest, whether another can follow, and the culprit."""
+) -> tuple[bool, bool, bool, int, float]:
+    """Whether it is accepted, whether only for being the narrowest, whether another can follow, and the culprit.
+
+    Last comes the θ of a crossing on which it must end.
+    """
     work.pace[control.GUIDE] = control.NO_GUIDE
+    watches, crossing = work.watches, NOWHERE
     error, narrowest = np.inf, interval.h <= 1.1 * control.least_width(work.rules, interval.t)
     if verdict == CONVERGED:
         error, state = error_of(work, interval, reference, settings)
-        if (
-            work.watches.triggers
-            and error <= 1
-            and not is_crawling(interval)
-            and grazes(work, interval, settings.tolerance)
-        ):
-            error = GRAZING_ERROR
-        elif work.watches.function and error > 1 and not len(work.memory.rates):
-            theta = first_crossing(work, interval, settings)
-            if control.aim_at_break(work.pace, interval, theta, settings.tolerance):
-                return False, False, not control.has_crawled(work.pace), state
+        seeks, has_memory = watches.function != 0 and error > 1, len(work.memory.rates) > 0
+        if watches.triggers and error <= 1:
+            grazing, seeks = grazes(work, interval, settings.tolerance), must_be_cut(watches)
+            if (grazing or (seeks and has_memory)) and not is_crawling(interval):
+                error, seeks = GRAZING_ERROR, False
+        if seeks and not has_memory:
+            first, stop = (watches.crossings.jumps, watches.triggers) if error <= 1 else (0, len(watches.before))
+            theta = first_crossing(work, interval, first, stop, settings)
+            if error <= 1 and not control.retakes_unseen(work.pace, interval, theta):
+                crossing = theta
+            elif error <= 1 or control.aim_at_break(work.pace, interval, theta, settings.tolerance):
+                return False, False, not control.has_crawled(work.pace), state, NOWHERE
     rough = narrowest and verdict == CONVERGED and error > 1
     error = 0.01 if rough else error
-    if error < np.inf and interval.t_new != work.pace[control.AIM]:
+    if error < np.inf and interval.t_new != work.pace[control.AIM] and crossing == NOWHERE:
         work.pace[control.GUIDE] = error <= 1
     power, factored = _error_power(work, error > 1 and at_a_stop), work.matrix.state[FACTORED] > 0
     possible = control.propose_interval(work.pace, interval, error, power, factored)
-    return error <= 1, rough, possible and not (narrowest and error > 1), state
-
-
-@inline
-def _add_pulses(work: Workspace, pulses: Floats, done: int, t: float) -> int:
-    y = work.iteration.y
-    for state in range(len(y)):
-        work.moments.y[state, 0] = y[state]
-    done = add_pulses(pulses, done, t, work.pace[control.LONGEST_LAG], work.moments.y, 0)
-    for state in range(len(y)):
-        y[state] = work.moments.y[state, 0]
-    return done
+    return error <= 1, rough, possible and not (narrowest and error > 1), state, crossing
 
 
 @spliced

@@ -34,7 +34,15 @@ from lagwave.solvers.layout import EPSILON, LANES
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.records import Batch, Settings
-from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
+from lagwave.solvers.stepping.workspace import (
+    FIRST_SLOTS,
+    integers,
+    new_events,
+    new_flips,
+    new_observer,
+    new_sampler,
+    new_stops,
+)
 
 # A wavelet solution is that of the collocation equations, so they are solved as closely as rounding lets.
 WAVELET_NEWTON_TOLERANCE = 1e-15
@@ -64,7 +72,7 @@ class Collocation:
         self.program, self._pattern, *self._tables = linearised(problem.model.system)
         self._states = len(problem.model.system.states)
         self._terms = TERMS.get(problem.method, problem.solver.terms)
-        self._breakpoints = problem.solver.grid(problem.end)
+        self._breakpoints = problem.grid
         self._keep_all = problem.detailed and problem.method in WAVELETS
         self.slot_bytes = 8 * (1 + self._states) * self._terms
         self.first_slots = FIRST_SLOTS
@@ -114,7 +122,7 @@ class Collocation:
     def workspace(self, points: int, slots: int) -> Workspace:
         problem, program, states = self._problem, self.program, self._states
         lags = len(problem.model.system.lags)
-        stops, reader, cells = new_stops(problem, 1), *self._reader()
+        stops, reader, cells = new_stops(problem, program, 1), *self._reader()
         observer, (entries, diagonal, own_rates) = new_observer(problem, cells), self._tables
         return Workspace(
             scheme=uniform_scheme(self._terms),
@@ -156,6 +164,7 @@ class Collocation:
                 culprits=len(cells),
                 euler_gain=0.0,
             ),
+            events=new_events(problem, program, 1, 1),
         )
 
     def finish(self, work: Workspace, outcome: Outcome) -> Outcome:
@@ -165,7 +174,7 @@ class Collocation:
             return outcome
         kept = work.pieces.ring[: work.pieces.counters[CURRENT]]
         starts, powers = kept[:, 0, 0], kept[:, 1:] @ to_powers(self._terms)
-        return outcome._replace(breakpoints=np.append(starts, self._problem.end), powers=powers)
+        return outcome._replace(breakpoints=np.append(starts, self._problem.span), powers=powers)
 
     def _iteration(self) -> Iteration:
         states, nodes, unknowns = self._states, self._terms - 1, len(self._pattern.order)
@@ -213,6 +222,7 @@ class Collocation:
         return Watches(
             function,
             triggers,
+            system.crossings,
             delays,
             lane_array(count + triggers),
             np.empty(count),

@@ -3,11 +3,12 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
+from lagwave.model.system import Crossings
 from lagwave.solvers.collocation.pattern import Pattern
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.layout import Taps
 from lagwave.solvers.problem import Ints
-from lagwave.solvers.stepping.records import Observer, Sampler, Stops
+from lagwave.solvers.stepping.records import Events, Observer, Sampler, Stops
 
 
 class Interval(NamedTuple):
@@ -131,13 +132,14 @@ class Watches(NamedTuple):
 
     function: int  # 0 if there are none
     triggers: int
+    crossings: Crossings
     delays: int
     values: Floats  # [watch + trigger, lane]: the last ones are the triggers' rounding bounds
     before: Floats  # [watch]: at the end of the last interval
     kept: Floats  # [watch]: room for a copy of that
     breaks: Floats  # [break, 2]: its time, and how many lags have carried it
     noted: Ints  # [1]: how many breaks there are
-    flips: Floats  # of the first triggers, in lane 0: see lagwave.solvers.kernels.chatter
+    flips: Floats  # of the first triggers, in lane 0: see lagwave.solvers.stepping.chatter
     turned: Floats  # [2 * switch, place, lane]: their values as that wants them
 
 
@@ -168,3 +170,4 @@ class Workspace(NamedTuple):
     sampler: Sampler
     pace: Floats
     rules: Rules
+    events: Events

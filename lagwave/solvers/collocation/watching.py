@@ -4,6 +4,8 @@ That is where a switch flips, or where a delayed time passes an earlier such tim
 error control rejects is cut to end on the first of them: Guglielmi and Hairer, Adv. Comput. Math. 29 (2008).
 """
 
+import math
+
 import numpy as np
 
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
@@ -35,8 +37,10 @@ def _look(work: Workspace, interval: Interval, low: float, high: float) -> None:
 @inline
 def _side(watches: Watches, index: int, value: float, slack: float) -> int:
     """Of a trigger's or a lag's 0, or of the breaks for a delayed time."""
+    if index < watches.crossings.levels:
+        return int(not value < 0)
     if index < watches.triggers:
-        return int(value >= 0)
+        return math.floor(value) if abs(value) < 1e18 else 0
     if index >= watches.triggers + watches.delays:
         return int(not value < -slack)
     low, high = 0, watches.noted[0]
@@ -104,7 +108,7 @@ def note_break(watches: Watches, t: float, depth: float) -> None:
 def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
     values, count, found = work.watches.values, len(work.watches.before), 0
     _look(work, interval, 0.0, 1.0)
-    for index in range(work.watches.triggers):
+    for index in range(work.watches.crossings.conditions):
         blur = spread(BLUR * tolerance * values[count + index, 0])
         for lane in range(1, LANES - 1):
             theta = (LOBATTO[lane] - LOBATTO[lane - 1]) / (LOBATTO[lane + 1] - LOBATTO[lane - 1])
@@ -138,17 +142,30 @@ def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, se
 
 
 @spliced
-def first_crossing(work: Workspace, interval: Interval, settings: Settings) -> float:
-    """Of an interval that was rejected: the θ of the first change after its start."""
+def first_crossing(work: Workspace, interval: Interval, first: int, stop: int, settings: Settings) -> float:
+    """The θ of the first change after the interval's start, in a range of the watched values."""
     watches = work.watches
     _look(work, interval, 0.0, 0.0)
     for index in range(len(watches.before)):
         watches.kept[index] = watches.before[index]
     _hold(watches, 0)
-    theta, _ = _first_change(work, interval, 0.0, 0, len(watches.before), _slack(interval, settings))
+    theta, _ = _first_change(work, interval, 0.0, first, stop, _slack(interval, settings))
     for index in range(len(watches.before)):
         watches.before[index] = watches.kept[index]
     return theta
+
+
+@inline
+def must_be_cut(watches: Watches) -> bool:
+    """After `grazes`: whether a condition or a level changes in the interval, or a window may open and close."""
+    flips = 0
+    for index in range(watches.crossings.jumps, watches.triggers):
+        for lane in range(1, LANES):
+            if _side(watches, index, watches.values[index, lane], 0.0) != _side(
+                watches, index, watches.values[index, lane - 1], 0.0
+            ):
+                flips += 1 if index < watches.crossings.conditions else 2
+    return flips > 1
 
 
 @spliced

@@ -6,18 +6,23 @@ holds operations, offsets and numbers only: no name or other text of a user's re
 
 from collections.abc import Mapping, Sequence
 
-from lagwave.model.graph import Node, ordered
+from lagwave.model.graph import BRANCH, Node, ordered
 from lagwave.solvers.compiler.lookup import LOOKUP
+from lagwave.solvers.compiler.rows import CELL, ROW
 from lagwave.solvers.compiler.vector_math import FLAGS, VECTOR, VECTORISED, splat
 from lagwave.solvers.layout import LANES
 
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "min": "minimum", "max": "maximum"}
+INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "min": "minimum", "max": "maximum"}
 # The C library's functions, called once for each lane.
-LIBRARY = {name: name for name in ("sin", "cos", "tan", "tanh", "pow")} | {"gamma": "tgamma"}
-WRITTEN_OUT = {**VECTORISED, "lookup": LOOKUP}
+LIBRARY = {
+    **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2")},
+    **{name: name for name in ("pow", "log10", "log2", "erf")},
+    "gamma": "tgamma",
+}
+WRITTEN_OUT = {**VECTORISED, "lookup": LOOKUP, "row": ROW, "cell": CELL}
 COSTLY = (*LIBRARY, *WRITTEN_OUT)
-ARITY = {"min": 2, "max": 2, "pow": 2, "lookup": 2}
+ARITY = dict.fromkeys(("min", "max", "pow", "atan2", "lookup", "row", "cell"), 2)
 FUNCTION = "evaluate"
 PARAMETERS = ", ".join(f"ptr noalias %{name}" for name in ("t", "y", "delayed", "constants", "results"))
 # LLVM's time grows faster than the length of a basic block.
@@ -130,7 +135,8 @@ class _Writer:
 
     def _is_guarded(self, node: Node) -> bool:
         """Whether this picks a costly history, which is worth skipping once every lane has left it."""
-        return node.op == "if_negative" and not node.args[1].uses_state and self._costly[node.args[1]]
+        is_a_history = node.op == "if_negative" and node.index != BRANCH
+        return is_a_history and not node.args[1].uses_state and self._costly[node.args[1]]
 
     def _guarded(self, node: Node, known: dict[Node, str]) -> str:
         negative = self._compare("olt", self._value(node.args[0], known))

@@ -42,6 +42,7 @@ class Program:
         The function `bounded_slopes` gives the slopes, a rounding bound for each, and the extras; `watched` gives
         the triggers, the other watched values, and a bound for each trigger; `definitions` gives those and their
         bounds. Where lags vary, `lags` and `definition_lags` give them from the taps of either kind.
+        `instant` gives the events' conditions and those of their amounts that vary, and `horizon` that of the system.
         """
         assembler = assembler_of(system)
         lags = assembler.listing(system.lags if system.varying_lags else ())
@@ -50,6 +51,8 @@ class Program:
             "bounded_slopes": assembler.listing(system.slopes, assembler.slope_bounds, extras),
             "watched": assembler.listing(system.triggers, watched, assembler.trigger_bounds),
             "lags": lags,
+            "instant": assembler.listing(system.schedule.conditions, system.schedule.varying_amounts),
+            "horizon": assembler.listing([system.horizon] if system.horizon else ()),
         }
         definitions = {
             "definitions": assembler.listing(system.definitions, assembler.definition_bounds),

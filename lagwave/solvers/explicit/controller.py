@@ -15,7 +15,6 @@ from lagwave.solvers.explicit.records import (
     NUDGE,
     PASSES,
     PROPOSED,
-    PULSES,
     REFERENCE,
     SEED,
     SHORTEST_LAG,
@@ -30,7 +29,7 @@ from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
 from lagwave.solvers.layout import EPSILON, Taps
 from lagwave.solvers.stepping.pace import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
-from lagwave.solvers.stepping.records import Batch, Settings, Stops
+from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import rounding_gap
 
 GREATEST_FACTOR = 6.0
@@ -52,18 +51,15 @@ def begin_clock(clock: Floats, lane: int, batch: Batch, point: int, taps: Taps, 
     clock[LONGEST_STEP, lane] = batch.longest_steps[point]
     clock[NEXT_PROBE, lane] = settings.stiff_from
     clock[PROPOSED, lane] = 0.05 * settings.end * np.sqrt(np.sqrt(np.sqrt(settings.tolerance)))
-    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, CREEPS, PULSES, STIFFNESS):
+    for row in (TIME, NUDGE, STEPS, ATTEMPTS, PASSES, LAST_ERROR, CRAWLS, CREEPS, STIFFNESS):
         clock[row, lane] = 0.0
 
 
 @inline
-def aim_at_next_stop(clock: Floats, stops: Stops, lane: int, settings: Settings) -> None:
-    index = stops.upcoming[lane]
-    stops.upcoming[lane] = index + 1
-    stop = stops.times[lane, index]
-    stretch = stop - stops.times[lane, index - 1]
+def aim_at(clock: Floats, lane: int, stop: float, settings: Settings) -> None:
+    longest = min(stop - clock[TIME, lane], clock[LONGEST_STEP, lane])
     clock[STOP, lane] = stop
-    clock[LIMIT, lane] = max(min(stretch, clock[LONGEST_STEP, lane]) / settings.splits, 64 * EPSILON * stop)
+    clock[LIMIT, lane] = max(longest / settings.splits, 64 * EPSILON * stop)
 
 
 @inline

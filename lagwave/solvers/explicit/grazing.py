@@ -23,7 +23,7 @@ def grazing_lanes(equations: Equations, stages: Stages, nodes: Nodes, tolerance:
         times, delayed = address(nodes.times, node), address(nodes.delayed, (0, node))
         call_model(equations.triggers, times, address(y, 0), delayed, constants, address(values, (0, place)))
     count, lanes = len(values) // 2, 0
-    for index in range(count):
+    for index in range(equations.crossings.conditions):
         first, inner, last = load(values, (index, 0)), load(values, (index, 1)), load(values, (index, 2))
         lanes |= may_graze(first, inner, last, DEFECT_NODE, BLUR * tolerance * load(values, (count + index, 1)))
     return lanes

@@ -6,12 +6,20 @@ import numpy as np
 
 from lagwave.model.system import System
 from lagwave.solvers.compiler.program import Program
-from lagwave.solvers.explicit.driver import Workspace, solve_batch
-from lagwave.solvers.explicit.records import CLOCK_ROWS, Definitions, Equations, History, Nodes, Stages
+from lagwave.solvers.explicit.driver import solve_batch
+from lagwave.solvers.explicit.records import CLOCK_ROWS, Definitions, Equations, History, Nodes, Stages, Workspace
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import LANES, MOST_NODES, STRIDE, TERMS
 from lagwave.solvers.problem import Outcome, Problem
-from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers, new_flips, new_observer, new_sampler, new_stops
+from lagwave.solvers.stepping.workspace import (
+    FIRST_SLOTS,
+    integers,
+    new_events,
+    new_flips,
+    new_observer,
+    new_sampler,
+    new_stops,
+)
 
 
 @lru_cache(maxsize=32)
@@ -43,6 +51,7 @@ class RungeKutta:
                 constants,
                 lane_array(0 if problem.pushes is None else states, 2),
                 lane_array(2 * len(system.triggers), STRIDE),
+                system.crossings,
             ),
             definitions=Definitions(
                 function=program.address("definitions") if problem.needs_definitions else 0,
@@ -75,10 +84,11 @@ class RungeKutta:
                 cursors=integers(LANES, lags),
                 lags=lane_array(lags),
             ),
-            stops=new_stops(problem, lanes),
+            stops=new_stops(problem, program, lanes),
             observer=new_observer(problem, LANES * np.arange(series)),
             sampler=new_sampler(problem),
             flips=new_flips(problem),
+            events=new_events(problem, program, lanes, STRIDE),
         )
 
     def finish(self, work: Workspace, outcome: Outcome) -> Outcome:

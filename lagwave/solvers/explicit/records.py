@@ -3,9 +3,11 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
+from lagwave.model.system import Crossings
 from lagwave.solvers.lanes.vectors import Lanes, Mask
 from lagwave.solvers.layout import Taps
 from lagwave.solvers.problem import Ints
+from lagwave.solvers.stepping.records import Events, Observer, Sampler, Stops
 
 
 class Equations(NamedTuple):
@@ -16,6 +18,7 @@ class Equations(NamedTuple):
     constants: Floats  # [constant, lane]
     pushes: Floats  # [state, 2, lane]
     trigger_values: Floats  # [2 * trigger, place, lane]: the second half holds rounding bounds
+    crossings: Crossings
 
 
 class Stages(NamedTuple):
@@ -57,6 +60,21 @@ class Definitions(NamedTuple):
     undefined: Floats  # [definition, lane]: NaN once a followed one was not finite, and else 0
 
 
+class Workspace(NamedTuple):
+    points: Ints  # [lane]: the point that each lane is solving
+    clock: Floats
+    equations: Equations
+    definitions: Definitions
+    stages: Stages
+    nodes: Nodes
+    history: History
+    stops: Stops
+    observer: Observer
+    sampler: Sampler
+    flips: Floats
+    events: Events
+
+
 class Step(NamedTuple):
     t: Lanes
     h: Lanes
@@ -83,8 +101,7 @@ LAST_ERROR = 12
 CRAWLS = 13  # attempts near the rounding of t since the last step of some length
 SEED = 14
 LONGEST_STEP = 15
-PULSES = 16  # that have been added
-NEXT_PROBE = 17  # the step at which to look for stiffness
-STIFFNESS = 18  # the evidence for it
-CREEPS = 19  # attempts since the last step that kept up the pace of the whole solve
-CLOCK_ROWS = 20
+NEXT_PROBE = 16  # the step at which to look for stiffness
+STIFFNESS = 17  # the evidence for it
+CREEPS = 18  # attempts since the last step that kept up the pace of the whole solve
+CLOCK_ROWS = 19

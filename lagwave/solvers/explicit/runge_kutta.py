@@ -59,7 +59,7 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
         node = stage if stage < END_STAGE else stage - 1
         form_stage(stage, len(stages.y), address(stages.y, 0), h, address(stages.slopes, 0), address(nodes.y, 0))
         if some_lag_is_zero:
-            _read_present(equations, nodes, lags, node)
+            read_present(equations, nodes, lags, node)
         call_model(
             equations.slopes if stage else equations.bounded_slopes,
             address(nodes.times, node),
@@ -72,7 +72,7 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
 
 
 @inline
-def _read_present(equations: Equations, nodes: Nodes, lags: Floats, node: int) -> None:
+def read_present(equations: Equations, nodes: Nodes, lags: Floats, node: int) -> None:
     """A lag of 0 reads the stage's own state."""
     taps = equations.taps
     for lag in range(len(lags)):

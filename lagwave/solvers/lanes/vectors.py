@@ -128,6 +128,17 @@ def sqrt(typing: Any, value: Any) -> Any:
 
 
 @intrinsic
+def floor(typing: Any, value: Any) -> Any:
+    return lanes_type(value), _lower(_llvm_function("floor"))
+
+
+@intrinsic
+def fenced_product(typing: Any, left: Any, right: Any) -> Any:
+    """Rounded by itself, so that a sum with it has the same bits wherever that is taken."""
+    return lanes_type(left, right), _lower(lambda builder, left, right: fenced(builder, builder.fmul(left, right)))
+
+
+@intrinsic
 def larger(typing: Any, left: Any, right: Any) -> Any:
     return lanes_type(left, right), _lower(_choice(">"))
 

@@ -147,10 +147,11 @@ def _context() -> Any:
 @cache
 def _operations() -> Mapping[str, Callable[..., Any]]:
     mp = _context()
-    named = {name: getattr(mp, name) for name in ("log", "sqrt", "sin", "cos", "tan", "tanh", "gamma")}
+    alike = "log log10 sqrt sin cos tan sinh cosh tanh asin acos atan atan2 erf gamma floor"
     return {
         **FOLDED,
-        **named,
+        **{name: getattr(mp, name) for name in alike.split()},
+        "log2": lambda x: mp.log(x, 2),
         "exp": lambda x: mp.exp(x) if x < 1e15 else mp.inf,  # it would take for ever
         "pow": operator.pow,
         "abs": abs,

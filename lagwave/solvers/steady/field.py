@@ -23,6 +23,7 @@ Checkpoint = Callable[[], None]  # raises if the work is no longer wanted
 JUST_ABOVE = 1e-120
 NEGLIGIBLE = 1e-50
 STEADY = 1e-13  # a rate this small beside its terms is 0
+ROUGH = ("pow", "sqrt", "log", "log10", "log2")
 ROUNDING = 1e-12  # beside the largest entry of a matrix
 
 
@@ -50,7 +51,7 @@ class Field:
         nodes = ordered(roots)
         self.lags = list(dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed"))
         # Whether a slope may go on changing as a state approaches 0.
-        self.rough = any(node.op in ("pow", "sqrt", "log") and node.args[0].uses_state for node in nodes)
+        self.rough = any(node.op in ROUGH and node.args[0].uses_state for node in nodes)
         self._lags = Tape(self.lags)
         # The first group is that of the present states, and then there is one for each lag.
         groups = {lag: group for group, lag in enumerate(self.lags, start=1)}

@@ -1,1 +1,1 @@
-"""What the kernels of all methods share: stops, pulses, observers and their arrays."""
+"""What the kernels of all methods share: stops, events, observers and their arrays."""

@@ -8,13 +8,12 @@ from itertools import accumulate, chain, pairwise
 import numpy as np
 
 from lagwave.model.derivative import MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Tape, table
-from lagwave.model.graph import Graph, Node
+from lagwave.model.evaluation import Floats, Tape, table
+from lagwave.model.graph import Data, Graph, Node
 from lagwave.model.model import Values
 from lagwave.model.system import System
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.failure import Status
-from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Outcome, Problem
 from lagwave.solvers.stepping.patience import Patience
 from lagwave.solvers.stepping.records import Batch, Settings
@@ -28,23 +27,23 @@ SEED = 1e-6  # share of the smallest initial value below which a state that has 
 SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
 TIE = 30  # in step tolerances
 CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
-JUST_BEFORE = 1 - 4 * EPSILON  # a pulse at 3*0.1 moves onto an output at 0.3, so that this includes it
-PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes a pulse at that very time
+PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes an event at that very time
 
 
 @lru_cache(maxsize=32)
 def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
     """Everything that a batch needs, and where each group of it lies."""
-    pulses, zero = system.schedule.pulses, Graph().number(0)
+    events, number = system.schedule.events, Graph().number
     groups: list[Sequence[Node]] = [
         [system.order],
-        program.constants,
+        [number(node.numbers.ctypes.data) if isinstance(node, Data) else node for node in program.constants],
         system.frequencies,
-        [pulse.amount for pulse in pulses],
-        # The last three are the sources of kinks. A lag that varies is none.
-        [lag if lag.constant else zero for lag in system.lags],
+        [node for event in events for node in (event.every, event.until, event.after)],
+        [jump.amount if jump.amount.constant else number(0) for jump in system.schedule.jumps],
+        [time for event in events for time in event.times],
+        # The last two are the sources of kinks. A lag that varies is none.
+        [lag if lag.constant else number(0) for lag in system.lags],
         system.landmarks,
-        [pulse.start for pulse in pulses],
     ]
     edges = list(accumulate(map(len, groups), initial=0))
     return Tape([*chain(*groups), *program.timetables]), [slice(*ends) for ends in pairwise(edges)]
@@ -55,17 +54,12 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
     tape, groups = _constants(system, program)
     found = tape(*values)
     every, timetables = table(found[: groups[-1].stop], points), found[groups[-1].stop :]
-    orders, constants, frequencies, amounts, lags, _, times = (every[:, group] for group in groups)
+    orders, constants, frequencies, timings, amounts, times, lags, _ = (every[:, group] for group in groups)
     if timetables:
         constants = np.hstack(
             [constants, *(np.broadcast_to(rows, (np.shape(rows)[0], points)).T for rows in timetables)]
         )
-    sources, pulses = every[:, groups[4].start :], np.empty((points, 0, 3))
-    if system.schedule.pulses:
-        nearest = np.append(problem.times, np.inf)[np.searchsorted(problem.times, times * JUST_BEFORE)]
-        times[:] = np.minimum(times, np.where(times > 0, nearest, np.inf))
-        targets = np.broadcast_to([float(pulse.target) for pulse in system.schedule.pulses], times.shape)
-        pulses = np.take_along_axis(np.stack([times, targets, amounts], axis=2), times.argsort()[:, :, None], axis=1)
+    sources = every[:, groups[-2].start :]
     fastest = np.fmax.reduce(np.abs(frequencies), axis=1, initial=0.0) * STEPS_IN_A_PERIOD / (2 * math.pi)
     least = np.where(initial == 0, np.inf, np.abs(initial)).min(axis=1)
     references = np.where(least < np.inf, least, 1.0)
@@ -74,24 +68,36 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
         constants=np.ascontiguousarray(constants),
         lags=np.ascontiguousarray(lags),
         sources=np.ascontiguousarray(np.sort(np.where(sources > 0, sources, np.inf))),
-        pulses=np.ascontiguousarray(pulses),
+        timings=np.ascontiguousarray(timings).reshape(points, len(system.schedule.events), 3),
+        amounts=np.ascontiguousarray(amounts),
+        agenda=_agenda(system, times),
         orders=orders[:, 0].copy(),
-        longest_steps=problem.end
-        / np.clip(fastest * problem.end, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
+        longest_steps=problem.span
+        / np.clip(fastest * problem.span, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
         references=references,
         seeds=SEED * references,
         pushes=np.empty((points, 0, 2)) if problem.pushes is None else problem.pushes,
     )
 
 
+def _agenda(system: System, times: Floats) -> Floats:
+    if not times.size:
+        return np.empty((len(times), 0, 2))
+    owners = np.array([float(index) for index, event in enumerate(system.schedule.events) for _ in event.times])
+    order = times.argsort(kind="stable")[:, ::-1]
+    return np.ascontiguousarray(np.stack([np.take_along_axis(times, order, axis=1), owners[order]], axis=2))
+
+
 def new_settings(problem: Problem, batch: Batch, level: int, patience: Patience) -> Settings:
     solver, system = problem.solver, problem.model.system
     tolerance = step_tolerance(solver, level)
+    sees_the_small = bool(system.schedule.conditions) or any(extreme.sign < 0 for extreme in problem.extremes)
     return Settings(
-        end=float(problem.end) * (PAST_THE_END if system.schedule.pulses else 1),
+        start=float(problem.start),
+        end=float(problem.span) * (PAST_THE_END if system.schedule.events else 1),
         tolerance=tolerance,
         floor=max((solver.atol or 0.0) * tolerance / solver.rtol, SMALLEST_ERROR),
-        fades=solver.atol is None and level < 2 and all(extreme.sign > 0 for extreme in problem.extremes),
+        fades=solver.atol is None and level < 2 and not sees_the_small,
         tie=TIE * step_tolerance(solver, 0),
         splits=1.0 + level,
         max_attempts=float(solver.max_steps * (CHECK_BUDGET if level else 1)),

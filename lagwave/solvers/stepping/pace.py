@@ -11,6 +11,8 @@ STRETCH = 1.05  # a step may grow by this to land on a stop
 MOST_CRAWLS = 5000
 # A step of this share of t starts the count anew. A state that bounces off a pole takes shorter ones in between.
 STRIDING = 1e-9
+# A crossing at a θ between these has no inner node before it, so the step is taken again, so many times that long.
+UNSEEN, RETAKEN = (1e-9, 0.06), 3.0
 CREEPING = 1e-2  # of the mean step so far
 
 GREATEST_NOISE = 1e-6  # relative to the state; a pole would otherwise pass for noise

@@ -7,6 +7,7 @@ from lagwave.solvers.problem import Ints
 
 
 class Settings(NamedTuple):
+    start: float  # all other times count from this
     end: float
     tolerance: float  # of one step, relative to each state's size
     floor: float  # of one step, absolute
@@ -29,7 +30,9 @@ class Batch(NamedTuple):
     lags: Floats  # [point, lag]
     sources: Floats  # [point, source]: the lags and landmarks, sorted
     orders: Floats  # [point]: of the derivative
-    pulses: Floats  # [point, pulse, 3]: time, state and amount, in order of time
+    timings: Floats  # [point, event, 3]: every, until and after
+    amounts: Floats  # [point, jump]: those that do not vary
+    agenda: Floats  # [point, time, 2]: each given time and its event, the latest first
     longest_steps: Floats  # [point]
     references: Floats  # [point]: a size for states that have had none of their own yet
     seeds: Floats  # [point]: a state that has been no larger than this counts as 0
@@ -43,6 +46,25 @@ class Stops(NamedTuple):
     upcoming: Ints  # [lane]
     depths: Ints  # [stop]: how many lags were added to a source; needed only while planning
     echoed: Ints  # [lag]: the stop to which that lag is added next; likewise
+    is_open: bool  # whether stops can arise on the way. All the rest is for those
+    horizon: int  # the address of the system's, or 0
+    ahead: Floats  # [3, lane]: its argument, its result, and that as it was at the lane's last stop
+    breaks: Floats  # [lane, slot, 2]: a ring of the latest, with their times and depths
+    noted: Ints  # [lane]: how many there have been
+    heard: Ints  # [lane, lag]: how many of them that lag has carried on
+
+
+class Events(NamedTuple):
+    function: int  # its address, or 0. It gives the conditions, and then the amounts that vary
+    values: Floats  # [result, stride, lane]
+    rules: Ints  # [event, 3]: its first jump, the one after its last, and whether it fires only once
+    conditional: Ints  # [condition]: its event
+    jumps: Ints  # [jump, 3]: the state, how it changes, and the result that has the amount or -1
+    agenda: Floats  # [lane, entry, 4]: the changes to come, the next one last
+    counts: Ints  # [lane, 3]: entries in that, and the status and the culprit of a failure
+    marks: Floats  # [lane, event, 5]: what is known of each so far
+    outputs: Floats  # the times at which series are sampled, and infinity
+    first_culprit: int
 
 
 class Observer(NamedTuple):

@@ -1,13 +1,16 @@
 """The times at which the solution is not smooth, so that steps must end on them.
 
 A source is a lag, where the jump or kink at t = 0 first returns, or a landmark in the equations. Each
-lag carries it on, one derivative higher each time.
+lag carries it on, one derivative higher each time. Those are planned beforehand. Events and horizons are
+met on the way, and their echoes are kept in a ring.
 """
 
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.arrays import address, store
+from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import Lanes
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.stepping.records import Stops
@@ -16,6 +19,12 @@ from lagwave.solvers.stepping.records import Stops
 DEEPEST = 7
 # With many lags their sums multiply. The faintest are then left to error control.
 ECHOES = 500
+# Likewise with so many breaks within one lag, where the steps are short in any case. Each then echoes once.
+CROWDED = 64
+RING = 4096
+WHEN, DEPTH = 0, 1
+ASKED, ANSWER, HORIZON = 0, 1, 2
+LEAD = 1e-13  # of the span. The horizon is looked for from so far on, where rounding cannot hide a break just passed
 
 
 @inline
@@ -30,7 +39,58 @@ def plan_stops(stops: Stops, lane: int, sources: Floats, lags: Floats, longest_l
     depth = DEEPEST
     while not _merge(stops, lane, sources, lags, longest_lag, end, depth):
         depth -= 1
-    stops.upcoming[lane] = 1
+    if stops.is_open:
+        stops.noted[lane], stops.ahead[HORIZON, lane] = 0, np.inf
+        for lag in range(len(lags)):
+            stops.heard[lane, lag] = 0
+
+
+@inline
+def look_ahead(stops: Stops, t: Lanes, constants: Floats, end: float) -> None:
+    if stops.horizon:
+        store(stops.ahead, ASKED, t + LEAD * end)
+        asked, answer = address(stops.ahead, ASKED), address(stops.ahead, ANSWER)
+        call_model(stops.horizon, asked, asked, asked, address(constants, 0), answer)
+
+
+@inline
+def next_stop(stops: Stops, lane: int, t: float, lags: Floats, longest_lag: float, event: float, end: float) -> float:
+    """From a stop or an event at t, after `look_ahead`. `event` is the time of the next that is known."""
+    gap = rounding_gap(t, longest_lag) if stops.is_open else 0.0
+    while stops.times[lane, stops.upcoming[lane]] <= t + gap and stops.times[lane, stops.upcoming[lane]] < end:
+        stops.upcoming[lane] += 1
+    planned = stops.times[lane, stops.upcoming[lane]]
+    if not stops.is_open:
+        return float(planned)
+    return float(min(planned, min(event, _next_break(stops, lane, t, lags, gap))))
+
+
+@routine
+def _next_break(stops: Stops, lane: int, t: float, lags: Floats, gap: float) -> float:
+    """Passes the horizon and the echoes at t, and notes them to be echoed in turn."""
+    ring, noted = stops.breaks[lane], stops.noted[lane]
+    depth, oldest = 0.0 if stops.ahead[HORIZON, lane] <= t + gap else float(DEEPEST), noted
+    for lag, length in enumerate(lags):
+        heard = max(stops.heard[lane, lag], noted - len(ring) + 1) if length > 0 else noted
+        while heard < noted and ring[heard % len(ring), WHEN] + length <= t + gap:
+            depth, heard = min(depth, ring[heard % len(ring), DEPTH] + 1), heard + 1
+        stops.heard[lane, lag], oldest = heard, min(oldest, heard)
+    if depth < (DEEPEST if noted - oldest < CROWDED else 1):
+        note_jump(stops, lane, t, depth)
+    following = stops.ahead[HORIZON, lane] = stops.ahead[ANSWER, lane] if stops.horizon else np.inf
+    for lag, length in enumerate(lags):
+        if length > gap and stops.heard[lane, lag] < stops.noted[lane]:
+            following = min(following, ring[stops.heard[lane, lag] % len(ring), WHEN] + length)
+    return float(following)
+
+
+@inline
+def note_jump(stops: Stops, lane: int, t: float, depth: float) -> None:
+    """`depth` counts the lags that have carried it here."""
+    ring, noted = stops.breaks[lane], stops.noted[lane]
+    if len(ring) and not (noted and ring[(noted - 1) % len(ring), WHEN] == t):
+        ring[noted % len(ring), WHEN], ring[noted % len(ring), DEPTH] = t, depth
+        stops.noted[lane] = noted + 1
 
 
 @inline

@@ -1,17 +1,23 @@
 """Allocates the arrays that every kernel has."""
 
 from collections.abc import Iterable
+from functools import lru_cache
+from itertools import accumulate, count, pairwise
 
 import numpy as np
 
+from lagwave import limits
 from lagwave.model.evaluation import Floats
+from lagwave.model.schedule import Schedule
+from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import LANES, TERMS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.chatter import FLIP_FIELDS
+from lagwave.solvers.stepping.events import MARKS, WAITING
 from lagwave.solvers.stepping.observer import TRACKER_FIELDS
-from lagwave.solvers.stepping.records import Observer, Sampler, Stops
-from lagwave.solvers.stepping.stops import ECHOES
+from lagwave.solvers.stepping.records import Events, Observer, Sampler, Stops
+from lagwave.solvers.stepping.stops import ECHOES, RING
 
 # Of a ring of past steps. Points that overflow it are solved again with a longer one.
 FIRST_SLOTS = 256
@@ -22,10 +28,54 @@ def integers(*shape: int) -> Ints:
     return np.zeros(shape, dtype=np.int64)
 
 
-def new_stops(problem: Problem, lanes: int) -> Stops:
-    system = problem.model.system
-    count = len(system.landmarks) + len(system.lags) + len(system.schedule.pulses) + ECHOES
-    return Stops(np.empty((lanes, count)), integers(LANES), integers(count), integers(len(system.lags)))
+def new_stops(problem: Problem, program: Program, lanes: int) -> Stops:
+    system, horizon = problem.model.system, 0 if problem.solver.is_fixed else program.address("horizon")
+    lags, is_open = len(system.lags), bool(horizon or system.schedule.events)
+    room = len(system.landmarks) + lags + ECHOES
+    return Stops(
+        times=np.empty((lanes, room)),
+        upcoming=integers(LANES),
+        depths=integers(room),
+        echoed=integers(lags),
+        is_open=is_open,
+        horizon=horizon,
+        ahead=lane_array(3),
+        breaks=np.empty((lanes, RING if is_open and lags else 0, 2)),
+        noted=integers(LANES),
+        heard=integers(LANES, lags),
+    )
+
+
+def new_events(problem: Problem, program: Program, lanes: int, stride: int) -> Events:
+    system, schedule = problem.model.system, problem.model.system.schedule
+    rules, conditional, jumps, entries = _event_tables(schedule)
+    return Events(
+        function=program.address("instant"),
+        values=lane_array(len(conditional) + len(schedule.varying_amounts), stride),
+        rules=rules,
+        conditional=conditional,
+        jumps=jumps,
+        agenda=np.empty((lanes, entries, 4)),
+        counts=integers(LANES, 3),
+        marks=np.empty((lanes, len(rules), len(MARKS))),
+        outputs=_outputs(problem) if schedule.events else np.empty(0),
+        first_culprit=len(system.series) + len(system.varying_lags) + len(system.switches),
+    )
+
+
+@lru_cache(maxsize=32)
+def _event_tables(schedule: Schedule) -> tuple[Ints, Ints, Ints, int]:
+    """With the room that the agenda needs."""
+    events, results = schedule.events, count(len(schedule.conditions))
+    ends = pairwise(accumulate((len(event.jumps) for event in events), initial=0))
+    rules = [(*own, event.text.once) for own, event in zip(ends, events, strict=True)]
+    jumps = [(jump.target, jump.how, -1 if jump.amount.constant else next(results)) for jump in schedule.jumps]
+    return (
+        np.array(rules, dtype=np.int64).reshape(-1, 3),
+        np.array([index for index, event in enumerate(events) if event.condition], dtype=np.int64),
+        np.array(jumps, dtype=np.int64).reshape(-1, 3),
+        sum(len(event.times) or 1 for event in events) + WAITING * bool(schedule.conditions),
+    )
 
 
 def new_observer(problem: Problem, cells: Ints) -> Observer:
@@ -59,11 +109,15 @@ def new_flips(problem: Problem) -> Floats:
 
 def new_sampler(problem: Problem) -> Sampler:
     return Sampler(
-        times=np.append(problem.times if problem.sampled else [], np.inf),
+        times=_outputs(problem),
         series=np.array(problem.sampled, dtype=np.int64),
         upcoming=integers(LANES),
         upcoming_time=lane_array(1),
     )
+
+
+def _outputs(problem: Problem) -> Floats:
+    return np.append(problem.times - problem.start if problem.sampled else [], np.inf)
 
 
 def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
@@ -87,6 +141,8 @@ def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
         excused=np.empty(points),
         rests=integers(points, len(system.states)),
         may_repel=integers(points),
+        fired=integers(points),
+        events=np.empty((points, limits.LISTED_EVENTS if problem.lists_events and system.schedule.events else 0, 2)),
         trail=np.zeros((points, PROBES if level else 0, 2 + len(system.states))),
         residuals=np.zeros((points, len(system.states) * problem.detailed)),
     )

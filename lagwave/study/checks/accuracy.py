@@ -41,7 +41,7 @@ def allowed_error(solver: Solver, returned: Floats, scale: Floats) -> Floats:
 
 
 def allowed_time_error(problem: Problem) -> float:
-    return max(1e-6, 10 * problem.solver.rtol) * problem.end
+    return max(1e-6, 10 * problem.solver.rtol) * problem.span
 
 
 def distance(first: Floats, second: Floats) -> Floats:
@@ -61,8 +61,9 @@ def largest_magnitude(samples: Floats) -> Floats:
 def negative_states(model: Model, varied: Varied, dips: Floats, errors: Floats) -> NDArray[np.bool_]:
     """For [point, state], whether a population went below 0 by more than its error."""
     below = dips[:, :, 0] < -errors
+    below[:, model.system.own_states :] = False
     if model.nonnegative is None and below.any():
-        for initial in model.values(varied).initial:
+        for initial in model.values(varied).initial[: model.system.own_states]:
             below &= np.reshape(np.asarray(initial) >= 0, (-1, 1))
     return below & (model.nonnegative is not False)
 

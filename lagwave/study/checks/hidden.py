@@ -39,7 +39,7 @@ class Hidden(NamedTuple):
 
     def __str__(self) -> str:
         finding = "grows" if self.certain else "may grow"
-        return f"from about t = {self.since:.2g} a disturbance {finding} that the steps are too long to follow"
+        return f"from about t = {self.since:.4g} a disturbance {finding} that the steps are too long to follow"
 
 
 def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, check: Outcome) -> dict[int, Hidden]:
@@ -69,7 +69,7 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
         entries[:, field.rows < states] *= order * times[:, None] ** (order - 1)
     power = 1 / order if system.derivative == CAPUTO else 1.0
 
-    edges = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [problem.end]])
+    edges = np.concatenate([[0.0], (times[1:] + times[:-1]) / 2, [problem.span]])
     reaches = _reaches(field, entries, states)
     long = np.flatnonzero(steps * reaches**power > FOLLOWED)
     if not len(long):
@@ -79,7 +79,7 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
     size = states + nodes * len(read)
     if size > LARGEST_ORDER or delays.shape[1] * field.size**2 > MOST_ENTRIES:
         until = max(edges[min(long[-1] + 2, len(times))], problem.fine.until)
-        return Hidden(edges[long[0]], Fine(steps[long].min() / 2, until), certain=False)
+        return Hidden(problem.start + edges[long[0]], Fine(steps[long].min() / 2, until), certain=False)
     fewest = FEWEST_PROBES if 3 * size < LARGEST_ORDER else 3
     firsts = _unlike(np.hstack([entries, delays])[long], max(work / size**3, fewest))
     probes, spans = long[np.append(firsts[1:], len(long)) - 1], np.add.reduceat(np.diff(edges)[long], firsts)
@@ -97,7 +97,7 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
     if len(read) and not (spectrum(matrices[worst], delays[probes[worst]], 1).roots.real > 0).any():
         return None
     first, last = long[firsts[rates > 0][0]], probes[rates > 0][-1]
-    return Hidden(edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))
+    return Hidden(problem.start + edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))
 
 
 def _disturbed(system: System, field: Field, entries: Floats, moved: Flags) -> Flags:
@@ -106,7 +106,7 @@ def _disturbed(system: System, field: Field, entries: Floats, moved: Flags) -> F
     Any other, as a disease that never came, has no disturbance to grow.
     """
     disturbed, acting = np.asarray(moved.any(axis=0)), entries.any(axis=0)
-    disturbed[[*system.history, *(pulse.target for pulse in system.schedule.pulses)]] = True
+    disturbed[[*system.history, *(jump.target for jump in system.schedule.jumps)]] = True
     while not disturbed[reached := field.rows[acting & disturbed[field.columns]]].all():
         disturbed[reached] = True
     return disturbed

@@ -59,7 +59,8 @@ def _pushes(problem: Problem, varied: Varied, first: Floats, check: Outcome) -> 
         last, start = check.samples[:, -1, : len(states)].T, initial[states]
         agrees = np.abs(first[:, -1, : len(states)].T - last) <= 4 * EPSILON * np.abs(last) + UNDERFLOWN
         moved = (last != start) | (check.largest.T[states] != np.abs(last))
-        rates = np.copysign(PUSH * np.abs(last) + UNDERFLOWN, start - last) / problem.end
+        moved &= np.array([[not problem.model.system.slopes[state].equals(0)] for state in states])  # or events did
+        rates = np.copysign(PUSH * np.abs(last) + UNDERFLOWN, start - last) / problem.span
         pushes[states] = np.where(agrees & moved & (check.rests.T[states] > 0), rates, 0.0)
         places[states] = np.where(np.abs(last) > UNDERFLOWN / PUSH, last, 0.0)
     return pushes, places

@@ -9,6 +9,7 @@ from itertools import count
 import numpy as np
 from numpy.typing import NDArray
 
+from lagwave import limits
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
@@ -35,7 +36,8 @@ HIDDEN_ADVICE = "Raise solver.max_steps, or shorten the run."
 def whole_solution(model: Model, end: float, times: Floats, solver: Solver) -> Problem:
     """Every series at the times, with its peak."""
     series = range(len(model.system.series))
-    return Problem(model, end, solver, times, tuple(series), tuple(Extreme(index, 1) for index in series))
+    peaks = tuple(Extreme(index, 1) for index in series)
+    return Problem(model, end, solver, times, tuple(series), peaks, lists_events=True)
 
 
 def verify(problem: Problem, integrator: Integrator) -> "Verified":
@@ -63,7 +65,7 @@ def _first_solve(problem: Problem, integrator: Integrator) -> "Verified":
         again = _solve(problem, integrator, 1)
         if not again.best.status[0]:
             return again
-        if _blows_up_elsewhere(again.best, found.best):
+        if _blows_up_elsewhere(problem, again.best, found.best):
             found.best.status[0] = Status.AMPLIFIED_ERROR
     raise_failure(problem, found.best)
     return found
@@ -80,7 +82,9 @@ def _tightened(found: "Verified", integrator: Integrator) -> "Verified":
         if status in OUT_OF_MEANS:
             return replace(found, cause=f"the tighter solve that measures the error {OUT_OF_MEANS[status]}")
         # A blow-up that only the checks meet means that the first solve stepped over it.
-        if status == Status.BLOW_UP and _blows_up_elsewhere(_solve(problem, integrator, level + 1).best, tighter.best):
+        if status == Status.BLOW_UP and _blows_up_elsewhere(
+            problem, _solve(problem, integrator, level + 1).best, tighter.best
+        ):
             return replace(found, cause=f"other steps make it grow without bound. {stuck.ADVICE}")
         raise_failure(problem, tighter.best)
         found = replace(tighter, other=found.best)
@@ -92,9 +96,9 @@ def _tightened(found: "Verified", integrator: Integrator) -> "Verified":
     return found
 
 
-def _blows_up_elsewhere(outcome: Outcome, first: Outcome) -> bool:
+def _blows_up_elsewhere(problem: Problem, outcome: Outcome, first: Outcome) -> bool:
     """Or not at all."""
-    apart = not math.isclose(outcome.failure_time[0], first.failure_time[0], rel_tol=SAME_TIME)
+    apart = not math.isclose(*(one.failure_time[0] - problem.start for one in (outcome, first)), rel_tol=SAME_TIME)
     return bool(not outcome.status[0] or (outcome.status[0] == Status.BLOW_UP and apart))
 
 
@@ -103,7 +107,8 @@ def raise_failure(problem: Problem, outcome: Outcome) -> None:
     if status := int(outcome.status[0]):
         time, series = float(outcome.failure_time[0]), int(outcome.failure_series[0])
         failure = describe_failure(status, time, series, problem.model.system.culprits)
-        if (grid := problem.solver.grid(problem.end)) is not None:
+        if (grid := problem.grid) is not None:
+            grid += problem.start
             index = min(int(np.searchsorted(grid, time, side="right")), len(grid) - 1)
             place = f"Interval {index} of {len(grid) - 1}, [{grid[index - 1]:.10g}, {grid[index]:.10g}]"
             failure = replace(failure, detail=f"{place}: {failure.detail}")
@@ -168,7 +173,24 @@ class Verified:
 
     def has_misses(self, among: int | None = None) -> bool:
         """In the first so many series, or in any."""
-        return bool(self._missed(self.other)[:, :among].any()) if self.other else True
+        return bool(self._missed(self.other)[:, :among].any() or self._event_in_doubt()) if self.other else True
+
+    def events(self) -> Floats:
+        """[event, 2]: the time and the index of each that is listed."""
+        return self.best.events[0, : self.best.fired[0]]
+
+    def _event_in_doubt(self) -> str | None:
+        """The first on which the two solves differ. One at the very end may come in only one of them."""
+        other, allowed = self.other or self.best, accuracy.allowed_time_error(self.problem)
+        both = self.events(), other.events[0, : other.fired[0]]
+        last = min((found[-1, 0] for found in both if len(found) == limits.LISTED_EVENTS), default=self.problem.end)
+        for index in np.unique(np.concatenate(both)[:, 1]):
+            times = [found[found[:, 1] == index, 0] for found in both]
+            own, others = (np.append(some, np.full(max(map(len, times)) - len(some), last)) for some in times)
+            for first in np.flatnonzero(np.abs(own - others) > allowed)[:1]:
+                name = self.problem.model.system.schedule.events[int(index)].name
+                return f"two solves differ on the event {name} near t = {min(own[first], others[first]):.8g}"
+        return None
 
     def is_at_rounding(self) -> bool:
         """Whether all that misses is allowed less error than its own terms are rounded by, or its reference has."""
@@ -191,6 +213,7 @@ class Verified:
 
     def _misses(self, other: Outcome) -> Iterator[str]:
         errors, allowed, names = self._errors(other), self._allowed(), self.problem.model.system.series.declared
+        yield from filter(None, [self._event_in_doubt()])
         for index in np.flatnonzero((errors > allowed).any(axis=0)):
             if errors[0, index] > allowed[0, index]:
                 yield f"{names[index]} may be off by {errors[0, index]:.2g}, where {allowed[0, index]:.2g} is allowed"

@@ -40,8 +40,9 @@ def coarse_grid_advice(problem: Problem, point: Varied) -> str:
     if problem.model.system.derivative == MUTAZ_SAADAOUI:
         advice += " Below the order 1 the solution starts like t^α, which needs short intervals near 0."
     if kinks := _kinks_inside(problem, point):
+        times = listed((f"{problem.start + kink:.8g}" for kink in kinks), 4)
         advice += (
-            f" The solution has a kink inside an interval, at t = {listed((f'{kink:.6g}' for kink in kinks), 4)}: "
+            f" The solution has a kink inside an interval, at t = {times}: "
             "there is one at each multiple or sum of the lags, and at each switch, and no polynomial follows it."
         )
     return f"{advice} Refine the grid, or leave out k, M and breakpoints to have them chosen."
@@ -49,7 +50,7 @@ def coarse_grid_advice(problem: Problem, point: Varied) -> str:
 
 def _kinks_inside(problem: Problem, point: Varied) -> list[float]:
     """Those in the derivatives that the polynomials have."""
-    system, grid = problem.model.system, problem.solver.grid(problem.end)
+    system, grid = problem.model.system, problem.grid
     lag_nodes = list(
         {node.args[0] for node in ordered(system.slopes) if node.op == "delayed" and node.args[0].constant}
     )
@@ -57,10 +58,10 @@ def _kinks_inside(problem: Problem, point: Varied) -> list[float]:
     lags, latest = [lag for lag in values[: len(lag_nodes)] if lag > 0], np.array(values)
     kinks = np.empty(0)
     for _ in range(problem.solver.terms - 1):
-        latest = np.unique(latest[(latest > 0) & (latest < problem.end)])[:MOST_KINKS]
+        latest = np.unique(latest[(latest > 0) & (latest < problem.span)])[:MOST_KINKS]
         kinks, latest = np.union1d(kinks, latest), np.add.outer(latest, lags).ravel()
     if grid is None:
         return []
     after = np.searchsorted(grid, kinks)
-    inside = kinks[np.minimum(grid[after] - kinks, kinks - grid[after - 1]) > SAME_TIME * problem.end]
-    return list(inside[np.diff(inside, prepend=-np.inf) > SAME_TIME * problem.end])
+    inside = kinks[np.minimum(grid[after] - kinks, kinks - grid[after - 1]) > SAME_TIME * problem.span]
+    return list(inside[np.diff(inside, prepend=-np.inf) > SAME_TIME * problem.span])

@@ -62,8 +62,11 @@ def test_initial_expressions_follow_the_parameters_and_can_be_replaced():
 @pytest.mark.parametrize("entry", catalogue().values(), ids=catalogue())
 def test_catalogue_explains_and_bounds_every_name(entry):
     model = entry.model
-    assert set(entry.meanings) == {*model.equations, *model.definitions, *model.parameters}
-    assert set(entry.ranges) == {*model.equations, *model.parameters}
+    bounded, others = (
+        {name.partition("[")[0] for name in names} for names in (model.equations | model.parameters, model.definitions)
+    )
+    assert set(entry.meanings) == bounded | others
+    assert set(entry.ranges) == bounded
     assert entry.presets[entry.default_preset].parameters == model.parameters
 
 

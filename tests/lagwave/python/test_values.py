@@ -57,3 +57,13 @@ def test_series_and_frames_as_mappings_and_lists():
 def test_pandas_is_optional():
     lines = "import sys; sys.modules['pandas'] = None; import lagwave; lagwave.simulate('sdtr').to_pandas()"
     assert "pip install pandas" in subprocess.run([sys.executable, "-c", lines], capture_output=True, text=True).stderr
+
+
+def test_a_model_may_be_a_text_or_a_file_and_a_table_a_series(tmp_path):
+    (file := tmp_path / "model.txt").write_text(text := "y' = k; y(0) = 0; k = 2")
+    for model in (text, file, str(file)):
+        assert lagwave.simulate(model, start=5, times=[7])["series"]["y"] == pytest.approx([4])
+    model = {"text": "y' = q; y(0) = 0", "tables": {"q": pd.Series([1, 3], index=[0, 2])}}
+    assert lagwave.simulate(model, times=[2])["series"]["y"] == pytest.approx([4])
+    draws = pd.DataFrame({"k": [1, 2], "initial.y": [10, 20]})
+    assert list(lagwave.sweep(text, draws, ["y(1)"], grid=False, end=1)["metrics"]["y(1)"]) == pytest.approx([11, 22])

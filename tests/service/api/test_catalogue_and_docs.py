@@ -21,6 +21,9 @@ def test_each_entry_can_be_posted_inline(service):
         "phtq",
         "saq",
         "sdtr",
+        "seir",
+        "seir-age",
+        "sir",
     ]
     for entry in entries:
         assert service.client.get(f"/v1/models/{entry['id']}").json() == entry
@@ -34,6 +37,7 @@ def test_validation(service, wrapped):
         return service.client.post("/v1/models/validate", json={"model": model} if wrapped else model)
 
     valid = validate(scalar("-d(t - tau)", parameters={"tau": 1}, definitions={"d": "y"})).json()
+    assert valid.pop("model")["equations"] == {"y": "-d(t - tau)"}
     assert valid == {
         "valid": True,
         "states": ["y"],
@@ -41,6 +45,9 @@ def test_validation(service, wrapped):
         "parameters": ["tau"],
         "lags": ["d(t - tau)"],
         "warnings": [],
+        "values": {"parameters": {"tau": 1}, "initial": {"y": 1}},
+        "text": "y' = -d(t - tau)\nd = y\n\ny(0) = 1\n\ntau = 1",
+        "places": {},
     }
     (error,) = validate(scalar("2*y(t + 1)")).json()["errors"]
     assert (error["pointer"], error["column"]) == ("/model" * wrapped + "/equations/y", 3)

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import pytest
 
-from service.cli import main
 from tests.harness import DEADLINE, LAGWAVE, Service, environment, free_port, wait_for
 from tests.scenarios import ENDLESS, EVERY_KIND, delay_sweep, scalar, sweep
 
@@ -26,22 +25,6 @@ FIT = {
     "model": {"equations": {"Größe": "a"}, "parameters": {"a": 1}, "initial": {"Größe": 0}},
     "analysis": {"kind": "fit", "estimate": {"a": [0, 2000]}, "starts": 2},
 }
-
-
-@pytest.fixture
-def lagwave(tmp_path, monkeypatch, capsys):
-    """Runs the command in this process, in a folder of its own, after writing the given files there."""
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
-    for name in ("LAGWAVE_URL", "LAGWAVE_API_KEY"):
-        monkeypatch.delenv(name, raising=False)
-
-    def run(line, files=()):
-        for name, content in dict(files).items():
-            Path(name).write_bytes(content if isinstance(content, bytes) else json.dumps(content).encode())
-        return subprocess.CompletedProcess(line, main(line.split()), *capsys.readouterr())
-
-    return run
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252"])
@@ -138,7 +121,7 @@ def test_an_output_that_cannot_be_made_does_not_lose_the_result(lagwave):
 
 def test_models(lagwave, service):
     listing = lagwave("models").stdout
-    assert [line.split()[0] for line in listing.splitlines()][-2:] == ["saq", "sdtr"]
+    assert [line.split()[0] for line in listing.splitlines()][-2:] == ["seir-age", "sir"]
     assert lagwave(f"models --url {service.url}").stdout == listing
     assert "Delay from contact" in lagwave("models sdtr").stdout
 

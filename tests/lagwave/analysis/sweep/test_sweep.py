@@ -145,3 +145,15 @@ def test_mistake_in_a_sweep(analysis, pointer, words):
 def test_an_axis_that_makes_a_lag_negative_is_refused():
     (mistake,) = mistakes_in(scalar("y(t - a)", parameters={"a": 1}), analysis=sweep({"a": [1, -2]}))
     assert (mistake.code, mistake.pointer) == ("invalid_lag", "/model/equations/y")
+
+
+def test_rows_go_together_and_may_have_more_columns_than_a_grid_has_axes():
+    draws = np.random.default_rng(0).uniform(0, 0.1, (30, 500))
+    vary = {f"k{index}": list(column) for index, column in enumerate(draws)}
+    model = scalar(f"-({' + '.join(vary)})*y", parameters=dict.fromkeys(vary, 0))
+    result = solve(model, [1], analysis=sweep(vary, ["y(1)"], grid=False), edges=[0, 7, 500])
+    assert result["metrics"]["y(1)"] == pytest.approx(np.exp(-draws.sum(axis=0)), rel=1e-8)
+    assert list(result["parameters"]["k11"]) == vary["k11"]
+    assert "row by row" in mistakes_in(model, analysis=sweep(vary))[0].detail
+    (mistake,) = mistakes_in(model, analysis=sweep({"k0": [1, 2], "k1": [1]}, grid=False))
+    assert mistake.pointer == "/analysis/vary/k1"

@@ -1,0 +1,64 @@
+"""A model's table from a CSV text. It is read as observations are, so dates and decimal commas work alike."""
+
+import re
+from collections.abc import Mapping
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from lagwave.data.cells import bad_cell, is_date
+from lagwave.data.sheets import HEADER_WITHIN, CsvData, NoHeader, is_time_heading, read_columns, rows_of
+from lagwave.fields import validated
+from lagwave.mistakes import listed, quoted
+from lagwave.model.names import Names
+
+SETTINGS = ("time_column", "decimal", "date_order", "start_date")
+BOM = "\ufeff"
+NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?")
+
+
+def with_rows(table: Mapping[str, Any], name: str, csv: str, start: float) -> dict[str, Any]:
+    """The table's fields, with `t` and `values` in the place of those that say how to read the text.
+
+    The values are in its `column`, or in the one of its name, or in the only one beside the time.
+    """
+    sheet = validated(CsvData, {"csv": "", **{key: table[key] for key in SETTINGS if key in table}})
+    sheet.csv, names = csv, Names("table", [name])
+    try:
+        times, columns, _ = read_columns(_mapped(sheet, name, table.get("column")), names, start)
+    except NoHeader:
+        if "column" in table:
+            raise bad_cell(f"no row has a time and the heading {quoted(str(table['column']))}.") from None
+        times, columns, _ = read_columns(_of_two_columns(sheet, name), names, start)
+    present = np.flatnonzero(~np.isnan(columns[0]))
+    order = present[times[present].argsort(kind="stable")]
+    if not len(order):
+        raise bad_cell("there is not one value here.")
+    for twice in times[order][1:][np.diff(times[order]) == 0][:1]:
+        raise bad_cell(f"two rows are for t = {twice:.10g}. A table has one value at each time.")
+    others = {key: value for key, value in table.items() if key not in (*SETTINGS, "column")}
+    return {**others, "t": times[order].tolist(), "values": columns[0][order].tolist()}
+
+
+def _mapped(sheet: CsvData, name: str, column: object) -> CsvData:
+    return sheet if column is None else sheet.model_copy(update={"columns": {str(column): name}})
+
+
+def _of_two_columns(sheet: CsvData, name: str) -> CsvData:
+    """Whatever their headings, and also with none."""
+    headings: list[str] = []
+    for delimiter in ";\t|, ":  # a comma may be a decimal one
+        above: list[str] = []
+        for row in islice(rows_of(sheet.csv, delimiter), HEADER_WITHIN):
+            cells = [cell.text for cell in row if cell.text]
+            if len(cells) > 1 and all(is_date(cell) or NUMERAL.fullmatch(cell) for cell in cells[:2]):
+                if len(cells) == len(above) == 2:
+                    return _mapped(sheet, name, above[not is_time_heading(above[1])])
+                if len(cells) == 2 and (not above or above[0].startswith("#")):
+                    return sheet.model_copy(update={"csv": f't{delimiter}"{name}"\n{sheet.csv.lstrip(BOM)}'})
+                headings = headings or above
+                break
+            above = cells
+    found = f" Its headings are {listed(map(quoted, headings))}; the table's column names one." if headings else ""
+    raise bad_cell(f"this needs two columns, of times and of values, or one that is headed {name}.{found}")

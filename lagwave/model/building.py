@@ -1,0 +1,192 @@
+"""From a model's text to its system."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+from lagwave import limits
+from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
+from lagwave.model.clock import elapsed, from_the_start
+from lagwave.model.derivative import MUTAZ_SAADAOUI, clock_rate, with_softened_time
+from lagwave.model.events import built_event, check_equalities, held_parameters
+from lagwave.model.expressions import Expressions
+from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
+from lagwave.model.guards import with_real_powers, without_overflow
+from lagwave.model.names import Names
+from lagwave.model.schedule import Event, Periods, Schedule
+from lagwave.model.system import Crossings, System, SystemText
+from lagwave.model.timing import Features, switched_states, trigger_of
+
+ByState = dict[int, tuple[Node, Source]]
+
+
+@lru_cache(maxsize=32)
+def build_system(text: SystemText) -> System:
+    try:
+        return _Builder(text).system()
+    except GraphTooLarge:
+        message = (
+            f"with its {'groups and ' if text.indices.items else ''}delayed definitions written out, the model has "
+            f"more than {limits.MODEL_OPERATIONS:,} operations, which is the limit."
+        )
+        raise invalid("too_large", text.path, message) from None
+
+
+class _Builder:
+    def __init__(self, text: SystemText) -> None:
+        """Builds every expression as it is written."""
+        self.text, self.graph = text, (graph := Graph(limits.MODEL_OPERATIONS))
+        self.expressions = expressions = Expressions(text, graph)
+        self.scope, self.parameters = expressions.scope, expressions.declared.parameters
+        self.own = Names("state", (source.name for source in text.equations))
+        events, periods = ([one for one in text.interventions if one.is_event == kind] for kind in (True, False))
+        changes = held_parameters(events, self.own.declared, self.parameters)
+        self.states = Names("state", (*self.own.declared, *(self.parameters.declared[at] for at in changes)))
+        held = {at: graph.node("state", index=state) for state, at in enumerate(changes, start=len(self.own))}
+        self.periods = Periods(graph, periods, self.parameters, expressions.fixed, expressions.time)
+        in_force = self.periods.in_force(elapsed(graph, text.start), held)
+
+        self.definitions = expressions.definitions(in_force)
+        self.slopes = [expressions.node(source, in_force) for source in text.equations] + [graph.number(0)] * len(held)
+        self.initial = self._by_state(text.initial, [expressions.fixed(source) for source in text.initial])
+        self.initial |= {held[at].index: (graph.node("parameter", index=at), source) for at, source in changes.items()}
+        self.history = self._by_state(text.history, [expressions.fixed(source, time=True) for source in text.history])
+        infections = [expressions.node(source, in_force) for source in text.new_infections]
+        self.infections = self._by_state(text.new_infections, infections)
+        self.events = [built_event(graph, event, expressions, self.states, held, in_force) for event in events]
+        self.order = expressions.fixed(text.order)
+        expressions.mistakes.raise_any()
+        check_equalities(self.events, self.scope.equalities, self.slopes)
+        self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
+
+    def system(self) -> System:
+        text, graph, states = self.text, self.graph, len(self.states)
+        history = {state: self._timed([node])[0] for state, (node, _) in self.history.items()}
+        written = list(self.scope.lags.values())
+        written = [
+            lag._replace(node=node)
+            for lag, node in zip(written, self._timed([lag.node for lag in written]), strict=True)
+        ]
+        varying = [lag for lag in written if not lag.node.constant]
+        timed = self._timed([*self.slopes, *self.definitions, *_event_nodes(self.events)])
+        every = self._with_history([*timed, *(lag.node for lag in varying)], history)
+        slopes, series, roots = every[:states], every[: states + len(self.definitions)], every[: len(timed)]
+        conditions = roots[len(series) : len(series) + sum(event.condition is not None for event in self.events)]
+        is_abrupt = graph.has("time", "min", "max", "step", "abs", "floor", "atan2")
+        driving, shown = (
+            Features(graph, (slopes + conditions) * is_abrupt),
+            Features(graph, (series + conditions) * is_abrupt),
+        )
+        if text.derivative == MUTAZ_SAADAOUI:
+            rate, softened = clock_rate(graph, self.order), with_softened_time(graph, timed[:states], self.order)
+            slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
+        nodes = ordered(every + slopes) if graph.has("delayed") else []
+        lags = dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed")
+        check_limit(len(lags), limits.LAGS, "different lags", text.path)
+        switches = self._switches(history)
+        triggers, crossings = self._triggers(list(switches), driving, conditions)
+        solved = [*slopes, *roots[states:], *triggers]
+        rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
+        if graph.has("exp", "pow", "sqrt"):
+            solved, rates = with_real_powers(without_overflow(solved), states), without_overflow(rates)
+        return System(
+            start=text.start,
+            parameters=self.parameters,
+            states=self.states,
+            own_states=len(self.own),
+            series=Names("state or definition", (*self.states.declared, *(one.name for one in text.definitions))),
+            derivative=text.derivative,
+            order=self.order,
+            order_source=text.order,
+            rates=tuple(rates[:states]),
+            history=history,
+            new_infections=dict(zip(self.infections, rates[states:], strict=True)),
+            slopes=tuple(solved[:states]),
+            definitions=tuple(solved[states : len(series)]),
+            initial=self.initial,
+            lags=tuple(lags),
+            written_lags=tuple(written),
+            varying_lags=tuple(lag._replace(node=node) for lag, node in zip(varying, every[len(roots) :], strict=True)),
+            schedule=Schedule(self.periods, _with_nodes(self.events, solved[len(series) : len(roots)]), text.start),
+            landmarks=tuple(shown.landmarks()),
+            horizon=shown.horizon.next_break,
+            frequencies=tuple(driving.frequencies()),
+            triggers=tuple(solved[len(roots) :]),
+            crossings=crossings,
+            forced=driving.is_forced(),
+            switches=tuple(switches.values()),
+            doubts=tuple(dict.fromkeys(self.scope.doubts)),
+        )
+
+    def _timed(self, roots: Sequence[Node]) -> list[Node]:
+        return from_the_start(self.graph, roots, self.text.start)
+
+    def _switches(self, history: Mapping[int, Node]) -> dict[Node, str]:
+        """By their triggers, with the histories built in."""
+        written, states = self.scope.switches, self.states.declared
+        names: dict[Node, str] = {}
+        for at, row in switched_states(self.slopes, list(written)).items() if written else ():
+            name = f"{states[row]} (through {quoted(written[at].term)} in {written[at].source.name})"
+            names.setdefault(trigger_of(self.graph, at), name)
+        return dict(zip(self._with_history(self._timed(list(names)), history), names.values(), strict=True))
+
+    def _triggers(
+        self, switches: list[Node], features: Features, conditions: list[Node]
+    ) -> tuple[list[Node], Crossings]:
+        bends, levels = list(dict.fromkeys([*switches, *features.triggers()])), features.levels()
+        compared = (node.args[0] for node in ordered(conditions) if node.op == "step" and not node.constant)
+        jumps = list(dict.fromkeys([*features.jumps(), *compared]))
+        jumps *= bool(conditions or levels or len({x.args[0] if x.op == "neg" else x for x in jumps}) > 1)
+        holding = [self.graph.apply("sub", self.graph.number(0.5), condition) for condition in conditions]
+        first = len(bends) + len(jumps)
+        return [*bends, *jumps, *holding, *levels], Crossings(len(bends), first, first + len(holding))
+
+    def _check_changed_parameters(self, in_force: Mapping[int, Node], held: Mapping[int, Path]) -> None:
+        changed = {
+            **{change.target: change.path for change in reversed((*self.periods.sets, *self.periods.scales))},
+            **held,
+        }
+        read = set(ordered([*self.slopes, *self.definitions, *_event_nodes(self.events)])) if changed else set()
+        for target, path in changed.items():
+            if self.graph.node("parameter", index=target) in ordered([self.order]):
+                raise invalid("invalid_value", path, "the order of the derivative cannot change during a run.")
+            if in_force[target] not in read and target not in held:
+                raise invalid("invalid_value", path, "no equation or definition reads this, so nothing would change.")
+
+    def _by_state(self, sources: Sequence[Source], nodes: Sequence[Node]) -> ByState:
+        built: ByState = {}
+        with self.expressions.mistakes.gathered():
+            states = self.own.each_once((source.name, source.path) for source in sources)
+            built.update(zip(states, zip(nodes, sources, strict=True), strict=True))
+        return built
+
+    def _with_history(self, roots: list[Node], history: Mapping[int, Node]) -> list[Node]:
+        """Lets each delayed state read its history before the start, so that no solver has to."""
+        graph = self.graph
+        if not graph.has("delayed"):
+            return roots
+
+        def guarded(node: Node, args: Sequence[Node]) -> Node | None:
+            if node.op != "delayed":
+                return None
+            (lag,) = args
+            before = history.get(node.index) or graph.node("initial", index=node.index)
+            then = graph.apply("sub", graph.node("time"), lag)
+            return graph.node(
+                "if_negative", then, self.scope.shifter.shift(before, lag), graph.node("delayed", lag, index=node.index)
+            )
+
+        graph.spend(-len(ordered(roots)))  # this pass copies the model once and cannot multiply it
+        return graph.rewrite(roots, guarded)
+
+
+def _event_nodes(events: Sequence[Event]) -> list[Node]:
+    """The conditions, and then the amounts."""
+    conditions = (event.condition for event in events if event.condition)
+    return [*conditions, *(jump.amount for event in events for jump in event.jumps)]
+
+
+def _with_nodes(events: Sequence[Event], nodes: Sequence[Node]) -> list[Event]:
+    """With these in the place of their `_event_nodes`."""
+    left = iter(nodes)
+    events = [event._replace(condition=next(left)) if event.condition else event for event in events]
+    return [event._replace(jumps=tuple(jump._replace(amount=next(left)) for jump in event.jumps)) for event in events]

@@ -1,0 +1,157 @@
+"""Puts a model together from what a request says of it."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+from lagwave import limits
+from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, check_limit, invalid, listed
+from lagwave.model.building import build_system
+from lagwave.model.derivative import ORDINARY
+from lagwave.model.groups.indices import Indices, indices_of
+from lagwave.model.groups.members import Entry, Groups
+from lagwave.model.groups.templates import Template
+from lagwave.model.interventions import Intervention
+from lagwave.model.model import Model
+from lagwave.model.names import Names, canonical, split
+from lagwave.model.parser import parse
+from lagwave.model.system import SystemText
+from lagwave.model.text import InlineModel
+
+UNSTARTED = "no initial value is given for "
+
+
+class Changes(NamedTuple):
+    """What a scenario adds to its model."""
+
+    parameters: Mapping[str, Any] = {}
+    initial: Mapping[str, Any] = {}
+    interventions: Sequence[Intervention] = ()
+    start: float = 0.0
+
+
+def build_model(text: InlineModel, changes: Changes | None = None, path: Path = ("model",)) -> Model:
+    """Checks the model at `path` of a request, and applies the request's own values on top."""
+    changes = changes or Changes()
+    indices = _indices(text, changes, path)
+    groups = Groups(indices, _expressions(text, changes, path))
+    equations = groups.declared(text.equations, (*path, "equations"), limits.STATES, "states")
+    definitions = groups.declared(text.definitions, (*path, "definitions"), limits.DEFINITIONS, "definitions")
+    declared = {**text.parameters, **_brought_along(text, changes, indices.own)}
+    parameters = groups.declared(declared, (*path, "parameters"), limits.PARAMETERS, "parameters")
+    tables = groups.declared(text.tables, (*path, "tables"), limits.TABLES, "tables")
+    check_limit(sum(len(table.value.t) for table in tables), limits.TABLE_ROWS, "rows in all tables", (*path, "tables"))
+
+    mistakes, states = Mistakes(), Names("state", (entry.name for entry in equations))
+    starts: dict[int, Entry] = {}
+    for place, given in (((*path, "initial"), text.initial), (("initial",), changes.initial)):
+        with mistakes.gathered():
+            starts |= _by_index(states, groups.assigned(given, place))
+    values = dict(enumerate(parameters))
+    with mistakes.gathered():
+        names = Names("parameter", (entry.name for entry in parameters))
+        values |= _by_index(names, groups.assigned(changes.parameters, ("parameters",)))
+    with mistakes.gathered():
+        for entry in (entry for entry in values.values() if isinstance(entry.value, str)):
+            raise invalid("invalid_value", entry.path, "this must be a number. An expression belongs in definitions.")
+    with mistakes.gathered():
+        lists = (((*path, "events"), text.events), (("interventions",), changes.interventions))
+        placed = ((change, (*place, index)) for place, some in lists for index, change in enumerate(some))
+        system = build_system(
+            SystemText(
+                path=path,
+                start=changes.start,
+                indices=indices,
+                parameters=tuple((entry.name, entry.path) for entry in parameters),
+                tables=tuple(entry.value.text(entry.name, entry.path) for entry in tables),
+                equations=_sources(equations),
+                definitions=_sources(definitions),
+                initial=_sources([entry for entry in starts.values() if isinstance(entry.value, str)]),
+                history=_sources(groups.assigned(text.history, (*path, "history"))),
+                new_infections=_sources(groups.assigned(text.new_infections, (*path, "new_infections"))),
+                derivative=text.derivative.kind,
+                order=_order(text, (*path, "derivative", "order")),
+                interventions=tuple(one for change, place in placed for one in change.texts(place, groups)),
+            )
+        )
+    mistakes.raise_any()
+
+    if missing := [name for index, name in enumerate(states.declared) if index not in starts]:
+        raise invalid("missing_field", (*path, "initial"), f"{UNSTARTED}{listed(missing)}.")
+    written = _standing_alone([starts[index] for index in range(len(states))], indices)
+    initial = (*written, *system.states.declared[len(states) :])
+    return Model(system, tuple(entry.value for entry in values.values()), initial, text.nonnegative)
+
+
+def with_values(text: InlineModel, model: Model, changes: Changes) -> InlineModel:
+    """The text, with the values that the changes gave the model. A member that differs gets an entry of its own."""
+    updates, numbers = {}, model.numbers()
+    for field in (field for field in numbers if getattr(changes, field)):
+        indices = _indices(text, changes, ())
+        groups = Groups(indices, _expressions(text, changes, ()))
+        groups.declared(text.equations, (), limits.STATES, "states")
+        section = getattr(text, field)
+        own = (
+            groups.assigned(section, ())
+            if field == "initial"
+            else groups.declared(section, (), limits.PARAMETERS, field)
+        )
+        before = dict(zip((canonical(entry.name) for entry in own), _standing_alone(own, indices), strict=True))
+        keys = {canonical(key): key for key in section}
+        changed = ((canonical(name), name, value) for name, value in numbers[field].items())
+        updates[field] = section | {keys.get(at, name): value for at, name, value in changed if before.get(at) != value}
+    return text.model_copy(update=updates) if updates else text
+
+
+def _standing_alone(entries: Sequence[Entry], indices: Indices) -> list[float | str]:
+    """Their values, with labels in the place of indices, so that a request can hold each under its member's name."""
+    lines = {entry.path: entry.source for entry in entries if entry.bound and isinstance(entry.value, str)}
+    templates = {path: Template(source, indices) for path, source in lines.items()}
+    return [templates[entry.path].text(entry.source) if entry.path in lines else entry.value for entry in entries]
+
+
+def _sources(entries: Sequence[Entry]) -> tuple[Source, ...]:
+    return tuple(entry.source for entry in entries)
+
+
+def _by_index(names: Names, entries: Sequence[Entry]) -> dict[int, Entry]:
+    return dict(zip(names.each_once((entry.name, entry.path) for entry in entries), entries, strict=True))
+
+
+def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
+    sections = (text.equations, text.definitions, text.parameters, text.tables, changes.parameters)
+    return indices_of(text.indices, (name for section in sections for name in section), (*path, "indices"))
+
+
+def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
+    sections = (text.equations, text.definitions, text.initial, text.history, text.new_infections)
+    own = [value for section in sections for value in section.values() if isinstance(value, str)]
+    changing = [part for change in (*text.events, *changes.interventions) for part in change.expressions()]
+    if text.indices:
+        check_limit(sum(map(len, own + changing)), limits.MODEL_LENGTH, "characters of expressions", path)
+    return own + changing
+
+
+def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str]) -> dict[str, Any]:
+    """Interventions may bring parameters of their own. Any other new name is a mistake, and is left to be found."""
+    sections = (text.parameters, text.equations, text.definitions, text.tables)
+    known = {canonical(split(name)[0]) for section in sections for name in section} if changes.interventions else set()
+    new = {name: base for name in changes.parameters if (base := canonical(split(name)[0])) not in known}
+    if not (new and changes.interventions):
+        return {}
+    texts = [part for change in changes.interventions for part in change.expressions()]
+    check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters", ("interventions",))
+    read = set(new.values())
+    with suppress(InvalidInput):  # which is reported with its place later
+        read = {canonical(split(term.name)[0]) for part in texts for term in parse(Source((), part), own)}
+    return {name: changes.parameters[name] for name, base in new.items() if base in read}
+
+
+def _order(text: InlineModel, path: Path) -> Source:
+    kind, order = text.derivative.kind, text.derivative.order
+    if kind == ORDINARY and order not in (None, 1):
+        message = "an ordinary derivative has no other order than 1. Set kind to caputo or mutaz-saadaoui."
+        raise invalid("invalid_value", path, message)
+    if kind != ORDINARY and order is None:
+        raise invalid("missing_field", path, "give a number in (0, 1], or a parameter's name.")
+    return Source(path, str(1 if order is None else order))

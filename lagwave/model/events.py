@@ -1,0 +1,72 @@
+"""Builds a model's events. A parameter that one of them changes becomes a state with no slope.
+
+So it is delayed, solved and returned as any state is, and no solver knows the difference.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+
+from lagwave import limits
+from lagwave.mistakes import Source, check_limit
+from lagwave.model.expressions import Expressions
+from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.model.interventions import InterventionText
+from lagwave.model.names import Names
+from lagwave.model.schedule import Event, Jump
+from lagwave.model.scope import Written
+
+
+def held_parameters(texts: Sequence[InterventionText], states: Sequence[str], parameters: Names) -> dict[int, Source]:
+    """Those that events change, each with the first change."""
+    held: dict[int, Source] = {}
+    targets = Names("state or parameter", (*states, *parameters.declared)) if texts else parameters
+    for text in texts:
+        for sources in (text.sets, text.scales, text.adds):
+            found = targets.each_once((source.name, source.path) for source in sources)
+            for index, source in zip(found, sources, strict=True):
+                if index >= len(states):
+                    held.setdefault(index - len(states), source)
+    if texts:
+        check_limit(
+            len(states) + len(held), limits.STATES, "states and parameters that events change", texts[0].path[:-1]
+        )
+        check_limit(sum(len(text.times) for text in texts), limits.EVENT_TIMES, "times of events", texts[0].path[:-1])
+    return held
+
+
+def built_event(
+    graph: Graph,
+    text: InterventionText,
+    expressions: Expressions,
+    states: Names,
+    held: Mapping[int, Node],
+    in_force: Mapping[int, Node],
+) -> Event:
+    """Its amounts read the parameters as events have left them, and its condition with the periods on top."""
+    condition, functions = None, expressions.scope.functions
+    if text.when:
+        condition = functions.truth(expressions.node(text.when, in_force))
+        for sign, edge in ((">=", text.start), ("<", text.stop)):
+            if edge:
+                condition = functions.both(
+                    functions.compare([sign], [graph.node("time"), expressions.fixed(edge)]), condition
+                )
+    jumps = (
+        Jump(states.index(source.name, source.path), how, expressions.node(source, held), source.path)
+        for how, sources in enumerate((text.sets, text.scales, text.adds))
+        for source in sources
+    )
+    every = expressions.fixed(text.every) if text.every else graph.number(math.inf)
+    after = expressions.fixed(text.after) if text.after else graph.number(0)
+    times = tuple(map(expressions.time, text.times))
+    return Event(text, times, every, expressions.time(text.stop), after, condition, tuple(jumps))
+
+
+def check_equalities(events: Sequence[Event], equalities: Sequence[Written], slopes: Sequence[Node]) -> None:
+    """No solver lands exactly where something that moves smoothly equals a number."""
+    conditions = {event.text.when for event in events}
+    for gap, source, span in (equality for equality in equalities if equality.source in conditions):
+        for node in ordered([gap], stop=lambda node: node.op in FLAT or node.op == "delayed"):
+            if node.op == "time" or (node.op in ("state", "delayed") and not slopes[node.index].equals(0)):
+                message = "the two sides are equal for an instant at most. Write >= or <=, or give times with at."
+                raise source.invalid("not_allowed_here", span, message)

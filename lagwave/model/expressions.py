@@ -1,0 +1,137 @@
+"""Turns each of a model's expressions into a node, and gathers the mistakes of all."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+from lagwave import limits
+from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
+from lagwave.model.graph import Graph, Node
+from lagwave.model.groups.templates import Template
+from lagwave.model.names import Names, canonical, check_name, split
+from lagwave.model.parser import Term
+from lagwave.model.scope import Declared, Scope
+from lagwave.model.system import SystemText
+from lagwave.model.tables import Curve
+from lagwave.model.tokens import plain_number
+
+ZERO = [Term("number", (0, 0))]
+
+
+class Expressions:
+    """One that has a mistake counts as 0, so that the checks of the others go on."""
+
+    def __init__(self, text: SystemText, graph: Graph) -> None:
+        self._text, self._graph, self.mistakes = text, graph, Mistakes()
+        _check_names(text)
+        self._templates = self._parsed()
+        self.declared = Declared(
+            parameters=Names("parameter", (name for name, _ in text.parameters)),
+            series=Names("state or definition", (source.name for source in text.equations + text.definitions)),
+            states=len(text.equations),
+            tables=Names("table", (table.name for table in text.tables)),
+            curves=list(map(Curve, text.tables)),
+            start=text.start,
+        )
+        self.scope = Scope(graph, self.declared)
+
+    def node(self, source: Source, changed: Mapping[int, Node]) -> Node:
+        """After the definitions."""
+        return self._built(self.scope, source, self._terms(source), changed)
+
+    def fixed(self, source: Source, time: bool = False) -> Node:
+        """Of what depends on no state, and on the parameters as no intervention has changed them."""
+        if (value := plain_number(source.text)) is not None:
+            return self._graph.number(value)
+        terms = self._terms(source)
+        scope = self._unchanged if self._definitions_in(terms) else self.scope
+        return self._built(scope, source, terms, {}, time=time, states=False)
+
+    def time(self, source: Source | None, otherwise: float = math.inf) -> Node:
+        if source is None:
+            return self._graph.number(otherwise)
+        return self._graph.apply("sub", self.fixed(source), self._graph.number(self._text.start))
+
+    def definitions(self, changed: Mapping[int, Node], scope: Scope | None = None) -> list[Node]:
+        """Builds each after those that it uses."""
+        scope, sources = scope or self.scope, dict(enumerate(self._text.definitions, start=self.declared.states))
+        parsed = {index: self._terms(source) for index, source in sources.items()}
+        try:
+            order = list(
+                TopologicalSorter({at: self._definitions_in(terms) for at, terms in parsed.items()}).static_order()
+            )
+        except CycleError as error:
+            cycle = [sources[index] for index in reversed(error.args[1])]
+            message = f"this definition needs itself: {listed(source.name for source in cycle)}."
+            raise invalid("circular_definition", cycle[0].path, message) from None
+        for index in order:
+            scope.values[index] = self._built(scope, sources[index], parsed[index], changed)
+        return [scope.values[index] for index in sources]
+
+    @cached_property
+    def _unchanged(self) -> Scope:
+        if not self._text.interventions:
+            return self.scope
+        self.definitions({}, scope := Scope(self._graph, self.declared))
+        return scope
+
+    def _definitions_in(self, terms: Sequence[Term]) -> list[int]:
+        found = (self.declared.series.find(term.name) for term in terms if term.name)
+        return [index for index in found if index is not None and index >= self.declared.states]
+
+    def _parsed(self) -> dict[Path, Template | None]:
+        """Each line once. What they would become is counted before any is written out."""
+        text, templates = self._text, dict[Path, Template | None]()
+        sources = [source for source in (*text.sources, text.order) if plain_number(source.text) is None]
+        lines = {source.path: source for source in sources}
+        length = sum(len(source.text) for source in lines.values())
+        check_limit(length, limits.MODEL_LENGTH, "characters of expressions", text.path)
+        for path, source in lines.items():
+            templates[path] = None
+            with self.mistakes.gathered():
+                templates[path] = Template(source, text.indices)
+        if text.indices.items:
+            size = sum(found.size for source in sources if (found := templates[source.path]))
+            check_limit(
+                size, limits.EXPANDED_TERMS, "names, numbers and operators with the groups written out", text.path
+            )
+        return templates
+
+    def _terms(self, source: Source) -> list[Term]:
+        if source.path not in self._templates:
+            return [Term("number", (0, len(source.text)), value=float(source.text))]
+        with self.mistakes.gathered():
+            return template.terms(source) if (template := self._templates[source.path]) else ZERO
+        return self._give_up(source)
+
+    def _built(
+        self, scope: Scope, source: Source, terms: list[Term], changed: Mapping[int, Node], **allowed: bool
+    ) -> Node:
+        with self.mistakes.gathered():
+            return scope.build(source, terms, changed, **allowed)
+        return scope.build(source, self._give_up(source), {})
+
+    def _give_up(self, source: Source) -> list[Term]:
+        """The other members of its group would only repeat the mistake."""
+        self._templates[source.path] = None
+        return ZERO
+
+
+def _check_names(text: SystemText) -> None:
+    if not text.equations:
+        raise invalid("invalid_value", (*text.path, "equations"), "a model needs at least one equation.")
+    named = [(source.name, source.path) for source in text.equations + text.definitions]
+    first: dict[str, tuple[str | int, bool]] = {}  # the section of each name, and whether it is a group's
+    mistakes, depth, wrong = Mistakes(), len(text.path), set[Path]()
+    for name, path in (*named, *text.parameters, *((table.name, table.path) for table in text.tables)):
+        if (line := path[: depth + 2]) not in wrong:
+            wrong.add(line)
+            with mistakes.gathered():
+                check_name(name, path)
+                base, labels = split(name)
+                if (earlier := first.get(canonical(base))) and not (labels and earlier == (path[depth], True)):
+                    raise invalid("duplicate_name", line, f"{quoted(base)} is already a name in {earlier[0]}.")
+                first[canonical(base)] = (path[depth], bool(labels))
+                wrong.remove(line)
+    mistakes.raise_any()

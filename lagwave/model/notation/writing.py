@@ -1,0 +1,78 @@
+"""Writes a model as lines, which read back as the same model."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from lagwave.model.interventions import CHANGES, Intervention
+from lagwave.model.notation.lines import Piece
+from lagwave.model.text import InlineModel
+
+ORDER = ("at", "when", "from", "every", "until", "after", "once", *CHANGES)
+ROWS_IN_A_LINE = 8
+
+
+def as_text(model: InlineModel) -> str:
+    derivative = model.derivative
+    paragraphs = [
+        [f"index {name} = {_index(index)}" for name, index in model.indices.items()],
+        [
+            *_lines("{}'", model.equations),
+            *(f"{name} = {_definition(text)}" for name, text in model.definitions.items()),
+        ],
+        [
+            *_lines("derivative {}", {} if derivative.order is None else {derivative.kind: derivative.order}),
+            *_lines("history {}", model.history),
+            *_lines("new_infections {}", model.new_infections),
+            *[f"option nonnegative = {str(model.nonnegative).lower()}"] * (model.nonnegative is not None),
+            *map(_event, model.events),
+        ],
+        list(_lines("{}(0)", model.initial)),
+        list(_lines("{}", model.parameters)),
+        [f"table {name} {table.between} = {_rows(table.t, table.values)}" for name, table in model.tables.items()],
+    ]
+    return "\n\n".join("\n".join(lines) for lines in paragraphs if lines)
+
+
+def _lines(left: str, section: Mapping[str, Any]) -> Iterator[str]:
+    return (f"{left.format(name)} = {_value(value)}" for name, value in section.items())
+
+
+def _value(value: Any) -> str:
+    if isinstance(value, list):
+        is_a_matrix = isinstance(value[0], list)
+        items = (",\n  " if is_a_matrix else ", ").join(map(_value, value))
+        return f"[\n  {items}]" if is_a_matrix else f"[{items}]"
+    if isinstance(value, str):
+        return "".join(" " if c.isspace() or not c.isprintable() else c for c in value).strip()
+    return repr(float(value)).removesuffix(".0")
+
+
+def _definition(value: float | str) -> str:
+    """A number alone would be a parameter."""
+    text = _value(value)
+    return text if isinstance(Piece(text, 0).value, str) else f"({text})"
+
+
+def _index(index: int | str | list[float | str]) -> str:
+    if not isinstance(index, list):
+        return str(index)
+    # In quotes, 5 is a word and no number.
+    labels = (f"'{one}'" if isinstance(one, str) and Piece(one, 0).value != one else _value(one) for one in index)
+    return f"[{', '.join(labels)}]"
+
+
+def _rows(times: list[float], values: list[float]) -> str:
+    rows = [f"{_value(time)}: {_value(value)}" for time, value in zip(times, values, strict=True)]
+    return ",\n  ".join(
+        ", ".join(rows[first : first + ROWS_IN_A_LINE]) for first in range(0, len(rows), ROWS_IN_A_LINE)
+    )
+
+
+def _event(event: Intervention) -> str:
+    given, clauses = event.given(), list[str]()
+    for word in (word for word in ORDER if given.get(word, False) is not False):
+        if word in CHANGES:
+            clauses += _lines(f"{word} {{}}", given[word])
+        else:
+            clauses.append(word if word == "once" else f"{word} {_value(given[word])}")
+    return f"event {'; '.join(clauses)}"
