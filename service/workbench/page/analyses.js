@@ -1,20 +1,15 @@
 // The form of each kind of analysis. `form` takes the model's subject, and values to start from.
 
 import { own, rounded } from "./dom.js";
-import { choice, commas, dependOn, group, number, ranges, solver, text, tick, wide } from "./fields.js";
+import { area, choice, commas, dependOn, group, number, ranges, solver, text, tick, wide } from "./fields.js";
 import { observations } from "./observations.js";
 import { usualRange } from "./sliders.js";
 
 export const ANALYSES = {
   sweep: {
     title: "Sweep",
-    purpose: "Solves at many values of one or two parameters.",
-    form: (subject, given) =>
-      group({
-        vary: axes(subject, given.vary, 2, 201),
-        metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `final(${subject.main})`]),
-        trajectories: tick("Keep the trajectories", given.trajectories),
-      }),
+    purpose: "Solves at many values of one or two parameters, or for each row of a table of them.",
+    form: sweep,
   },
   sensitivity: {
     title: "Sensitivity",
@@ -60,23 +55,25 @@ export const ANALYSES = {
 };
 
 /** What the forms need to know of a model. */
-export function subjectOf(model, entry) {
-  const starts = Object.entries(model.initial).filter(([, value]) => typeof value === "number");
+export function subjectOf({ model, names }, entry) {
   const values = Object.fromEntries([
-    ...Object.entries(model.parameters),
-    ...starts.map(([name, value]) => [`initial.${name}`, value]),
-  ]);
-  const [seeded] = starts.filter(([, value]) => value > 0).sort((first, second) => first[1] - second[1]);
-  const written = [...Object.values(model.equations), ...Object.values(model.definitions)].join(" ");
-  const lags = [...written.matchAll(/\(\s*t\s*[-−]\s*([^\s()]+)\s*\)/g)].map((match) => match[1]);
+    ...Object.entries(names.values.parameters),
+    ...Object.entries(names.values.initial).map(([name, value]) => [`initial.${name}`, value]),
+  ].filter(([, value]) => typeof value === "number"));
+  const [seeded] = names.states
+    .filter((name) => values[`initial.${name}`] > 0)
+    .sort((first, second) => values[`initial.${first}`] - values[`initial.${second}`]);
+  const lags = names.lags.map((term) => term.match(/\(\s*t\s*[-−]\s*([^\s()]+)\s*\)/)?.[1]);
+  const infected = Object.keys(model.new_infections)[0]?.split("[")[0];
+  const total = names.states[0]?.includes("[") ? names.definitions.find((name) => !name.includes("[")) : undefined;
   return {
     values,
-    parameters: Object.keys(model.parameters),
+    parameters: Object.keys(names.values.parameters),
     lag: lags.find((name) => name in model.parameters),
-    main: Object.keys(model.new_infections)[0] ?? seeded?.[0] ?? Object.keys(model.equations)[0] ?? "y",
+    main: total ?? names.states.find((name) => name.split("[")[0] === infected) ?? seeded ?? names.states[0] ?? "y",
     isCaputo: model.derivative?.kind === "caputo",
     study: entry?.sensitivity ?? { ranges: {}, metrics: [] },
-    allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "")),
+    allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "").split("[")[0]),
   };
 }
 
@@ -92,6 +89,34 @@ const byInput = (subject, range) =>
   Object.fromEntries(Object.entries(subject.values).map(([name, value]) => [name, range(name, value)]));
 
 const bounds = (subject) => byInput(subject, (name, value) => usualRange(value, subject.allowed(name)));
+
+function sweep(subject, given) {
+  const hasRows = given.grid === false && Object.values(given.vary).every(Array.isArray);
+  const fields = group({
+    vary: axes(subject, hasRows ? {} : given.vary, 2, 201),
+    rows: area("Or rows, such as posterior draws", hasRows ? asRows(given.vary) : "", "beta, gamma\n0.3, 0.1", asColumns),
+    metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `final(${subject.main})`]),
+    trajectories: tick("Keep the trajectories", given.trajectories),
+  });
+  const read = () => {
+    const { rows, ...others } = fields.read();
+    return rows ? { ...others, vary: rows, grid: false } : { ...others, grid: hasRows ? true : given.grid };
+  };
+  return { node: fields.node, read };
+}
+
+function asRows(columns) {
+  const [first, ...others] = Object.entries(columns).map(([name, values]) => [name, ...values]);
+  return first.map((cell, row) => [cell, ...others.map((column) => column[row])].join(", ")).join("\n");
+}
+
+function asColumns(written) {
+  const lines = written.split("\n").filter((line) => line.trim());
+  const [names, ...rows] = lines.map((line) => commas(line.replaceAll("\t", ",").replaceAll('"', "")));
+  const wrong = rows.findIndex((row) => row.length !== names.length || !row.map(Number).every(Number.isFinite));
+  if (wrong >= 0) throw new Error(`Row ${wrong + 1} needs ${names.length} numbers, with commas between them.`);
+  return Object.fromEntries(names.map((name, column) => [name, rows.map((row) => Number(row[column]))]));
+}
 
 function axes(subject, given = {}, count, usualPoints) {
   const rows = Array.from({ length: count }, (_, index) => {

@@ -1,86 +1,109 @@
-// The text of the model, with its mistakes marked in place.
+// The text of the model, with its mistakes marked in place. The service alone reads it.
 
+import { post } from "./api.js";
 import { button, element, find } from "./dom.js";
-import { parse } from "./notation.js";
+
+export const validate = (body) => post("v1/models/validate", body);
 
 export class Editor {
+  /** The model of the last text that had no mistake, and whether the present text is that one. */
+  model = { equations: {}, definitions: {}, parameters: {}, initial: {}, new_infections: {} };
+  names = { states: [], definitions: [], lags: [], values: { parameters: {}, initial: {} } };
+  isRead = false;
   #area = find("#text");
+  #places = {};
+  #reading = null;
   #changed;
 
+  /** `changed` is given a promise of whether the text is still the one that was read. */
   constructor(changed) {
     this.#changed = changed;
     this.#area.addEventListener("input", () => this.#edit(this.#area.value));
   }
 
-  set text(text) {
-    if (this.#area.value !== text) this.#area.value = text;
-    this.parsed = parse(text);
-    this.#mark(this.parsed.mistakes);
+  get text() {
+    return this.#area.value;
   }
 
-  /** Rewrites one line, and leaves the rest as it was typed. */
-  setValue(pointer, value) {
-    const place = this.parsed.places.get(pointer);
-    if (place) this.text = this.#replaced(place.right, place.stop, String(value));
+  /** One text is with the service at a time, and any that is replaced meanwhile is never sent. */
+  async show(text) {
+    if (this.#area.value !== text) this.#area.value = text;
+    [text, this.isRead] = [this.#area.value, false];
+    find("#marks").replaceChildren(`${text}\n`);
+    while (this.#reading) await this.#reading;
+    if (text !== this.text) return false;
+    const answer = await (this.#reading = validate({ text }).catch((refusal) => refusal));
+    this.#reading = null;
+    if (text !== this.text) return false;
+    if (answer.valid) [this.model, this.names, this.#places, this.isRead] = [answer.model, answer, answer.places, true];
+    this.markErrors(answer.errors ?? []);
+    return true;
+  }
+
+  /** Rewrites one value, and leaves the rest as it was typed. */
+  setValue(section, name, value) {
+    const place = this.isRead && this.#places[`${section}/${name}`];
+    if (!place) return;
+    const [[start, stop], written] = [place, String(value)];
+    this.#area.value = this.#replaced(start, stop, written);
+    for (const span of Object.values(this.#places))
+      span.forEach((end, side) => end >= stop && (span[side] += written.length - (stop - start)));
+    this.model[section][name] = value;
+    if (Object.hasOwn(this.names.values[section], name)) this.names.values[section][name] = value;
+    this.markErrors([]);
   }
 
   /** Marks those of the service's errors that are about a line. */
   markErrors(errors) {
-    this.#mark([...this.parsed.mistakes, ...errors.map((error) => this.#located(error)).filter(Boolean)]);
-  }
-
-  #located({ pointer, detail, column, code, suggestion }) {
-    const place = this.parsed.places.get(pointer.replace(/^\/(model\/)?/, "").replace(/^derivative.*/, "derivative"));
-    if (!place) return null;
-    const [first, , underline = "^"] = detail.split("\n");
-    const mistake = { start: place.start, stop: place.stop, detail: first.slice(first.indexOf(": ") + 2) };
-    if (!column) return mistake;
-    // The service counts characters, and a string here counts halves of some.
-    const characters = [...this.#area.value.slice(place.right, place.stop)];
-    const marked = characters.slice(column - 1, column - 1 + underline.trim().length).join("");
-    const start = place.right + characters.slice(0, column - 1).join("").length;
-    const isCalled = /^\s*\(/.test(this.#area.value.slice(start + marked.length, place.stop));
-    const fixes = code === "unknown_name" ? { suggestion, add: isCalled ? null : `${marked} = 1` } : {};
-    return marked ? { ...mistake, start, stop: start + marked.length, ...fixes } : mistake;
-  }
-
-  #mark(mistakes) {
-    const text = this.#area.value;
+    const mistakes = errors.filter((error) => error.line).map((error) => this.#located(error));
     const parts = [];
     let done = 0;
     for (const { start, stop } of mistakes.toSorted((first, second) => first.start - second.start)) {
       if (start < done) continue;
-      parts.push(text.slice(done, start), element("mark", {}, text.slice(start, stop)));
+      parts.push(this.#part(done, start), element("mark", {}, this.#part(start, stop)));
       done = stop;
     }
-    find("#marks").replaceChildren(...parts, `${text.slice(done)}\n`);
+    find("#marks").replaceChildren(...parts, `${this.#part(done)}\n`);
     find("#mistakes").replaceChildren(...mistakes.map((mistake) => this.#item(mistake)));
     this.#area.setAttribute("aria-invalid", mistakes.length > 0);
   }
 
+  #located({ line, column, detail, code, suggestion }) {
+    const [first, , underline] = detail.split("\n");
+    const start = this.text.split("\n", line - 1).reduce((sum, above) => sum + [...above].length + 1, column - 1);
+    const stop = start + underline.trim().length;
+    const mistake = { start, stop, detail: `Line ${line}: ${first.slice(first.indexOf(": ") + 2)}` };
+    if (code === "missing_field") return { ...mistake, add: suggestion };
+    if (code !== "unknown_name") return mistake;
+    const isPlain = first.includes("unknown name");
+    return { ...mistake, suggestion, add: isPlain && `${this.#part(start, stop)} = 1` };
+  }
+
   #item({ start, stop, detail, suggestion, add }) {
-    const text = this.#area.value;
     const fix = (label, fixed) =>
       button(label, () => {
+        const place = this.#part(0, start).length;
         this.#edit(fixed);
         this.#area.focus();
-        this.#area.setSelectionRange(start, start);
+        this.#area.setSelectionRange(place, place);
       });
-    return element(
-      "li",
-      { className: "problem" },
-      `Line ${text.slice(0, start).split("\n").length}: ${detail}`,
+    const fixes = [
       suggestion && fix(`Use ${suggestion}`, this.#replaced(start, stop, suggestion)),
-      add && fix(`Add ${add}`, `${text.trimEnd()}\n${add}`),
-    );
+      add && fix(`Add ${add}`, `${this.text.trimEnd()}\n${add}`),
+    ];
+    return element("li", { className: "problem" }, detail, ...fixes.filter(Boolean));
+  }
+
+  /** The service counts characters, and a string here counts halves of some. */
+  #part(start, stop) {
+    return [...this.text].slice(start, stop).join("");
   }
 
   #replaced(start, stop, text) {
-    return this.#area.value.slice(0, start) + text + this.#area.value.slice(stop);
+    return this.#part(0, start) + text + this.#part(stop);
   }
 
   #edit(text) {
-    this.text = text;
-    this.#changed();
+    this.#changed(this.show(text));
   }
 }

@@ -20,7 +20,7 @@ export function text(label, value, placeholder = "", convert = String) {
 
 export const commas = (written) =>
   written
-    .split(",")
+    .split(/,(?![^[\]]*\])/) // C[a,b] is one name
     .map((part) => part.trim())
     .filter(Boolean);
 

@@ -6,6 +6,16 @@ const MOST_ROWS = 200;
 const { entries, keys, values } = Object;
 
 const FINDINGS = {
+  simulate: ({ events = [] }) => [
+    table(
+      "Events",
+      ["t", "Event"],
+      events.map(({ time, source, index, member }) => [
+        String(rounded(time, 10)),
+        `${source === "model" ? "event" : "intervention"} ${index + 1}${member ? `, for ${member}` : ""}`,
+      ]),
+    ),
+  ],
   sweep: ({ extrema = {}, parameters }) => [
     table(
       "Extrema",

@@ -17,6 +17,7 @@ export class Live {
   #asked = 0;
   #answered = 0;
   #underWay = 0;
+  #preparing = 0;
   #waiting = null;
   #refused;
 
@@ -39,6 +40,18 @@ export class Live {
     this.#next();
   }
 
+  /** The curves count as under way for as long as the work that leads to the next. */
+  async during(work) {
+    this.#preparing++;
+    this.#next();
+    try {
+      await work;
+    } finally {
+      this.#preparing--;
+      this.#next();
+    }
+  }
+
   refuse(message) {
     this.#answered = ++this.#asked;
     this.#waiting = null;
@@ -46,7 +59,7 @@ export class Live {
   }
 
   async #next() {
-    this.#section.setAttribute("aria-busy", this.#underWay > 0 || this.#waiting !== null);
+    this.#section.setAttribute("aria-busy", this.#underWay + this.#preparing > 0 || this.#waiting !== null);
     if (!this.#waiting || this.#underWay >= MOST_UNDER_WAY) return;
     const { scenario, turn } = this.#waiting;
     this.#waiting = null;

@@ -13,13 +13,13 @@ const fail = (error) => void (find("#trouble").textContent = error.message);
 const linkedRun = () => location.hash.match(/^#run=(\w+)$/)?.[1];
 
 function start(entries) {
-  const form = new ScenarioForm(entries, changed);
+  const form = new ScenarioForm(entries, changed, (work) => live.during(work).catch(fail));
   const live = new Live(
     (errors) => form.editor.markErrors(errors),
     () => past.refresh(),
   );
   const study = new Study(
-    () => form.read(),
+    () => form.settled.then(() => form.read()),
     () => past.refresh(),
   );
   const past = new History(live.isPassing, open, fail);
@@ -44,7 +44,7 @@ function start(entries) {
     await study.watch(async () => {
       const run = await get(`v1/runs/${id}`);
       if (id === linkedRun()) {
-        form.load(run.request);
+        await form.load(run.request);
         study.fill(form.subject, run.request.analysis);
         study.markBehind(false);
       }

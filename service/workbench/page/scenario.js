@@ -2,9 +2,8 @@
 
 import { subjectOf } from "./analyses.js";
 import { element, fillSelect, find } from "./dom.js";
-import { Editor } from "./editor.js";
+import { Editor, validate } from "./editor.js";
 import { area, group, number, solver } from "./fields.js";
-import { sameEquations, toText } from "./notation.js";
 import { showSliders } from "./sliders.js";
 
 const OWN = "";
@@ -21,16 +20,21 @@ const STARTER = {
 };
 
 export class ScenarioForm {
+  /** Until the service has read the last text. */
+  settled = Promise.resolve();
   #picker = find("#model");
   #presets = find("#preset");
   #entries;
   #entry;
   #settings;
   #isTyped = false;
+  #loads = 0;
   #changed;
+  #busy;
 
-  /** `changed` is told whether the model is another one altogether. */
-  constructor(entries, changed) {
+  /** `changed` is told whether the model is another one altogether, and `busy` of work that will end in a change. */
+  constructor(entries, changed, busy) {
+    this.#busy = (work) => (this.settled = busy(work));
     this.#entries = new Map(entries.map((entry) => [entry.id, entry]));
     this.#changed = (isAnotherModel) => {
       this.#keepDraft();
@@ -40,7 +44,7 @@ export class ScenarioForm {
       this.#openDraft();
       find("#text").focus();
     };
-    this.editor = new Editor(() => this.#edited());
+    this.editor = new Editor((reading) => this.#busy(this.#edited(reading)));
     fillSelect(this.#picker, [...entries.map(({ id, title }) => [id, `${id}: ${title}`]), [OWN, "Your own equations"]]);
     this.#picker.onchange = () => this.#pick(this.#picker.value);
     this.#presets.onchange = () => this.load({ model: this.#entry.id, preset: this.#presets.value });
@@ -49,36 +53,40 @@ export class ScenarioForm {
   }
 
   get subject() {
-    return subjectOf(this.editor.parsed.model, this.#isCatalogued ? this.#entry : null);
+    return subjectOf(this.editor, this.#isCatalogued ? this.#entry : null);
   }
 
   get #isCatalogued() {
-    return Boolean(this.#entry) && sameEquations(this.editor.parsed.model, this.#entry.model);
+    return Boolean(this.#entry) && this.editor.isRead && outline(this.editor.model) === outline(this.#entry.model);
   }
 
   load(request, text = null) {
-    this.#isTyped = text !== null;
-    const entry = (this.#entry = this.#entries.get(request.model));
-    const model = entry?.model ?? request.model;
-    const preset = request.preset ?? entry?.default_preset;
-    const parameters = { ...model.parameters, ...entry?.presets[preset].parameters, ...request.parameters };
-    this.editor.text = text ?? toText({ ...model, parameters, initial: { ...model.initial, ...request.initial } });
-    fillSelect(this.#presets, Object.keys(entry?.presets ?? {}), preset);
+    return this.#busy(this.#load(request, text, ++this.#loads));
+  }
+
+  async #load(request, typed, turn) {
+    const { model, preset, parameters, initial, interventions, time } = request;
+    const asked = { model, preset, parameters, initial, interventions, ...(time?.start && { time }) };
+    const text = typed ?? (await validate(asked)).text;
+    if (turn !== this.#loads) return;
+    const entry = (this.#entry = this.#entries.get(model));
+    this.#isTyped = typed !== null;
+    fillSelect(this.#presets, Object.keys(entry?.presets ?? {}), preset ?? entry?.default_preset);
+    const isStill = await this.editor.show(text);
+    if (turn !== this.#loads) return;
     this.#showSettings({ time: entry?.time, ...request });
-    this.#showModel();
+    if (isStill) this.#showModel();
     this.#changed(true);
   }
 
   /** Throws where the page itself can tell that something is wrong. */
   read() {
-    const { model, mistakes } = this.editor.parsed;
-    if (mistakes.length) throw new Error("The equations have a mistake, which is marked below.");
-    const { end, points, ...settings } = this.#settings.read();
-    const { parameters, initial } = model;
+    const { start, end, points, ...settings } = this.#settings.read();
+    const { parameters, initial } = this.editor.model;
     const chosen = this.#isCatalogued
       ? { model: this.#entry.id, preset: this.#presets.value, parameters, initial }
-      : { model };
-    return { ...chosen, time: { end, points }, ...settings };
+      : { model: { text: this.editor.text } };
+    return { ...chosen, time: { start, end, points }, ...settings };
   }
 
   #pick(id) {
@@ -88,29 +96,31 @@ export class ScenarioForm {
   }
 
   #openDraft() {
-    const { text, end } = JSON.parse(localStorage.getItem(DRAFT));
-    this.load({ ...STARTER, time: { end } }, text);
+    const { text, start, end } = JSON.parse(localStorage.getItem(DRAFT));
+    this.load({ time: { start, end } }, text);
   }
 
   #keepDraft() {
-    const [text, end] = [find("#text").value, find("#settings input").valueAsNumber || STARTER.time.end];
-    if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify({ text, end }));
+    const [start, end] = [...find("#settings").elements].map((input) => input.valueAsNumber || undefined);
+    const { text } = this.editor;
+    if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify({ text, start, end }));
     find("#draft").hidden = (JSON.parse(localStorage.getItem(DRAFT))?.text ?? text) === text;
   }
 
-  #edited() {
+  async #edited(reading) {
     this.#isTyped = true;
+    if (!(await reading)) return;
     this.#showModel();
     this.#changed(false);
   }
 
   #showModel() {
     const entry = this.#isCatalogued ? this.#entry : null;
-    const { model } = this.editor.parsed;
+    const { model } = this.editor;
     this.#picker.value = entry?.id ?? OWN;
     find("#preset-field").hidden = !entry || this.#presets.length < 2;
-    const moved = (pointer, value) => {
-      this.editor.setValue(pointer, value);
+    const moved = (section, name, value) => {
+      this.editor.setValue(section, name, value);
       this.#changed(false);
     };
     // An edited model keeps the meanings of its names, but is no longer held to their ranges.
@@ -138,18 +148,25 @@ export class ScenarioForm {
   #showSettings({ time, solver: options, interventions }) {
     const written = interventions?.length ? JSON.stringify(interventions) : "";
     this.#settings = group({
+      start: number("Start time", time.start, "0"),
       end: number("End time", time.end),
       points: number("Output times", time.points, "301"),
       solver: solver("Solver", options),
       interventions: area(
         "Interventions, as JSON",
         written,
-        `[{"from": 10, "until": 20, "scale": {"${Object.keys(this.editor.parsed.model.parameters)[0] ?? "beta"}": 0.5}}]`,
+        `[{"from": 10, "until": 20, "scale": {"${Object.keys(this.editor.model.parameters)[0] ?? "beta"}": 0.5}}]`,
         readJson,
       ),
     });
     find("#settings").replaceChildren(this.#settings.node);
   }
+}
+
+/** A model less its values, and with its numbers as text, which is the same for both ways of writing them. */
+function outline({ parameters, initial, ...structure }) {
+  const groups = new Set(Object.keys(parameters).map((name) => name.split("[")[0]));
+  return JSON.stringify([structure, [...groups]], (_, value) => (typeof value === "number" ? String(value) : value));
 }
 
 function readJson(text) {

@@ -17,9 +17,11 @@ export function usualRange(value, allowed = {}) {
 export function showSliders(container, section, values, entry, moved) {
   const rows = Object.entries(values).map(([name, value]) => {
     const label = section === "initial" ? `${name}(0)` : name;
-    const meaning = own(entry?.meanings, name);
-    if (typeof value !== "number") return element("p", {}, element("code", {}, `${label} = ${value}`));
-    return slider(`${section}/${name}`, label, value, meaning, own(entry?.ranges, name), moved);
+    const [meaning, allowed] = [entry?.meanings, entry?.ranges].map((about) => own(about, name.split("[")[0]));
+    if (typeof value === "number")
+      return slider(`${section}/${name}`, label, value, meaning, allowed, (now) => moved(section, name, now));
+    const shown = Array.isArray(value) ? `${label}: ${value.flat(8).length} values` : `${label} = ${value}`;
+    return element("p", {}, element("code", {}, shown), Array.isArray(value) && meaning ? ` ${meaning}` : "");
   });
   container.replaceChildren(...(rows.length ? rows : [element("p", { className: "quiet" }, "There are none.")]));
 }
@@ -33,11 +35,11 @@ function slider(pointer, label, value, meaning, allowed, moved) {
     Object.assign(range, { min, max, step: rounded(step), value: middle });
   };
   centre(value);
-  range.oninput = () => moved(pointer, (box.value = rounded(range.valueAsNumber, 12)));
+  range.oninput = () => moved((box.value = rounded(range.valueAsNumber, 12)));
   box.oninput = () => {
     if (!Number.isFinite(box.valueAsNumber)) return;
     centre(box.valueAsNumber);
-    moved(pointer, box.valueAsNumber);
+    moved(box.valueAsNumber);
   };
   const name = element("label", { htmlFor: pointer }, label);
   return element("div", { className: "slider" }, name, range, box, meaning && element("small", {}, meaning));

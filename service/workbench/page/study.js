@@ -27,7 +27,7 @@ export class Study {
     find("#study").onsubmit = (event) => {
       event.preventDefault();
       this.watch(async () => {
-        const asked = { ...scenario(), analysis: this.#read() };
+        const asked = { ...(await scenario()), analysis: this.#read() };
         if (asked.analysis.kind === "fit") delete asked.time.end; // the data say how long it is
         this.markBehind(false);
         const run = await post("v1/runs", asked);

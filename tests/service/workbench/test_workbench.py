@@ -117,12 +117,12 @@ def test_a_stale_answer_never_replaces_a_newer_one(page, held_back):
 
 def test_mistakes_are_marked_in_place_and_can_be_mended(page):
     page.locator("#text").fill("# 𝛽\nd𝛽/dt = -𝛽*rte + inflow\nrate = 0.5")
-    page.get_by_role("button", name="Add 𝛽(0) = 1").click()
     expect(page.locator("mark")).to_have_text(["rte"])
     expect(page.locator("#live .report")).to_have_class(re.compile("outdated"))
     page.get_by_role("button", name="Use rate").click()
     expect(page.locator("mark")).to_have_text(["inflow"])
     page.get_by_role("button", name="Add inflow = 1").click()
+    page.get_by_role("button", name="Add 𝛽(0) = 1").click()
     assert curve(page, "𝛽")[-1] == pytest.approx(2, abs=1e-6)
     expect(page.get_by_role("slider")).to_have_count(3)
     page.locator("#model").select_option("phtq")
@@ -142,6 +142,20 @@ def test_what_was_typed_outlasts_a_reload_and_a_result_says_when_it_is_behind(pa
     expect(page.locator("#text")).to_have_value(re.compile("k = 0.2"))
     page.get_by_role("button", name="Bring back").click()
     expect(page.locator("#text")).to_have_value("y' = -k*y  # decay\ny(0) = 1\nk = 0.7")
+
+
+def test_groups_tables_events_a_start_and_rows(page):
+    lines = ["index i = a, b", "y[i]' = k[i]*q", "y(0) = 0", "k = [1, 1]; k[b] = 2", "table q = 0: 1"]
+    page.locator("#text").fill("\n".join([*lines, "event when y[i] > 15; set k[i] = 0"]))
+    page.get_by_label("Start time").fill("20")
+    page.get_by_label("Value of k[b]").fill("3")
+    expect(page.locator("#text")).to_have_value(re.compile(r"k\[b\] = 3\n"))
+    assert (curve(page, "y[a]")[-1], curve(page, "y[b]")[-1]) == pytest.approx((10, 15))
+    expect(page.locator("#live .report")).to_contain_text("event 1, for b")
+    page.get_by_label("Or rows").fill("k[a], initial.y[a]\n0.5, 1\n1, 2")
+    page.get_by_label("Metrics").fill("final(y[a])")
+    run(page)
+    assert traces(page, "#analysis")[0]["y"] == pytest.approx([6, 12])
 
 
 def test_the_curves_catch_up_when_the_service_is_back(page):
