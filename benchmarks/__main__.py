@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks import (
     contenders,
+    events,
     exports,
     fractional,
     growth,
@@ -119,6 +120,7 @@ def main() -> None:
     folders = [Path(argument) for argument in sys.argv[1:] if Path(argument).is_dir() and "/" in argument]
     parts: dict[str, Callable[[], None]] = {
         "sweeps": sweeping,
+        "events": events.report,
         "wavelets": wavelets.report,
         "fractional": fractional.report,
         "stiff": stiff.report,
