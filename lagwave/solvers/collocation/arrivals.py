@@ -1,23 +1,26 @@
 """Ends an interval on a crossing. There and at each stop the events fire, and the next stop is chosen."""
 
+from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
 from lagwave.solvers.collocation.pieces import call, place_states, place_times, slot, value_in, write_piece
-from lagwave.solvers.collocation.records import CURRENT, Interval, Workspace
+from lagwave.solvers.collocation.records import CURRENT, Interval, Iteration, Pieces, Workspace
+from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.lanes.arrays import address, load, store
-from lagwave.solvers.lanes.compiling import inline, spliced
+from lagwave.solvers.lanes.compiling import routine
 from lagwave.solvers.lanes.vectors import spread
-from lagwave.solvers.problem import Outcome
+from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.events import fire_next, next_event
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
 
 
-@inline
-def shortened(work: Workspace, interval: Interval, theta: float) -> Interval:
+@routine
+def shortened(
+    scheme: Scheme, iteration: Iteration, pieces: Pieces, interval: Interval, theta: float, longest_lag: float
+) -> Interval:
     """Rewrites the piece in hand to end at that θ, unless that is as good as its own end."""
-    scheme, _, iteration, _, pieces = work[:5]
-    h = max(theta * interval.h, 2 * rounding_gap(interval.t_new, work.pace[control.LONGEST_LAG]))
+    h = max(theta * interval.h, 2 * rounding_gap(interval.t_new, longest_lag))
     if h >= interval.last:
         return interval
     current, blocks = pieces.ring[slot(pieces, pieces.counters[CURRENT])], len(scheme.nodes)
@@ -31,9 +34,16 @@ def shortened(work: Workspace, interval: Interval, theta: float) -> Interval:
     return shorter
 
 
-@spliced
+@routine
 def arrive(
-    work: Workspace, batch: Batch, point: int, t: float, on_a_stop: bool, settings: Settings, outcome: Outcome
+    work: Workspace,
+    batch: Batch,
+    point: int,
+    t: float,
+    on_a_stop: bool,
+    settings: Settings,
+    fired: Ints,
+    listed: Floats,
 ) -> float:
     """Returns the next stop."""
     events, moments, y = work.events, work.moments, work.iteration.y
@@ -47,9 +57,7 @@ def arrive(
         if events.function:
             place_times(moments, work.pieces, work.equations.reading, instant, spread(0.0))
             call(events.function, moments, events.values)
-        if not fire_next(
-            events, 0, t, gap, moments.y, timings, amounts, settings, outcome.fired[point:], outcome.events[point]
-        ):
+        if not fire_next(events, 0, t, gap, moments.y, timings, amounts, settings, fired, listed):
             break
         note_jump(work.stops, 0, t, 0.0)
         for state in range(len(y)):

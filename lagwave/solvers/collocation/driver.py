@@ -112,7 +112,7 @@ def _march(
             return Status.SOLVED.value, state, t
         if t == stop or (crossed and len(work.events.conditional)):
             since, on_a_stop = t if t == stop else since, t > 0 and t == stop
-            stop = arrive(work, batch, point, t, on_a_stop, settings, outcome)
+            stop = arrive(work, batch, point, t, on_a_stop, settings, outcome.fired[point:], outcome.events[point])
             if failure[FAILURE]:
                 return failure[FAILURE], failure[CULPRIT], t
             note_break(work.watches, t, 0.0)
@@ -135,7 +135,9 @@ def _march(
             return _diagnose(work, initial, reference, t, 0 < t == since, verdict, state)
         crossed = theta != NOWHERE
         if accepted:
-            interval = shortened(work, interval, theta) if crossed else interval
+            if crossed:
+                longest_lag = work.pace[control.LONGEST_LAG]
+                interval = shortened(work.scheme, work.iteration, work.pieces, interval, theta, longest_lag)
             has_faded |= note_excuses(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
             if has_faded and not is_harmless(work, interval, settings):
                 return UNFADED, state, t

@@ -43,16 +43,22 @@ def _value(terms: Address, count: int, theta: Lanes) -> Lanes:
     return terms[0] + theta * (terms[1] + x * nearer - further)
 
 
-@routine
+@inline
 def write_piece(pieces: Pieces, interval: Interval, iteration: Iteration, scheme: Scheme) -> None:
     current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
     current[0, START], current[0, WIDTH] = interval.t, interval.h
-    for state, y in enumerate(iteration.y):
-        current[1 + state, 0] = y
-        transform(scheme.to_chebyshev, address(iteration.rises[state], 0), address(iteration.corrections[state], 0))
-    for state in range(len(iteration.y)):
-        for term in range(scheme.size):
-            current[1 + state, 1 + term] = iteration.corrections[state, term]
+    _write_terms(current, iteration.y, iteration.rises, scheme.to_chebyshev, iteration.corrections)
+
+
+@routine
+def _write_terms(piece: Floats, starts: Floats, rises: Floats, to_chebyshev: Floats, room: Floats) -> None:
+    """It is called in every iteration, where passing whole records would cost more than its work."""
+    for state, y in enumerate(starts):
+        piece[1 + state, 0] = y
+        transform(to_chebyshev, address(rises[state], 0), address(room[state], 0))
+    for state in range(len(starts)):
+        for term in range(1, piece.shape[1]):
+            piece[1 + state, term] = room[state, term - 1]
 
 
 @inline

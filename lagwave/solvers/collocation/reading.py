@@ -14,7 +14,7 @@ from lagwave.solvers.collocation.records import Interval, Moments, Pieces, Reade
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.lanes.arrays import address, load, store, transpose
-from lagwave.solvers.lanes.compiling import inline, routine
+from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, larger, spread
 from lagwave.solvers.layout import EPSILON, LANES, TERMS
 from lagwave.solvers.problem import Ints
@@ -36,7 +36,7 @@ def begin_reading(reader: Reader, observer: Observer, y: Floats) -> None:
         begin_observing(observer, lane, starts)
 
 
-@routine
+@inline
 def sample_piece(
     sampler: Sampler,
     reader: Reader,
@@ -73,7 +73,7 @@ def sample_piece(
         sampler.upcoming[0] = first + count
 
 
-@routine
+@inline
 def observe_piece(
     scheme: Scheme,
     reader: Reader,
