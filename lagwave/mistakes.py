@@ -76,12 +76,15 @@ class Mistakes:
         try:
             yield
         except InvalidInput as error:
-            for mistake in error.mistakes:  # the members of a group would each report their one line
-                if (place := (mistake.path, mistake.column or mistake.detail)) not in self._places:
-                    self._places.add(place)
-                    self.found.append(mistake)
-            if len(self.found) >= limits.REPORTED_MISTAKES or error.mistakes[0].code == "too_large":
-                self.raise_any()
+            self.add(error)
+
+    def add(self, error: InvalidInput) -> None:
+        for mistake in error.mistakes:  # the members of a group would each report their one line
+            if (place := (mistake.path, mistake.column or mistake.detail)) not in self._places:
+                self._places.add(place)
+                self.found.append(mistake)
+        if len(self.found) >= limits.REPORTED_MISTAKES or error.mistakes[0].code == "too_large":
+            self.raise_any()
 
     def raise_any(self) -> None:
         if self.found:

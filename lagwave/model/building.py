@@ -43,7 +43,7 @@ class _Builder:
         self.states = Names("state", (*self.own.declared, *(self.parameters.declared[at] for at in changes)))
         held = {at: graph.node("state", index=state) for state, at in enumerate(changes, start=len(self.own))}
         self.periods = Periods(graph, periods, self.parameters, expressions.fixed, expressions.time)
-        in_force = self.periods.in_force(elapsed(graph, text.start), held)
+        in_force = self.periods.in_force(elapsed(graph, text.start), held) if periods else held
 
         self.definitions = expressions.definitions(in_force)
         self.slopes = [expressions.node(source, in_force) for source in text.equations] + [graph.number(0)] * len(held)
@@ -72,10 +72,8 @@ class _Builder:
         slopes, series, roots = every[:states], every[: states + len(self.definitions)], every[: len(timed)]
         conditions = roots[len(series) : len(series) + sum(event.condition is not None for event in self.events)]
         is_abrupt = graph.has("time", "min", "max", "step", "abs", "floor", "atan2")
-        driving, shown = (
-            Features(graph, (slopes + conditions) * is_abrupt),
-            Features(graph, (series + conditions) * is_abrupt),
-        )
+        driving = Features(graph, (slopes + conditions) * is_abrupt)
+        shown = Features(graph, (series + conditions) * is_abrupt) if self.definitions else driving
         if text.derivative == MUTAZ_SAADAOUI:
             rate, softened = clock_rate(graph, self.order), with_softened_time(graph, timed[:states], self.order)
             slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened, history)]

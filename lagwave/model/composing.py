@@ -124,12 +124,14 @@ def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
 
 
 def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
+    """Where a bare list's indices can be seen."""
+    if not text.indices:
+        return []
     sections = (text.equations, text.definitions, text.initial, text.history, text.new_infections)
-    own = [value for section in sections for value in section.values() if isinstance(value, str)]
-    changing = [part for change in (*text.events, *changes.interventions) for part in change.expressions()]
-    if text.indices:
-        check_limit(sum(map(len, own + changing)), limits.MODEL_LENGTH, "characters of expressions", path)
-    return own + changing
+    found = [value for section in sections for value in section.values() if isinstance(value, str)]
+    found += (part for change in (*text.events, *changes.interventions) for part in change.expressions())
+    check_limit(sum(map(len, found)), limits.MODEL_LENGTH, "characters of expressions", path)
+    return found
 
 
 def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str]) -> dict[str, Any]:

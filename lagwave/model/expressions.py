@@ -6,7 +6,7 @@ from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
 from lagwave import limits
-from lagwave.mistakes import Mistakes, Path, Source, check_limit, invalid, listed, quoted
+from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, check_limit, invalid, listed, quoted
 from lagwave.model.graph import Graph, Node
 from lagwave.model.groups.templates import Template
 from lagwave.model.names import Names, canonical, check_name, split
@@ -25,7 +25,8 @@ class Expressions:
     def __init__(self, text: SystemText, graph: Graph) -> None:
         self._text, self._graph, self.mistakes = text, graph, Mistakes()
         _check_names(text)
-        self._templates = self._parsed()
+        self._templates: dict[Path, Template | None] = {}
+        self._check_size()
         self.declared = Declared(
             parameters=Names("parameter", (name for name, _ in text.parameters)),
             series=Names("state or definition", (source.name for source in text.equations + text.definitions)),
@@ -38,6 +39,8 @@ class Expressions:
 
     def node(self, source: Source, changed: Mapping[int, Node]) -> Node:
         """After the definitions."""
+        if (value := plain_number(source.text)) is not None:
+            return self._graph.number(value)
         return self._built(self.scope, source, self._terms(source), changed)
 
     def fixed(self, source: Source, time: bool = False) -> Node:
@@ -80,41 +83,45 @@ class Expressions:
         found = (self.declared.series.find(term.name) for term in terms if term.name)
         return [index for index in found if index is not None and index >= self.declared.states]
 
-    def _parsed(self) -> dict[Path, Template | None]:
-        """Each line once. What they would become is counted before any is written out."""
-        text, templates = self._text, dict[Path, Template | None]()
-        sources = [source for source in (*text.sources, text.order) if plain_number(source.text) is None]
-        lines = {source.path: source for source in sources}
-        length = sum(len(source.text) for source in lines.values())
+    def _check_size(self) -> None:
+        """What the lines would become is counted before any is written out."""
+        text, sources = self._text, self._text.sources
+        length = sum({source.path: len(source.text) for source in sources}.values())
         check_limit(length, limits.MODEL_LENGTH, "characters of expressions", text.path)
-        for path, source in lines.items():
-            templates[path] = None
-            with self.mistakes.gathered():
-                templates[path] = Template(source, text.indices)
         if text.indices.items:
-            size = sum(found.size for source in sources if (found := templates[source.path]))
-            check_limit(
-                size, limits.EXPANDED_TERMS, "names, numbers and operators with the groups written out", text.path
-            )
-        return templates
+            size = sum(found.size for source in sources if (found := self._template(source)))
+            what = "names, numbers and operators with the groups written out"
+            check_limit(size, limits.EXPANDED_TERMS, what, text.path)
+
+    def _template(self, source: Source) -> Template | None:
+        """None after a mistake. Only those of groups are kept, since each serves many members."""
+        if source.path in self._templates:
+            return self._templates[source.path]
+        try:
+            template = Template(source, self._text.indices)
+        except InvalidInput as error:
+            self._give_up(source, error)
+            return None
+        return self._templates.setdefault(source.path, template) if self._text.indices.items else template
 
     def _terms(self, source: Source) -> list[Term]:
-        if source.path not in self._templates:
-            return [Term("number", (0, len(source.text)), value=float(source.text))]
-        with self.mistakes.gathered():
-            return template.terms(source) if (template := self._templates[source.path]) else ZERO
-        return self._give_up(source)
+        try:
+            return template.terms(source) if (template := self._template(source)) else ZERO
+        except InvalidInput as error:
+            return self._give_up(source, error)
 
     def _built(
         self, scope: Scope, source: Source, terms: list[Term], changed: Mapping[int, Node], **allowed: bool
     ) -> Node:
-        with self.mistakes.gathered():
+        try:
             return scope.build(source, terms, changed, **allowed)
-        return scope.build(source, self._give_up(source), {})
+        except InvalidInput as error:
+            return scope.build(source, self._give_up(source, error), {})
 
-    def _give_up(self, source: Source) -> list[Term]:
+    def _give_up(self, source: Source, error: InvalidInput) -> list[Term]:
         """The other members of its group would only repeat the mistake."""
         self._templates[source.path] = None
+        self.mistakes.add(error)
         return ZERO
 
 
@@ -125,13 +132,15 @@ def _check_names(text: SystemText) -> None:
     first: dict[str, tuple[str | int, bool]] = {}  # the section of each name, and whether it is a group's
     mistakes, depth, wrong = Mistakes(), len(text.path), set[Path]()
     for name, path in (*named, *text.parameters, *((table.name, table.path) for table in text.tables)):
-        if (line := path[: depth + 2]) not in wrong:
+        if (line := path[: depth + 2]) in wrong:
+            continue
+        try:
+            check_name(name, path)
+            base, labels = split(name)
+            if (earlier := first.get(plain := canonical(base))) and not (labels and earlier == (path[depth], True)):
+                raise invalid("duplicate_name", line, f"{quoted(base)} is already a name in {earlier[0]}.")
+            first[plain] = (path[depth], bool(labels))
+        except InvalidInput as error:
             wrong.add(line)
-            with mistakes.gathered():
-                check_name(name, path)
-                base, labels = split(name)
-                if (earlier := first.get(canonical(base))) and not (labels and earlier == (path[depth], True)):
-                    raise invalid("duplicate_name", line, f"{quoted(base)} is already a name in {earlier[0]}.")
-                first[canonical(base)] = (path[depth], bool(labels))
-                wrong.remove(line)
+            mistakes.add(error)
     mistakes.raise_any()

@@ -12,6 +12,7 @@ from lagwave.model.groups.templates import Template
 
 Times: Any = or_list(Expression, Expression, limits.EVENT_TIMES)
 CHANGES = ("set", "scale", "add")
+EDGES = {"from": "start", "until": "stop"}
 # What each kind takes, beside the field that makes it one.
 PERIOD = ("from", "until", "set", "scale")
 TIMED = ("at", "every", "until", "after", *CHANGES)
@@ -23,16 +24,16 @@ class InterventionText(NamedTuple):
 
     path: Path
     member: str  # where it is one of several that a line with an index stands for
-    once: bool
-    times: tuple[Source, ...]
-    when: Source | None
-    start: Source | None
-    stop: Source | None
-    every: Source | None
-    after: Source | None
-    sets: tuple[Source, ...]
-    scales: tuple[Source, ...]
-    adds: tuple[Source, ...]
+    once: bool = False
+    times: tuple[Source, ...] = ()
+    when: Source | None = None
+    start: Source | None = None
+    stop: Source | None = None
+    every: Source | None = None
+    after: Source | None = None
+    sets: tuple[Source, ...] = ()
+    scales: tuple[Source, ...] = ()
+    adds: tuple[Source, ...] = ()
 
     @property
     def is_event(self) -> bool:
@@ -65,8 +66,7 @@ class Intervention(Request):
     once: Flag | None = Field(default=None, description="With when: only the first time")
 
     def given(self) -> dict[str, Any]:
-        fields = ((name if name != "start" else "from", value) for name, value in vars(self).items())
-        return {name: value for name, value in fields if value is not None}
+        return {"from" if name == "start" else name: value for name, value in vars(self).items() if value is not None}
 
     def expressions(self) -> list[str]:
         """All that is text in it, with the names that it changes."""
@@ -80,48 +80,36 @@ class Intervention(Request):
         """One for each member, where its times or its condition have an index."""
         given, indices = self.given(), groups.indices
         _check_fields(given, path)
-        whole = self._text(path, "", (), None)
-        free = {name: None for source in whole.sources if indices.items for name in Template(source, indices).free}
-        groups.spend(indices.count(free) * len(whole.sources) * bool(free), path)
+        if not indices.items:
+            return [_text(given, path, "", (), groups)]
+        timing = _text({name: value for name, value in given.items() if name not in CHANGES}, path, "", (), groups)
+        free = {name: None for source in timing.sources for name in Template(source, indices).free}
+        groups.spend(indices.count(free) * len(timing.sources) * bool(free), path)
         return [
-            self._text(path, ",".join(indices.named[name].labels[at] for name, at in bound), bound, groups)
+            _text(given, path, ",".join(indices.named[name].labels[at] for name, at in bound), bound, groups)
             for bound in indices.positions(list(free))
         ]
 
-    def _text(self, path: Path, member: str, bound: Bound, groups: Groups | None) -> InterventionText:
-        """Without the groups, it has no changes."""
 
-        def source(value: float | str | None, *place: str | int) -> Source | None:
-            return None if value is None else Source((*path, *place), str(value), "", bound)
-
-        def amounts(field: str) -> tuple[Source, ...]:
-            given = getattr(self, field)
-            return (
-                tuple(one.source for one in groups.assigned(given, (*path, field), bound)) if given and groups else ()
-            )
-
-        listed = isinstance(self.at, list)
-        times = (source(at, "at", i) for i, at in enumerate(self.at or ())) if listed else [source(self.at, "at")]
-        return InterventionText(
-            path,
-            member,
-            bool(self.once),
-            tuple(filter(None, times)),
-            source(self.when, "when"),
-            source(self.start, "from"),
-            source(self.until, "until"),
-            source(self.every, "every"),
-            source(self.after, "after"),
-            *map(amounts, CHANGES),
-        )
+def _text(given: dict[str, Any], path: Path, member: str, bound: Bound, groups: Groups) -> InterventionText:
+    fields: dict[str, Any] = {}
+    for name, value in given.items():
+        if name in CHANGES:
+            fields[f"{name}s"] = tuple([entry.source for entry in groups.assigned(value, (*path, name), bound)])
+        elif name == "at":
+            places = {(index,): time for index, time in enumerate(value)} if isinstance(value, list) else {(): value}
+            fields["times"] = tuple([Source((*path, name, *at), str(time), "", bound) for at, time in places.items()])
+        else:
+            fields[EDGES.get(name, name)] = value if name == "once" else Source((*path, name), str(value), "", bound)
+    return InterventionText(path, member, **fields)
 
 
 def _check_fields(given: dict[str, Any], path: Path) -> None:
     own = TIMED if "at" in given else CONDITIONAL if "when" in given else PERIOD
-    kind = "a period, which has no at or when," if own is PERIOD else f"an event with {own[0]}"
     if strangers := [name for name in given if name not in own]:
+        kind = "a period, which has no at or when," if own is PERIOD else f"an event with {own[0]}"
         raise invalid("invalid_value", path, f"{kind} takes {', '.join(own)}, and not {strangers[0]}.")
-    if not any(given.get(name) for name in CHANGES):
+    if not any(map(given.get, CHANGES)):
         raise invalid("invalid_value", path, "this changes nothing. Give set or scale, or for an event also add.")
     if own is TIMED and "until" in given and "every" not in given:
         message = "an event lasts for good, so until goes with every. For a period, write from in the place of at."

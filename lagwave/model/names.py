@@ -15,7 +15,7 @@ RESERVED = "[],;#="  # they would end a label early, in a name or in a line of t
 
 def canonical(name: str) -> str:
     """One spelling for letters that look alike: the micro sign is μ, and β₁ is β1. And S[ 'old' ] is S[old]."""
-    name = unicodedata.normalize("NFKC", name)
+    name = name if name.isascii() else unicodedata.normalize("NFKC", name)
     return joined(*split(name)) if "[" in name else name
 
 

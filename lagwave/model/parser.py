@@ -49,7 +49,7 @@ class _Parser:
         self.source = source
         self.terms: list[Term] = []
         self._tokens = tokens(source)
-        self._has_not = has_not
+        self._has_not = has_not and "not" in source.text
         self._depth = 0
         self.token = next(self._tokens)
 
@@ -113,7 +113,8 @@ class _Parser:
 
     def _operator(self) -> str:
         """Where an operator is due, a name can only be one."""
-        return word if (word := self._word()) in ("and", "or") else self.token.kind
+        kind = self.token.kind
+        return word if kind == "name" and (word := self._text(self.token)) in ("and", "or") else kind
 
     def _atom(self) -> None:
         if self.token.kind not in ("number", "name", "("):

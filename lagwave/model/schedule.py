@@ -107,7 +107,8 @@ class Schedule:
         self._limited = [limited for event in events for limited in self._limits(event)]
 
     def __len__(self) -> int:
-        return len(self.sets) + len(self.scales) + len(self.jumps) + sum(len(event.times) for event in self.events)
+        own = sum(max(len(event.jumps), len(event.times)) for event in self.events)
+        return len(self.sets) + len(self.scales) + own
 
     def faults(self, parameters: Sequence[Value]) -> Iterator[Fault]:
         """Each thing that is wrong for some of the parameter sets, and for which."""

@@ -83,6 +83,8 @@ class Scope:
 
     def _node(self, source: Source, term: Term, args: list[Node]) -> Node:
         match term.op:
+            case "mul" | "add" | "sub" | "div" | "pow" | "neg":
+                return self._graph.apply(term.op, *args)
             case "number":
                 return self._graph.number(term.value)
             case "name":
@@ -97,9 +99,7 @@ class Scope:
                 return self.functions.both(*args)
             case "or":
                 return self.functions.either(*args)
-            case "not":
-                return self.functions.negated(*args)
-        return self._graph.apply(term.op, *args)
+        return self.functions.negated(*args)
 
     def _name(self, source: Source, term: Term) -> Node:
         name, declared = canonical(term.name), self._declared

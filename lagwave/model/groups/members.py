@@ -34,15 +34,15 @@ class _Axis(NamedTuple):
 class Groups:
     """Sections must come in order: those that declare a group before those that give it values."""
 
-    def __init__(self, indices: Indices, texts: Iterable[object]) -> None:
+    def __init__(self, indices: Indices, texts: Iterable[str]) -> None:
         """A bare list takes its labels from how the `texts` use it."""
         self.indices = indices
         self._axes: dict[str, list[_Axis]] = {}
         self._declared: dict[str, list[str]] = {}  # the members of each group
         self._room = limits.EXPANDED_TERMS
         self._uses: dict[str, list[tuple[str, ...]]] = {}
-        for text in texts if indices.items else ():
-            for base, subscripts in USE.findall(str(text)):
+        for text in texts:
+            for base, subscripts in USE.findall(text):
                 self._uses.setdefault(canonical(base), []).append(split(f"[{subscripts}]")[1])
 
     def spend(self, members: int, path: Path) -> None:
@@ -62,6 +62,8 @@ class Groups:
 
     def _entries(self, given: Mapping[str, Any], path: Path, bound: Bound, most: int, what: str) -> list[Entry]:
         """The entry that stands for the fewest members wins, and the widest gives the order."""
+        if not (self._declared or any("[" in key or isinstance(value, list) for key, value in given.items())):
+            return [Entry(key, (*path, key), value, bound) for key, value in given.items()]
         lines: dict[str, list[tuple[int, list[Entry]]]] = {}
         for key, value in given.items():
             base = canonical(split(key)[0])
