@@ -81,7 +81,7 @@ class _Builder:
         lags = dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed")
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
         switches = self._switches(history)
-        triggers, crossings = self._triggers(list(switches), driving, conditions)
+        triggers, crossings = self._triggers(list(switches), driving, shown, conditions)
         solved = [*slopes, *roots[states:], *triggers]
         rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
         if graph.has("exp", "pow", "sqrt"):
@@ -128,12 +128,14 @@ class _Builder:
         return dict(zip(self._with_history(self._timed(list(names)), history), names.values(), strict=True))
 
     def _triggers(
-        self, switches: list[Node], features: Features, conditions: list[Node]
+        self, switches: list[Node], driving: Features, shown: Features, conditions: list[Node]
     ) -> tuple[list[Node], Crossings]:
-        bends, levels = list(dict.fromkeys([*switches, *features.triggers()])), features.levels()
+        """A definition's comparisons count too, unless they are with 0, round which a faded state may flicker."""
+        thresholds = [x for x in shown.jumps() if _unsigned(x).op == "sub"] if shown is not driving else []
+        bends, levels = list(dict.fromkeys([*switches, *driving.triggers(), *thresholds])), shown.levels()
         compared = (node.args[0] for node in ordered(conditions) if node.op == "step" and not node.constant)
-        jumps = list(dict.fromkeys([*features.jumps(), *compared]))
-        jumps *= bool(conditions or levels or len({x.args[0] if x.op == "neg" else x for x in jumps}) > 1)
+        jumps = list(dict.fromkeys([*driving.jumps(), *thresholds, *compared]))
+        jumps *= bool(conditions or levels or len(set(map(_unsigned, jumps))) > 1)
         holding = [self.graph.apply("sub", self.graph.number(0.5), condition) for condition in conditions]
         first = len(bends) + len(jumps)
         return [*bends, *jumps, *holding, *levels], Crossings(len(bends), first, first + len(holding))
@@ -175,6 +177,10 @@ class _Builder:
 
         graph.spend(-len(ordered(roots)))  # this pass copies the model once and cannot multiply it
         return graph.rewrite(roots, guarded)
+
+
+def _unsigned(node: Node) -> Node:
+    return node.args[0] if node.op == "neg" else node
 
 
 def _event_nodes(events: Sequence[Event]) -> list[Node]:

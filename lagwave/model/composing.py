@@ -34,7 +34,7 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
     """Checks the model at `path` of a request, and applies the request's own values on top."""
     changes = changes or Changes()
     indices = _indices(text, changes, path)
-    groups = Groups(indices, _expressions(text, changes, path))
+    groups = Groups(indices, expressions := _expressions(text, changes, path))
     equations = groups.declared(text.equations, (*path, "equations"), limits.STATES, "states")
     definitions = groups.declared(text.definitions, (*path, "definitions"), limits.DEFINITIONS, "definitions")
     declared = {**text.parameters, **_brought_along(text, changes, indices.own)}
@@ -79,6 +79,9 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
     if missing := [name for index, name in enumerate(states.declared) if index not in starts]:
         raise invalid("missing_field", (*path, "initial"), f"{UNSTARTED}{listed(missing)}.")
     written = _standing_alone([starts[index] for index in range(len(states))], indices)
+    if indices.items:  # a stored request has these too
+        length = sum(len(str(part)) for part in (*written, *expressions))
+        check_limit(length, limits.MODEL_LENGTH, "characters with each initial value written out", path)
     initial = (*written, *system.states.declared[len(states) :])
     return Model(system, tuple(entry.value for entry in values.values()), initial, text.nonnegative)
 

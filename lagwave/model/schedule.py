@@ -148,8 +148,10 @@ class Schedule:
             path = changes[index].path
             yield path, "this, or its time, is not a finite number.", infinite[index]
             yield (*path[:-2], "until"), "a period cannot end before it begins.", untimely[index]
-        for target in {change.target for change in self.sets}:
-            own = np.array([index for index, change in enumerate(self.sets) if change.target == target])
+        by_target: dict[int, list[int]] = defaultdict(list)
+        for index, change in enumerate(self.sets):
+            by_target[change.target].append(index)
+        for own in (np.array(some) for some in by_target.values() if len(some) > 1):
             order = own[np.lexsort([stops[own], starts[own]], axis=0)]
             begins, ends = (np.take_along_axis(times, order, axis=0) for times in (starts, stops))
             blur = 1e-14 * (np.abs(begins[1:]) + abs(self._start))

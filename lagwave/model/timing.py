@@ -134,7 +134,7 @@ class Features:
 
         Those are the steps, and a switch with a tip inside it, as in abs(x - 5) < 0.1. A tip counts twice by itself.
         """
-        apply, pointed = self._graph.apply, set[Node]()
+        pointed = set[Node]()
         for node in self._bends:
             if node.op == "abs" or not pointed.isdisjoint(node.args):
                 pointed.add(node)
@@ -144,7 +144,7 @@ class Features:
         inner = ordered((arg for node in steps + tents for arg in node.args), stop=lambda node: node.constant)
         tips = set(switches).intersection(node for node in inner if node.op != "step")
         sides = [trigger_of(self._graph, node) for node in switches if node in tips]
-        mirrored = (apply("mul", side, self._graph.number(-1)) for side in sides)
+        mirrored = (self._graph.node("sub", self._graph.number(0), side) for side in sides)
         return list(dict.fromkeys([*(trigger_of(self._graph, node) for node in steps + tents), *sides, *mirrored]))
 
     def levels(self) -> list[Node]:

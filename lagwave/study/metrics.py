@@ -113,7 +113,7 @@ def _not_a_metric(source: Source, system: System, argument: str | None, name: st
 MetricTexts = Annotated[list[str], Field(max_length=limits.METRICS, fail_fast=True)]
 
 CALL = re.compile(r"([^(\[]+(?:\[.*?\])?)\(+(.*?)\)+")
-SPACE = re.compile(r"\s+(?![^\[\]]*\])")  # outside a member's labels
+SPACE = re.compile(r"\s+(?![^\[\]]{0,100}\])")  # outside a member's labels
 
 
 class Reading(NamedTuple):

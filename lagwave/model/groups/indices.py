@@ -32,6 +32,9 @@ class Index(NamedTuple):
     numbers: tuple[float, ...]  # what it stands for outside brackets: its labels if they are numbers, or else 1, 2, ...
     is_count: bool = False
 
+    def counts_to(self, number: str) -> bool:
+        return self.is_count and len(number) < 10 and 1 <= int(number) <= len(self.labels)
+
 
 def counting(count: int) -> Index:
     return Index(tuple(map(str, range(1, count + 1))), tuple(range(1, count + 1)), True)

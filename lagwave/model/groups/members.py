@@ -116,7 +116,7 @@ class Groups:
     def _is_closed(self, base: str, label: str) -> bool:
         """Whether its labels must be those of an index. A list that no index fits counts its members."""
         axes = self._axes.get(canonical(base))
-        is_counted = label.isdecimal() and (axes is None or label in _labels(axis.over for axis in axes))
+        is_counted = label.isdecimal() and (axes is None or any(axis.over.counts_to(label) for axis in axes))
         return bool(self.indices.items) and not is_counted
 
     def _inferred(self, base: str, axis: int, length: int, path: Path) -> _Axis:

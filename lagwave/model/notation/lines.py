@@ -31,9 +31,10 @@ FORMS += [
 ]
 SIGNED = rf"[-+−]?{NUMBER.pattern}"
 FRACTION = re.compile(rf"({SIGNED})(?:\s*/\s*({SIGNED}))?")
-LINE = re.compile(r"[^\n\r\u2028\u2029\x85]+")
-BREAK = re.compile(r"\r\n|[\n\r\u2028\u2029\x85]")
-COMMENT = re.compile(r"#[^\n\r\u2028\u2029\x85]*")
+BREAKS = "\n\r"
+LINE = re.compile(f"[^{BREAKS}]+")
+BREAK = re.compile(f"\r\n|[{BREAKS}]")
+COMMENT = re.compile(f"#[^{BREAKS}]*")
 MARKS = re.compile(r"[][(),;]")
 JOINING = tuple("+-−*/^,;·×)]")
 

@@ -7,11 +7,23 @@ from typing import Any
 
 from lagwave import limits
 from lagwave.fields import validated
-from lagwave.mistakes import Code, InvalidInput, Mistake, Mistakes, Path, Span, invalid, nearest, quoted, underlined
+from lagwave.mistakes import (
+    Code,
+    InvalidInput,
+    Mistake,
+    Mistakes,
+    Path,
+    Span,
+    check_limit,
+    invalid,
+    nearest,
+    quoted,
+    underlined,
+)
 from lagwave.model.composing import UNSTARTED
 from lagwave.model.interventions import CHANGES
 from lagwave.model.names import canonical, split
-from lagwave.model.notation.lines import LINE, Piece, assignments, form_of, line_and_column, statements
+from lagwave.model.notation.lines import BREAKS, LINE, Piece, assignments, form_of, line_and_column, statements
 from lagwave.model.tables import Table
 from lagwave.model.text import InlineModel, TextModel
 
@@ -19,7 +31,6 @@ TIMING = ("at", "every", "until", "when", "after", "once", "from")
 WORD = re.compile(r"\w*")
 SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, event or history."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
-MOST_STATEMENTS = 2 * limits.PARAMETERS
 DEEPEST_LIST = 8
 
 
@@ -31,11 +42,13 @@ class Notation:
         self._fields: dict[str, Any] = {"equations": {}}
         self._lines: dict[Path, Span] = {}  # of the statement for each field
         self.places: dict[Path, Span] = {}  # and of its value
-        self._room = limits.JSON_VALUES // 2
+        check_limit(max(map(given.text.count, BREAKS)), limits.TEXT_LINES, "lines", (*path, "text"))
+        separators = sum(map(given.text.count, ",;()[]"))
+        check_limit(separators, limits.TEXT_SEPARATORS, "commas, semicolons and brackets", (*path, "text"))
         mistakes = Mistakes()
         for count, statement in enumerate(statements(given.text)):
-            if count == MOST_STATEMENTS:
-                raise self._invalid("too_large", statement.span, f"the limit is {MOST_STATEMENTS:,} statements.")
+            if count == limits.STATEMENTS:
+                raise self._invalid("too_large", statement.span, f"the limit is {limits.STATEMENTS:,} statements.")
             with mistakes.gathered():
                 self._read(statement)
         mistakes.raise_any()
@@ -95,9 +108,6 @@ class Notation:
         place[str(path[-1])], self.places[path], self._lines[path] = value, piece.span, statement.span
 
     def _items(self, piece: Piece, separators: str = ",") -> list[Piece]:
-        self._room -= sum(map(piece.text.count, separators))
-        if self._room < 0:
-            raise self._invalid("too_large", piece.span, "there are too many values.")
         *items, last = piece.parts(separators)
         return [*items, last] if last.text or not items else items
 

@@ -83,6 +83,16 @@ def test_no_stretch_is_stepped_over_in_fifty_years(rate, method):
     assert result["metrics"]["final(y)"][0] - 1 == pytest.approx(CALENDAR[rate], rel=1e-6)
 
 
+@pytest.mark.parametrize("method", ["runge-kutta", "radau"])
+@pytest.mark.parametrize(
+    "window", ["500 < y < 500.5", "abs(y - 500) < 0.25", "(y - 500)^2 < 1/16", "mod(y, 600) > 599.5"]
+)
+def test_nor_is_one_that_only_a_definition_has(window, method):
+    analysis = sweep({"initial.y": [1]}, ["integral(inside)"])
+    result = solve(scalar("1", definitions={"inside": window}), [1000], solver={"method": method}, analysis=analysis)
+    assert result["metrics"]["integral(inside)"][0] == pytest.approx(0.5, rel=1e-8)
+
+
 def test_a_weekend_costs_no_search_and_echoes_through_a_delay():
     model = {"equations": {"x": "mod(t, 7) >= 5", "y": "x(t - 1.5)"}, "initial": {"x": 0, "y": 0}}
     result = solve(model, [701.5], analysis=sweep({"initial.y": [0]}, ["final(y)"]))

@@ -77,7 +77,7 @@ def test_a_sweep_of_thresholds_and_waits_gives_each_point_its_own_events(run):
     assert list(apart["metrics"]["S(200)"]) == list(result["metrics"]["S(200)"])
 
 
-def test_a_threshold_and_a_wait_are_fitted():
+def test_thresholds_are_fitted():
     days = [30, 40, 50, 70]
     data = {"t": days, "I": [lockdowns_by_scipy(day, 0.04, wait=5.0)[0][1] for day in days], "S": [None] * 3}
     data["S"].append(lockdowns_by_scipy(70, 0.04, wait=5.0)[0][0])
@@ -85,6 +85,16 @@ def test_a_threshold_and_a_wait_are_fitted():
     fit = {"kind": "fit", "data": data, "estimate": {"high": [0.02, 0.1], "low": [0.002, 0.019]}, "starts": 3}
     found = solve(model, interventions=LOCKDOWNS, analysis=fit)["estimates"]
     assert [found[name]["value"] for name in ("high", "low")] == pytest.approx([0.04, 0.01], rel=1e-6)
+
+
+def test_a_time_and_a_delay_are_fitted():
+    at = np.arange(1, 13)
+    data = {"t": list(at * 1.0), "y": list(np.minimum(at, 3.3) + 2 * np.maximum(at - 7.6, 0))}
+    model = scalar("r", 0, parameters={"r": 1, "day": 2, "wait": 5})
+    events = [{"at": "day", "set": {"r": 0}}, {"when": "y > 2", "after": "wait", "add": {"r": 2}}]
+    fit = {"kind": "fit", "data": data, "estimate": {"day": [2.1, 5], "wait": [4, 9]}, "starts": 2}
+    found = solve(model, interventions=events, analysis=fit)["estimates"]
+    assert [found[name]["value"] for name in ("day", "wait")] == pytest.approx([3.3, 5.6], rel=1e-6)
 
 
 def test_the_sensitivity_to_a_threshold():
