@@ -1,7 +1,7 @@
 """A model's table from a CSV text. It is read as observations are, so dates and decimal commas work alike."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from itertools import islice
 from typing import Any
 
@@ -18,7 +18,9 @@ BOM = "\ufeff"
 NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?")
 
 
-def with_rows(table: Mapping[str, Any], name: str, csv: str, start: float) -> dict[str, Any]:
+def with_rows(
+    table: Mapping[str, Any], name: str, csv: str, start: float, tell: Callable[[str], None]
+) -> dict[str, Any]:
     """The table's fields, with `t` and `values` in the place of those that say how to read the text.
 
     The values are in its `column`, or in the one of its name, or in the only one beside the time.
@@ -37,6 +39,8 @@ def with_rows(table: Mapping[str, Any], name: str, csv: str, start: float) -> di
         raise bad_cell("there is not one value here.")
     for twice in times[order][1:][np.diff(times[order]) == 0][:1]:
         raise bad_cell(f"two rows are for t = {twice:.10g}. A table has one value at each time.")
+    if gaps := len(times) - len(order):
+        tell(f"{name} has no value in {gaps:,} of {len(times):,} rows, which are left out.")
     others = {key: value for key, value in table.items() if key not in (*SETTINGS, "column")}
     return {**others, "t": times[order].tolist(), "values": columns[0][order].tolist()}
 
@@ -60,5 +64,7 @@ def _of_two_columns(sheet: CsvData, name: str) -> CsvData:
                 headings = headings or above
                 break
             above = cells
-    found = f" Its headings are {listed(map(quoted, headings))}; the table's column names one." if headings else ""
-    raise bad_cell(f"this needs two columns, of times and of values, or one that is headed {name}.{found}")
+    message = f"this needs two columns, of times and of values, or one that is headed {name}."
+    if headings:
+        raise bad_cell(f"{message} Or name one of {listed(map(quoted, headings))} as the column.", "column")
+    raise bad_cell(message)

@@ -63,7 +63,7 @@ def input_of(flag: str) -> tuple[str, str]:
     return name, file
 
 
-def add_table(scenario: dict[str, Any], flag: str, read: Callable[[str], str]) -> None:
+def add_table(scenario: dict[str, Any], flag: str, read: Callable[[str], str], tell: Callable[[str], None]) -> None:
     """The file takes the place of the table's own rows, if it has any."""
     (name, file), model, time = input_of(flag), scenario.get("model"), scenario.get("time")
     tables = model.setdefault("tables", {}) if isinstance(model, dict) else None
@@ -71,7 +71,9 @@ def add_table(scenario: dict[str, Any], flag: str, read: Callable[[str], str]) -
         raise CommandError("--input is for a model of your own, whose equations read the table.")
     start, csv = time.get("start") if isinstance(time, dict) else None, read(file)
     try:
-        tables[name] = with_rows(tables[name], name, csv, start if isinstance(start, int | float) else 0.0)
+        tables[name] = with_rows(tables[name], name, csv, start if isinstance(start, int | float) else 0.0, tell)
     except InvalidInput as error:
-        remedy = f"A setting for reading it is given as --set model.tables.{name}.column=cases is."
-        raise CommandError(f"{file}: {error.mistakes[0].message} {remedy}") from None
+        mistake = error.mistakes[0]
+        setting = mistake.path[-1] if mistake.path else "csv"
+        remedy = "" if setting == "csv" else f" Give it as --set model.tables.{name}.{setting}=…"
+        raise CommandError(f"{file}: {mistake.message}{remedy}") from None

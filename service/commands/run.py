@@ -48,7 +48,7 @@ def _scenario(flags: Namespace) -> Document:
     if flags.data is not None:
         add_data(scenario, read(flags.data))
     for table in flags.input or ():
-        add_table(scenario, table, read)
+        add_table(scenario, table, read, lambda note: print(f"lagwave: {note}", file=sys.stderr))
     return scenario
 
 
