@@ -5,16 +5,16 @@ from functools import lru_cache
 
 from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
-from lagwave.model.clock import elapsed, from_the_start
+from lagwave.model.calculus.guards import with_real_powers, without_overflow
 from lagwave.model.derivative import MUTAZ_SAADAOUI, clock_rate, with_softened_time
-from lagwave.model.events import built_event, check_equalities, held_parameters
-from lagwave.model.expressions import Expressions
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
-from lagwave.model.guards import with_real_powers, without_overflow
+from lagwave.model.inputs.events import built_event, check_equalities, held_parameters
+from lagwave.model.inputs.schedule import Event, Periods, Schedule
+from lagwave.model.language.expressions import Expressions
 from lagwave.model.names import Names
-from lagwave.model.schedule import Event, Periods, Schedule
 from lagwave.model.system import Crossings, System, SystemText
-from lagwave.model.timing import Features, switched_states, trigger_of
+from lagwave.model.timing.clock import elapsed, from_the_start
+from lagwave.model.timing.features import Features, switched_states, trigger_of
 
 ByState = dict[int, tuple[Node, Source]]
 

@@ -4,9 +4,9 @@ from lagwave.mistakes import Mistakes, Path, invalid, unknown
 from lagwave.model.catalogue import Entry, catalogue
 from lagwave.model.composing import Changes, build_model
 from lagwave.model.evaluation import Value, evaluate
+from lagwave.model.inputs.schedule import SET
 from lagwave.model.model import Input, Model
 from lagwave.model.names import canonical, split
-from lagwave.model.schedule import SET
 from lagwave.model.text import InlineModel
 
 

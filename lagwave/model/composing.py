@@ -11,10 +11,10 @@ from lagwave.model.derivative import ORDINARY
 from lagwave.model.groups.indices import Indices, indices_of
 from lagwave.model.groups.members import Entry, Groups
 from lagwave.model.groups.templates import Template
-from lagwave.model.interventions import Intervention
+from lagwave.model.inputs.interventions import Intervention
+from lagwave.model.language.parser import parse
 from lagwave.model.model import Model
 from lagwave.model.names import Names, canonical, split
-from lagwave.model.parser import parse
 from lagwave.model.system import SystemText
 from lagwave.model.text import InlineModel
 

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagwave.model.graph import Data, Node, ordered
-from lagwave.model.rows import cell, row
-from lagwave.model.timetables import look_up, timetable
+from lagwave.model.inputs.rows import cell, row
+from lagwave.model.inputs.timetables import look_up, timetable
 
 Floats = NDArray[np.float64]
 Value = float | Floats

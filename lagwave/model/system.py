@@ -8,11 +8,11 @@ from lagwave.mistakes import Path, Source
 from lagwave.model.derivative import Kind
 from lagwave.model.graph import Node
 from lagwave.model.groups.indices import Indices
-from lagwave.model.interventions import InterventionText
+from lagwave.model.inputs.interventions import InterventionText
+from lagwave.model.inputs.schedule import Schedule
+from lagwave.model.inputs.tables import TableText
+from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
-from lagwave.model.schedule import Schedule
-from lagwave.model.scope import Written
-from lagwave.model.tables import TableText
 
 
 @dataclass(frozen=True)

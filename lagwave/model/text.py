@@ -8,8 +8,8 @@ from lagwave import limits
 from lagwave.fields import ByName, Expression, Flag, Number, Request, or_list
 from lagwave.model.derivative import Kind
 from lagwave.model.groups.indices import IndexRequest
-from lagwave.model.interventions import Intervention
-from lagwave.model.tables import Table
+from lagwave.model.inputs.interventions import Intervention
+from lagwave.model.inputs.tables import Table
 
 Numeric: Any = or_list(Number)
 Start: Any = or_list(Expression)

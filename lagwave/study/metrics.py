@@ -11,8 +11,8 @@ from pydantic import Field
 from lagwave import limits
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, invalid, nearest, quoted
 from lagwave.model.evaluation import Floats
+from lagwave.model.language.parser import parse
 from lagwave.model.names import canonical, joined, split
-from lagwave.model.parser import parse
 from lagwave.model.system import System
 from lagwave.solvers.problem import Extreme, Outcome, Problem
 from lagwave.study.checks import accuracy

@@ -9,10 +9,10 @@ from pydantic import Field
 from lagwave import limits
 from lagwave.fields import Count, Number, Numbers, Request
 from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
+from lagwave.model.calculus.differentiation import jacobian
+from lagwave.model.calculus.sharing import sharing
 from lagwave.model.derivative import CAPUTO
-from lagwave.model.differentiation import jacobian
 from lagwave.model.graph import GraphTooLarge
-from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.collocation.pattern import pattern_of
 from lagwave.solvers.layout import LANES

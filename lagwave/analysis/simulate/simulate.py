@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from lagwave import limits
 from lagwave.mistakes import check_limit
-from lagwave.model.interventions import InterventionText
+from lagwave.model.inputs.interventions import InterventionText
 from lagwave.solvers.methods import WAVELETS
 from lagwave.solvers.problem import Integrator
 from lagwave.study.checks import accuracy, wavelets

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from lagwave.mistakes import InvalidInput, Source, Span, quoted
 from lagwave.model.groups.indices import Indices
+from lagwave.model.language.parser import Term, parse
+from lagwave.model.language.tokens import end_of_name
 from lagwave.model.names import canonical, joined, split
-from lagwave.model.parser import Term, parse
-from lagwave.model.tokens import end_of_name
 
 
 class _Sum(NamedTuple):

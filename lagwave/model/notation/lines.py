@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from lagwave.mistakes import Span
-from lagwave.model.tokens import NUMBER
+from lagwave.model.language.tokens import NUMBER
 
 NAME = r"[^\s'′’()\[\]/=<>!,;*+\-^:]++(?: *\[[^\[\]=]*+\])?"
 OF_TIME = r"(?:\s*\(\s*t\s*\))?"

@@ -21,10 +21,10 @@ from lagwave.mistakes import (
     underlined,
 )
 from lagwave.model.composing import UNSTARTED
-from lagwave.model.interventions import CHANGES
+from lagwave.model.inputs.interventions import CHANGES
+from lagwave.model.inputs.tables import Table
 from lagwave.model.names import canonical, split
 from lagwave.model.notation.lines import BREAKS, LINE, Piece, assignments, form_of, line_and_column, statements
-from lagwave.model.tables import Table
 from lagwave.model.text import InlineModel, TextModel
 
 TIMING = ("at", "every", "until", "when", "after", "once", "from")

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from lagwave.model.interventions import CHANGES, Intervention
+from lagwave.model.inputs.interventions import CHANGES, Intervention
 from lagwave.model.notation.lines import Piece
 from lagwave.model.text import InlineModel
 

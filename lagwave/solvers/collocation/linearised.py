@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.differentiation import Entry, jacobian
+from lagwave.model.calculus.differentiation import Entry, jacobian
+from lagwave.model.calculus.sharing import sharing
 from lagwave.model.graph import Graph, Node
-from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.collocation.pattern import Pattern, pattern_of
 from lagwave.solvers.compiler.program import Program

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.graph import Node
-from lagwave.model.rounding import rounding_bounds
 from lagwave.model.system import System
 from lagwave.solvers.bytecode import ABSOLUTE, CHOOSE, DIVIDE, FIELDS, FUSED, MINUS_ONE, MINUS_ZERO, ONE, RESERVED
 from lagwave.solvers.compiler.machine_code import operation

@@ -1,4 +1,4 @@
-"""LLVM code that reads a timetable, each lane its own at its own time. See lagwave.model.timetables."""
+"""LLVM code that reads a timetable, each lane its own at its own time. See lagwave.model.inputs.timetables."""
 
 import math
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import Node
+from lagwave.model.inputs.timetables import rows_of
 from lagwave.model.system import System
-from lagwave.model.timetables import rows_of
 from lagwave.solvers import bytecode
 from lagwave.solvers.compiler.assembly import Listing, assembler_of
 from lagwave.solvers.compiler.machine_code import MachineCode, compiled

@@ -1,9 +1,9 @@
-"""LLVM code that reads a table, each lane at its own time. See lagwave.model.rows.
+"""LLVM code that reads a table, each lane at its own time. See lagwave.model.inputs.rows.
 
 A column is given as its address, which the first lane always has, even while others are idle.
 """
 
-from lagwave.model.rows import BUCKETS, EDGES, FIRST_STRIDE, LAST_BUCKET, ORIGIN, SCALE
+from lagwave.model.inputs.rows import BUCKETS, EDGES, FIRST_STRIDE, LAST_BUCKET, ORIGIN, SCALE
 from lagwave.solvers.compiler.vector_math import FLAGS, VECTOR
 from lagwave.solvers.layout import LANES
 

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwave.model.differentiation import VARIABLES
+from lagwave.model.calculus.differentiation import VARIABLES
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import FOLDED, Node, ordered
 from lagwave.model.model import Varied

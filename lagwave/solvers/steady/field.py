@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lagwave import limits
-from lagwave.model.differentiation import VARIABLES, derivatives
+from lagwave.model.calculus.differentiation import VARIABLES, derivatives
+from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.model import Model, Values
-from lagwave.model.rounding import rounding_bounds
 from lagwave.model.system import System
 
 Flags = NDArray[np.bool_]

@@ -11,11 +11,11 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from lagwave.model.differentiation import VARIABLES, Entry
+from lagwave.model.calculus.differentiation import VARIABLES, Entry
+from lagwave.model.calculus.terms import summands
 from lagwave.model.evaluation import Floats, Tape, table
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.system import System
-from lagwave.model.terms import summands
 from lagwave.solvers.steady.field import JUST_ABOVE, NEGLIGIBLE, Field, Flags, field_of
 
 Key = TypeVar("Key")

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from lagwave.model.differentiation import VARIABLES
+from lagwave.model.calculus.differentiation import VARIABLES
 from lagwave.model.evaluation import Floats, Value
 from lagwave.model.graph import Node, ordered
 from lagwave.model.model import Model, Varied

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.model.schedule import SCALE, SET
+from lagwave.model.inputs.schedule import SCALE, SET
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.layout import EPSILON

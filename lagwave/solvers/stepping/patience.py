@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.sharing import sharing
+from lagwave.model.calculus.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.methods import AUTO, RUNGE_KUTTA

@@ -8,7 +8,7 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.model.evaluation import Floats
-from lagwave.model.schedule import Schedule
+from lagwave.model.inputs.schedule import Schedule
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import LANES, TERMS

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lagwave.model.calculus.sharing import sharing
 from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats, evaluate, table
 from lagwave.model.model import Values, Varied
-from lagwave.model.sharing import sharing
 from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import FOLLOWED, Fine, Integrator, Outcome, Problem

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from lagwave.model.calculus.differentiation import derivatives
 from lagwave.model.composing import build_model
-from lagwave.model.differentiation import derivatives
 from lagwave.model.evaluation import evaluate
 from lagwave.model.graph import Graph
 from lagwave.model.text import InlineModel

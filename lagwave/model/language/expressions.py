@@ -9,12 +9,12 @@ from lagwave import limits
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, check_limit, invalid, listed, quoted
 from lagwave.model.graph import Graph, Node
 from lagwave.model.groups.templates import Template
+from lagwave.model.inputs.tables import Curve
+from lagwave.model.language.parser import Term
+from lagwave.model.language.scope import Declared, Scope
+from lagwave.model.language.tokens import plain_number
 from lagwave.model.names import Names, canonical, check_name, split
-from lagwave.model.parser import Term
-from lagwave.model.scope import Declared, Scope
 from lagwave.model.system import SystemText
-from lagwave.model.tables import Curve
-from lagwave.model.tokens import plain_number
 
 ZERO = [Term("number", (0, 0))]
 

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.graph import Graph, Node, ordered
-from lagwave.model.rounding import rounding_bounds
 
 SLACK = 1e-9  # of its terms: a base no further below 0 than this is there by the solver's error
 

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 from lagwave.mistakes import Path, Source, quoted
 from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Graph, Node
-from lagwave.model.interventions import InterventionText
+from lagwave.model.inputs.interventions import InterventionText
+from lagwave.model.inputs.timetables import Period, timetable_node
 from lagwave.model.names import Names
-from lagwave.model.timetables import Period, timetable_node
 
 SET, SCALE, ADD = range(3)
 Fault = tuple[Path, str, NDArray[np.bool_]]  # with the parameter sets that have it

@@ -8,14 +8,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from lagwave.model.graph import FLAT, Graph, Node
-from lagwave.model.rows import EDGES
+from lagwave.model.inputs.rows import EDGES
+from lagwave.model.timing.lines import Line
 
 
 class Horizon:
-    def __init__(self, order: Sequence[Node], lines: Mapping[Node, tuple[Node, Node]]) -> None:
-        """`lines` has the slope and the offset of each node that is linear in t. Their zeros are landmarks."""
+    def __init__(self, order: Sequence[Node], lines: Mapping[Node, Line]) -> None:
+        """`lines` holds the nodes that are linear in t. Their zeros are landmarks."""
         self._graph, self._lines = Graph(), lines
-        self._slopes = {node: slope for node, (slope, _) in lines.items()}
+        self._slopes = {node: line.slope for node, line in lines.items()}
         waits: list[Node] = []
         for node in order:
             if node not in lines and not node.uses_state and self.foresees(node):

@@ -1,72 +1,17 @@
-"""How expressions depend on time: lags, shifts, and the moments that a solver must not step over."""
+"""What is abrupt in a model's expressions: the moments and the switches that a solver must not step over."""
 
 import math
 from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
-from typing import NamedTuple
 
 from lagwave.model.graph import FLAT, Graph, Node, ordered
-from lagwave.model.horizon import Horizon
-from lagwave.model.timetables import edges_of
+from lagwave.model.inputs.timetables import edges_of
+from lagwave.model.timing.horizon import Horizon
+from lagwave.model.timing.lines import Line, combined, lines_of
 
 SWITCHES = ("step", "abs", "min", "max")
 FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
-
-
-class Line(NamedTuple):
-    """slope * t + offset, both constant."""
-
-    slope: Node
-    offset: Node
-
-
-def lag_of(graph: Graph, time: Node) -> Node:
-    """t - `time`, which is a constant wherever `time` is t less one."""
-    order = ordered([time], stop=lambda node: node.constant or node.uses_state)
-    graph.spend(len(order))
-    line = _lines(graph, order).get(time)
-    if line and line.slope.equals(1):
-        return graph.apply("neg", line.offset)
-    if time.op == "sub" and time.args[0].op == "time":
-        return time.args[1]
-    return graph.apply("sub", graph.node("time"), time)
-
-
-class Shifter:
-    """Moves expressions back in time."""
-
-    def __init__(self, graph: Graph) -> None:
-        self._graph = graph
-        self._shifted: dict[tuple[Node, Node], Node] = {}
-        self._parts: dict[Node, tuple[Node, ...]] = {}
-        self._rank: dict[Node, int] = {}
-
-    def shift(self, root: Node, lag: Node) -> Node:
-        """The value of `root` at t - lag."""
-        graph = self._graph
-
-        def earlier(node: Node, args: Sequence[Node]) -> Node | None:
-            if node.op == "time":
-                return graph.apply("sub", node, lag)
-            if node.op in ("state", "delayed"):
-                return graph.node("delayed", self._total(lag, *args), index=node.index)
-            return None
-
-        if lag.equals(0):
-            return root
-        if (root, lag) not in self._shifted:
-            self._shifted[root, lag] = graph.rewrite([root], earlier)[0]
-        return self._shifted[root, lag]
-
-    def _total(self, *lags: Node) -> Node:
-        """The sum in a fixed order, so that a + b and b + a are one lag."""
-        parts = [part for lag in lags for part in self._parts.get(lag, (lag,))]
-        self._graph.spend(len(parts))
-        parts.sort(key=lambda part: self._rank.setdefault(part, len(self._rank)))
-        total = reduce(lambda left, right: self._graph.apply("add", left, right), parts)
-        self._parts.setdefault(total, tuple(parts))
-        return total
 
 
 class Features:
@@ -75,7 +20,7 @@ class Features:
     def __init__(self, graph: Graph, roots: Iterable[Node]) -> None:
         self._graph = graph
         self._order = ordered(roots, stop=lambda node: node.constant)
-        self._lines = _lines(graph, self._order)
+        self._lines = lines_of(graph, self._order)
         self._bends = [node for node in self._order if node not in self._lines]
         self.horizon = Horizon(self._bends, self._lines)
 
@@ -96,7 +41,7 @@ class Features:
             elif node.op not in ("min", "max", "if_negative", "add", "sub", "delayed"):
                 crossing += [lines[arg] for arg in node.args if arg in lines]
             elif node.op in ("min", "max") and all(arg in lines for arg in node.args):
-                crossing.append(_combined(graph, "sub", *(lines[arg] for arg in node.args)))
+                crossing.append(combined(graph, "sub", *(lines[arg] for arg in node.args)))
         times = (
             graph.apply("div", graph.apply("neg", line.offset), line.slope)
             for line in crossing
@@ -178,31 +123,3 @@ def switched_states(slopes: Sequence[Node], switches: Sequence[Node]) -> dict[No
         if rows := [state for state, slope in enumerate(slopes) if held[slope] & bits[switch.args[0]]]:
             found[switch] = max(rows, key=lambda state: read[switch.args[0]] >> state & 1)
     return found
-
-
-def _lines(graph: Graph, order: list[Node]) -> dict[Node, Line]:
-    """Those of the ordered nodes that are linear in t."""
-    zero = graph.number(0)
-    lines: dict[Node, Line] = {}
-
-    def scaled(op: str, line: Line, factor: Node) -> Line:
-        return Line(*(part if part.equals(0) else graph.apply(op, part, factor) for part in line))
-
-    for node in order:
-        if node.constant:
-            lines[node] = Line(zero, node)
-        elif node.op == "time":
-            lines[node] = Line(graph.number(1), zero)
-        elif node.uses_state or not all(arg in lines for arg in node.args):
-            continue
-        elif node.op in ("add", "sub", "neg"):
-            lines[node] = _combined(graph, node.op, *(lines[arg] for arg in node.args))
-        elif node.op in ("mul", "div") and node.args[1].constant:
-            lines[node] = scaled(node.op, lines[node.args[0]], node.args[1])
-        elif node.op == "mul" and node.args[0].constant:
-            lines[node] = scaled("mul", lines[node.args[1]], node.args[0])
-    return lines
-
-
-def _combined(graph: Graph, op: str, *lines: Line) -> Line:
-    return Line(*(graph.apply(op, *parts) for parts in zip(*lines, strict=True)))

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from lagwave import limits
 from lagwave.mistakes import InvalidInput, Source, Span, check_limit, quoted
-from lagwave.model.tokens import Token, tokens
+from lagwave.model.language.tokens import Token, tokens
 
 COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 OR, AND, COMPARE, SUM, PRODUCT = range(5)

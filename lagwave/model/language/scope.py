@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lagwave.mistakes import InvalidInput, Source, Span, listed, nearest, quoted
-from lagwave.model.clock import elapsed
-from lagwave.model.functions import ARITIES, SHARED, Functions, meant_by, miscount
 from lagwave.model.graph import Graph, Node
+from lagwave.model.inputs.tables import Curve
+from lagwave.model.language.functions import ARITIES, SHARED, Functions, meant_by, miscount
+from lagwave.model.language.parser import Term
+from lagwave.model.language.tokens import end_of_name
 from lagwave.model.names import Names, about_groups, canonical, split
-from lagwave.model.parser import Term
-from lagwave.model.tables import Curve
-from lagwave.model.timing import Shifter, lag_of
-from lagwave.model.tokens import end_of_name
+from lagwave.model.timing.clock import elapsed
+from lagwave.model.timing.lags import Shifter, lag_of
 
 OTHER_SPELLINGS = {"e": "exp(1)", "time": "t", "true": "1", "false": "0"}
 

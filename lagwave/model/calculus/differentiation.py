@@ -5,9 +5,9 @@ from functools import lru_cache, partial
 from typing import NamedTuple
 
 from lagwave import limits
+from lagwave.model.calculus.sharing import sharing
+from lagwave.model.calculus.slopes import slope_of
 from lagwave.model.graph import BRANCH, FLAT, Graph, Node, ordered
-from lagwave.model.sharing import sharing
-from lagwave.model.slopes import slope_of
 from lagwave.model.system import System
 
 VARIABLES = ("state", "delayed")

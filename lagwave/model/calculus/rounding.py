@@ -7,8 +7,8 @@ See Higham, Accuracy and Stability of Numerical Algorithms, section 3.3.
 
 from collections.abc import Sequence
 
+from lagwave.model.calculus.slopes import slope_of
 from lagwave.model.graph import FLAT, Graph, Node, ordered
-from lagwave.model.slopes import slope_of
 
 EXACT = ("time", "state", "delayed", *FLAT)
 

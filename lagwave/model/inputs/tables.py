@@ -10,7 +10,7 @@ from lagwave.fields import Bound, Request
 from lagwave.mistakes import Path, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import Data, Graph, Node
-from lagwave.model.rows import finder
+from lagwave.model.inputs.rows import finder
 
 Between = Literal["linear", "constant", "smooth"]
 Column = Annotated[list[Bound], Field(min_length=1, max_length=limits.TABLE_ROWS, fail_fast=True)]

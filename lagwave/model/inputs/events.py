@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 
 from lagwave import limits
 from lagwave.mistakes import Source, check_limit
-from lagwave.model.expressions import Expressions
 from lagwave.model.graph import FLAT, Graph, Node, ordered
-from lagwave.model.interventions import InterventionText
+from lagwave.model.inputs.interventions import InterventionText
+from lagwave.model.inputs.schedule import Event, Jump
+from lagwave.model.language.expressions import Expressions
+from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
-from lagwave.model.schedule import Event, Jump
-from lagwave.model.scope import Written
 
 
 def held_parameters(texts: Sequence[InterventionText], states: Sequence[str], parameters: Names) -> dict[int, Source]:

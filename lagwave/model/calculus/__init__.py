@@ -1,0 +1,1 @@
+"""What is derived from a graph: slopes, rounding bounds, terms, and safer forms."""

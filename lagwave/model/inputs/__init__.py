@@ -1,0 +1,1 @@
+"""What acts on a model from outside: periods, events and tables."""

@@ -1,0 +1,1 @@
+"""How expressions depend on time: the start, lags, and the moments that no step may pass over."""

@@ -1,0 +1,55 @@
+"""Lags, and expressions that are moved back by them."""
+
+from collections.abc import Sequence
+from functools import reduce
+
+from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.timing.lines import lines_of
+
+
+def lag_of(graph: Graph, time: Node) -> Node:
+    """t - `time`, which is a constant wherever `time` is t less one."""
+    order = ordered([time], stop=lambda node: node.constant or node.uses_state)
+    graph.spend(len(order))
+    line = lines_of(graph, order).get(time)
+    if line and line.slope.equals(1):
+        return graph.apply("neg", line.offset)
+    if time.op == "sub" and time.args[0].op == "time":
+        return time.args[1]
+    return graph.apply("sub", graph.node("time"), time)
+
+
+class Shifter:
+    """Moves expressions back in time."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._shifted: dict[tuple[Node, Node], Node] = {}
+        self._parts: dict[Node, tuple[Node, ...]] = {}
+        self._rank: dict[Node, int] = {}
+
+    def shift(self, root: Node, lag: Node) -> Node:
+        """The value of `root` at t - lag."""
+        graph = self._graph
+
+        def earlier(node: Node, args: Sequence[Node]) -> Node | None:
+            if node.op == "time":
+                return graph.apply("sub", node, lag)
+            if node.op in ("state", "delayed"):
+                return graph.node("delayed", self._total(lag, *args), index=node.index)
+            return None
+
+        if lag.equals(0):
+            return root
+        if (root, lag) not in self._shifted:
+            self._shifted[root, lag] = graph.rewrite([root], earlier)[0]
+        return self._shifted[root, lag]
+
+    def _total(self, *lags: Node) -> Node:
+        """The sum in a fixed order, so that a + b and b + a are one lag."""
+        parts = [part for lag in lags for part in self._parts.get(lag, (lag,))]
+        self._graph.spend(len(parts))
+        parts.sort(key=lambda part: self._rank.setdefault(part, len(self._rank)))
+        total = reduce(lambda left, right: self._graph.apply("add", left, right), parts)
+        self._parts.setdefault(total, tuple(parts))
+        return total
