@@ -68,7 +68,7 @@ def test_r_reads_each_table_as_pandas_does(service, finished, tmp_path, kind):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+    for path, anchor in re.findall(r"\]\((?!http)([^)# ]*)#?([^) ]*)\)", page.read_text(encoding="utf-8")):
         target = page.parent / (path or page.name)
         assert target.exists()
         if anchor:

@@ -1,5 +1,7 @@
 """A scenario: the body of POST /v1/runs."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -60,12 +62,18 @@ class Scenario(Request):
 
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""
+        with self.source() as source:
+            return self.resolved(source, self.model_of(source))
+
+    @contextmanager
+    def source(self) -> Iterator[Entry | InlineModel]:
+        """For a text, a mistake that is found meanwhile gets its line."""
         if isinstance(self.model, TextModel):
             notation = Notation(self.model)
             with notation.located():
-                return self.resolved(notation.model, self.model_of(notation.model))
-        source = find_entry(self.model) if isinstance(self.model, str) else self.model
-        return self.resolved(source, self.model_of(source))
+                yield notation.model
+        else:
+            yield find_entry(self.model) if isinstance(self.model, str) else self.model
 
     def changes(self) -> Changes:
         return Changes(self.parameters, self.initial, self.interventions, self.time.origin)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lagwave.data.cells import bad_cell, is_date
-from lagwave.data.sheets import HEADER_WITHIN, CsvData, NoHeader, is_time_heading, read_columns, rows_of
+from lagwave.data.sheets import HEADER_WITHIN, Columns, CsvData, NoHeader, is_time_heading, read_columns, rows_of
 from lagwave.fields import validated
 from lagwave.mistakes import listed, quoted
 from lagwave.model.names import Names
@@ -18,21 +18,21 @@ BOM = "\ufeff"
 NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?")
 
 
-def with_rows(
-    table: Mapping[str, Any], name: str, csv: str, start: float, tell: Callable[[str], None]
-) -> dict[str, Any]:
-    """The table's fields, with `t` and `values` in the place of those that say how to read the text.
-
-    The values are in its `column`, or in the one of its name, or in the only one beside the time.
-    """
+def read_table(table: Mapping[str, Any], name: str, csv: str, start: float) -> Columns:
+    """The values are in the table's `column`, or in the one of its name, or in the only one beside the time."""
     sheet = validated(CsvData, {"csv": "", **{key: table[key] for key in SETTINGS if key in table}})
     sheet.csv, names = csv, Names("table", [name])
     try:
-        times, columns, _ = read_columns(_mapped(sheet, name, table.get("column")), names, start)
+        return read_columns(_mapped(sheet, name, table.get("column")), names, start)
     except NoHeader:
         if "column" in table:
             raise bad_cell(f"no row has a time and the heading {quoted(str(table['column']))}.") from None
-        times, columns, _ = read_columns(_of_two_columns(sheet, name), names, start)
+        return read_columns(_of_two_columns(sheet, name), names, start)
+
+
+def with_rows(table: Mapping[str, Any], name: str, read: Columns, tell: Callable[[str], None]) -> dict[str, Any]:
+    """The table's fields, with `t` and `values` in the place of those that say how to read the text."""
+    times, columns = read[:2]
     present = np.flatnonzero(~np.isnan(columns[0]))
     order = present[times[present].argsort(kind="stable")]
     if not len(order):
@@ -57,7 +57,7 @@ def _of_two_columns(sheet: CsvData, name: str) -> CsvData:
         for row in islice(rows_of(sheet.csv, delimiter), HEADER_WITHIN):
             cells = [cell.text for cell in row if cell.text]
             if len(cells) > 1 and all(is_date(cell) or NUMERAL.fullmatch(cell) for cell in cells[:2]):
-                if len(cells) == len(above) == 2:
+                if len(above) == 2 and (len(cells) == 2 or any(map(is_time_heading, above))):
                     return _mapped(sheet, name, above[not is_time_heading(above[1])])
                 if len(cells) == 2 and (not above or above[0].startswith("#")):
                     return sheet.model_copy(update={"csv": f't{delimiter}"{name}"\n{sheet.csv.lstrip(BOM)}'})

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from itertools import islice
 from typing import Literal, NamedTuple
@@ -15,7 +15,7 @@ from pydantic import Field
 from lagwave import limits
 from lagwave.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, number
 from lagwave.data.observations import Observations, observations
-from lagwave.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, times_of
+from lagwave.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, first_date, times_of
 from lagwave.fields import Request
 from lagwave.mistakes import InvalidInput, listed, quoted, unknown
 from lagwave.model.evaluation import Floats
@@ -57,12 +57,18 @@ class Header(NamedTuple):
     series: dict[int, int]  # by column
 
 
+class Columns(NamedTuple):
+    times: Floats
+    values: dict[int, Floats]  # by series
+    ignored: list[str]
+    first_date: Callable[[], date | None]
+
+
 def read_sheet(sheet: CsvData, names: Names, start: float = 0.0) -> Observations:
-    return observations(*read_columns(sheet, names, start))
+    return observations(*read_columns(sheet, names, start)[:3])
 
 
-def read_columns(sheet: CsvData, names: Names, start: float) -> tuple[Floats, dict[int, Floats], list[str]]:
-    """The times, the columns by series, and what was not used."""
+def read_columns(sheet: CsvData, names: Names, start: float) -> Columns:
     if not sheet.csv.strip("\ufeff \t\r\n"):
         raise bad_cell("this is empty. It needs a header such as t,I and a row for each time.")
     header = _find_header(sheet, names)
@@ -82,7 +88,8 @@ def read_columns(sheet: CsvData, names: Names, start: float) -> tuple[Floats, di
         series: np.array([number(row[column], decimal) for row in rows]) for column, series in header.series.items()
     }
     heading = _bare(header.row[header.time].text)
-    return times_of(times, heading, decimal, sheet.date_order, sheet.start_date, start), columns, ignored
+    reading = (times, heading, decimal, sheet.date_order)
+    return Columns(times_of(*reading, sheet.start_date, start), columns, ignored, lambda: first_date(*reading))
 
 
 def is_time_heading(heading: str) -> bool:

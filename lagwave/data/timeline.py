@@ -38,6 +38,10 @@ def times_of(
     return times
 
 
+def first_date(cells: Sequence[Cell], heading: str, decimal: str, order: str | None) -> date | None:
+    return min(found).date() if (found := _moments(cells, heading, decimal, order)) else None
+
+
 def _moments(cells: Sequence[Cell], heading: str, decimal: str, order: str | None) -> list[datetime] | None:
     if is_date(cells[0].text):
         return moments(cells, order)

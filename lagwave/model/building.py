@@ -1,20 +1,22 @@
 """From a model's text to its system."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import lru_cache
+from graphlib import CycleError, TopologicalSorter
 
 from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
 from lagwave.model.calculus.guards import with_real_powers, without_overflow
 from lagwave.model.derivative import MUTAZ_SAADAOUI, clock_rate, with_softened_time
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
-from lagwave.model.inputs.events import built_event, check_equalities, held_parameters
+from lagwave.model.inputs.events import built_event, check_equalities, check_timings, held_parameters, moves_smoothly
 from lagwave.model.inputs.schedule import Event, Periods, Schedule
 from lagwave.model.language.expressions import Expressions
 from lagwave.model.names import Names
-from lagwave.model.system import Crossings, System, SystemText
+from lagwave.model.system import System, SystemText
 from lagwave.model.timing.clock import elapsed, from_the_start
-from lagwave.model.timing.features import Features, switched_states, trigger_of
+from lagwave.model.timing.features import switched_states, trigger_of
+from lagwave.model.timing.watching import watched
 
 ByState = dict[int, tuple[Node, Source]]
 
@@ -47,7 +49,7 @@ class _Builder:
 
         self.definitions = expressions.definitions(in_force)
         self.slopes = [expressions.node(source, in_force) for source in text.equations] + [graph.number(0)] * len(held)
-        self.initial = self._by_state(text.initial, [expressions.fixed(source) for source in text.initial])
+        self.initial = self._by_state(text.initial, [expressions.fixed(source, starts=True) for source in text.initial])
         self.initial |= {held[at].index: (graph.node("parameter", index=at), source) for at, source in changes.items()}
         self.history = self._by_state(text.history, [expressions.fixed(source, time=True) for source in text.history])
         infections = [expressions.node(source, in_force) for source in text.new_infections]
@@ -56,6 +58,7 @@ class _Builder:
         self.order = expressions.fixed(text.order)
         expressions.mistakes.raise_any()
         check_equalities(self.events, self.scope.equalities, self.slopes)
+        check_timings(self.events, self.periods, changes)
         self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
 
     def system(self) -> System:
@@ -70,28 +73,28 @@ class _Builder:
         timed = self._timed([*self.slopes, *self.definitions, *_event_nodes(self.events)])
         every = self._with_history([*timed, *(lag.node for lag in varying)], history)
         slopes, series, roots = every[:states], every[: states + len(self.definitions)], every[: len(timed)]
-        conditions = roots[len(series) : len(series) + sum(event.condition is not None for event in self.events)]
-        is_abrupt = graph.has("time", "min", "max", "step", "abs", "floor", "atan2")
-        driving = Features(graph, (slopes + conditions) * is_abrupt)
-        shown = Features(graph, (series + conditions) * is_abrupt) if self.definitions else driving
+        of_events = len(series) + sum(event.condition is not None for event in self.events)
+        switches = self._switches(history)
+        watch = watched(
+            graph, list(switches), slopes, roots[len(series) : of_events], series[states:], roots[of_events:]
+        )
         if text.derivative == MUTAZ_SAADAOUI:
             rate, softened = clock_rate(graph, self.order), with_softened_time(graph, timed[:states], self.order)
             slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
         nodes = ordered(every + slopes) if graph.has("delayed") else []
         lags = dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed")
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
-        switches = self._switches(history)
-        triggers, crossings = self._triggers(list(switches), driving, shown, conditions)
-        solved = [*slopes, *roots[states:], *triggers]
+        solved = [*slopes, *roots[states:], *watch.triggers]
         rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
         if graph.has("exp", "pow", "sqrt"):
             solved, rates = with_real_powers(without_overflow(solved), states), without_overflow(rates)
+        series_names = (*self.states.declared, *(one.name for one in text.definitions))
         return System(
             start=text.start,
             parameters=self.parameters,
             states=self.states,
             own_states=len(self.own),
-            series=Names("state or definition", (*self.states.declared, *(one.name for one in text.definitions))),
+            series=Names("state or definition", series_names, self.parameters.others),
             derivative=text.derivative,
             order=self.order,
             order_source=text.order,
@@ -101,19 +104,35 @@ class _Builder:
             slopes=tuple(solved[:states]),
             definitions=tuple(solved[states : len(series)]),
             initial=self.initial,
+            rounds=_rounds(self.initial),
             lags=tuple(lags),
             written_lags=tuple(written),
             varying_lags=tuple(lag._replace(node=node) for lag, node in zip(varying, every[len(roots) :], strict=True)),
             schedule=Schedule(self.periods, _with_nodes(self.events, solved[len(series) : len(roots)]), text.start),
-            landmarks=tuple(shown.landmarks()),
-            horizon=shown.horizon.next_break,
-            frequencies=tuple(driving.frequencies()),
+            landmarks=watch.landmarks,
+            horizon=watch.horizon,
+            frequencies=watch.frequencies,
             triggers=tuple(solved[len(roots) :]),
-            crossings=crossings,
-            forced=driving.is_forced(),
+            crossings=watch.crossings,
+            forced=watch.forced,
             switches=tuple(switches.values()),
-            doubts=tuple(dict.fromkeys(self.scope.doubts)),
+            doubts=tuple(dict.fromkeys(self._doubts())),
         )
+
+    def _doubts(self) -> Iterator[tuple[str, str]]:
+        yield from (("ambiguous_call", doubt) for doubt in self.scope.doubts)
+        for gap, source, span in self.scope.equalities:
+            if not gap.uses_state and moves_smoothly(gap, self.slopes):
+                remedy = "For a dose, use an event with at."
+                yield (
+                    "doubtful_input",
+                    f"{source.place(span)}: this holds for an instant only, which moves no state. {remedy}",
+                )
+        for name, curve in zip(
+            self.expressions.declared.tables.declared, self.expressions.declared.curves, strict=True
+        ):
+            if last := curve.ends_before(self.text.start):
+                yield "doubtful_input", f"The table {name} ends at t = {last}, before the start, so it never changes."
 
     def _timed(self, roots: Sequence[Node]) -> list[Node]:
         return from_the_start(self.graph, roots, self.text.start)
@@ -126,19 +145,6 @@ class _Builder:
             name = f"{states[row]} (through {quoted(written[at].term)} in {written[at].source.name})"
             names.setdefault(trigger_of(self.graph, at), name)
         return dict(zip(self._with_history(self._timed(list(names)), history), names.values(), strict=True))
-
-    def _triggers(
-        self, switches: list[Node], driving: Features, shown: Features, conditions: list[Node]
-    ) -> tuple[list[Node], Crossings]:
-        """A definition's comparisons count too, unless they are with 0, round which a faded state may flicker."""
-        thresholds = [x for x in shown.jumps() if _unsigned(x).op == "sub"] if shown is not driving else []
-        bends, levels = list(dict.fromkeys([*switches, *driving.triggers(), *thresholds])), shown.levels()
-        compared = (node.args[0] for node in ordered(conditions) if node.op == "step" and not node.constant)
-        jumps = list(dict.fromkeys([*driving.jumps(), *thresholds, *compared]))
-        jumps *= bool(conditions or levels or len(set(map(_unsigned, jumps))) > 1)
-        holding = [self.graph.apply("sub", self.graph.number(0.5), condition) for condition in conditions]
-        first = len(bends) + len(jumps)
-        return [*bends, *jumps, *holding, *levels], Crossings(len(bends), first, first + len(holding))
 
     def _check_changed_parameters(self, in_force: Mapping[int, Node], held: Mapping[int, Path]) -> None:
         changed = {
@@ -179,8 +185,17 @@ class _Builder:
         return graph.rewrite(roots, guarded)
 
 
-def _unsigned(node: Node) -> Node:
-    return node.args[0] if node.op == "neg" else node
+def _rounds(initial: ByState) -> tuple[tuple[int, ...], ...]:
+    reads = {at: {one.index for one in ordered([node]) if one.op == "initial"} for at, (node, _) in initial.items()}
+    sorter, rounds = TopologicalSorter({at: read & initial.keys() for at, read in reads.items()}), []
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        raise invalid("circular_definition", initial[error.args[1][0]][1].path, "this needs itself.") from None
+    while sorter.is_active():
+        rounds.append(sorter.get_ready())
+        sorter.done(*rounds[-1])
+    return tuple(rounds)
 
 
 def _event_nodes(events: Sequence[Event]) -> list[Node]:

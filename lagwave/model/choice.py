@@ -12,6 +12,10 @@ from lagwave.model.text import InlineModel
 
 def find_entry(id: str) -> Entry:
     if id not in catalogue():
+        if "=" in id:
+            raise invalid(
+                "unknown_name", ("model",), 'a text alone is an id. Give equations as {"text": "y\' = -y …"}.'
+            )
         raise unknown("model", id, catalogue(), ("model",))
     return catalogue()[id]
 

@@ -1,7 +1,6 @@
 """Puts a model together from what a request says of it."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 from lagwave import limits
@@ -14,7 +13,7 @@ from lagwave.model.groups.templates import Template
 from lagwave.model.inputs.interventions import Intervention
 from lagwave.model.language.parser import parse
 from lagwave.model.model import Model
-from lagwave.model.names import Names, canonical, split
+from lagwave.model.names import Names, canonical, kinds_of, split
 from lagwave.model.system import SystemText
 from lagwave.model.text import InlineModel
 
@@ -34,10 +33,11 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
     """Checks the model at `path` of a request, and applies the request's own values on top."""
     changes = changes or Changes()
     indices = _indices(text, changes, path)
-    groups = Groups(indices, expressions := _expressions(text, changes, path))
+    expressions = _expressions(text, changes, path) if indices.items else []
+    groups = Groups(indices, expressions)
     equations = groups.declared(text.equations, (*path, "equations"), limits.STATES, "states")
     definitions = groups.declared(text.definitions, (*path, "definitions"), limits.DEFINITIONS, "definitions")
-    declared = {**text.parameters, **_brought_along(text, changes, indices.own)}
+    declared = {**text.parameters, **_brought_along(text, changes, indices.own, path)}
     parameters = groups.declared(declared, (*path, "parameters"), limits.PARAMETERS, "parameters")
     tables = groups.declared(text.tables, (*path, "tables"), limits.TABLES, "tables")
     check_limit(sum(len(table.value.t) for table in tables), limits.TABLE_ROWS, "rows in all tables", (*path, "tables"))
@@ -49,7 +49,9 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
             starts |= _by_index(states, groups.assigned(given, place))
     values = dict(enumerate(parameters))
     with mistakes.gathered():
-        names = Names("parameter", (entry.name for entry in parameters))
+        sections = {"state": equations, "definition": definitions, "table": tables} if changes.parameters else {}
+        others = kinds_of(**{kind: [entry.name for entry in entries] for kind, entries in sections.items()})
+        names = Names("parameter", (entry.name for entry in parameters), others)
         values |= _by_index(names, groups.assigned(changes.parameters, ("parameters",)))
     with mistakes.gathered():
         for entry in (entry for entry in values.values() if isinstance(entry.value, str)):
@@ -127,9 +129,6 @@ def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
 
 
 def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
-    """Where a bare list's indices can be seen."""
-    if not text.indices:
-        return []
     sections = (text.equations, text.definitions, text.initial, text.history, text.new_infections)
     found = [value for section in sections for value in section.values() if isinstance(value, str)]
     found += (part for change in (*text.events, *changes.interventions) for part in change.expressions())
@@ -137,18 +136,19 @@ def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
     return found
 
 
-def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str]) -> dict[str, Any]:
-    """Interventions may bring parameters of their own. Any other new name is a mistake, and is left to be found."""
-    sections = (text.parameters, text.equations, text.definitions, text.tables)
-    known = {canonical(split(name)[0]) for section in sections for name in section} if changes.interventions else set()
+def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str], path: Path) -> dict[str, Any]:
+    """A scenario may bring parameters that the model lacks. One that nothing reads is a mistake, left to be found."""
+    sections = (text.parameters, text.equations, text.definitions, text.tables) if changes.parameters else ()
+    known = {canonical(split(name)[0]) for section in sections for name in section}
     new = {name: base for name in changes.parameters if (base := canonical(split(name)[0])) not in known}
-    if not (new and changes.interventions):
-        return {}
-    texts = [part for change in changes.interventions for part in change.expressions()]
-    check_limit(sum(map(len, texts)), limits.MODEL_LENGTH, "characters", ("interventions",))
-    read = set(new.values())
-    with suppress(InvalidInput):  # which is reported with its place later
-        read = {canonical(split(term.name)[0]) for part in texts for term in parse(Source((), part), own)}
+    read: set[str] = set()
+    for part in _expressions(text, changes, path) if new else ():
+        try:
+            read |= {canonical(split(term.name)[0]) for term in parse(Source((), part), own) if term.op == "name"}
+        except InvalidInput:  # which is reported with its place later
+            read |= {base for base in new.values() if base in canonical(part)}
+    changed = (name for change in changes.interventions if new for name in change.targets())
+    read |= {canonical(split(name)[0]) for name in changed}
     return {name: changes.parameters[name] for name, base in new.items() if base in read}
 
 

@@ -49,7 +49,7 @@ class Model:
         if system.states.find(name) is not None:
             message = f"{name} is a state. Its initial value can be varied."
             raise invalid("unknown_name", path, message, INITIAL_PREFIX + name)
-        index = Names("parameter", (*system.parameters.declared, *initial)).index(name, path)
+        index = Names("parameter", (*system.parameters.declared, *initial), system.parameters.others).index(name, path)
         count = len(system.parameters)
         return Input(False, index) if index < count else Input(True, index - count)
 
@@ -58,13 +58,15 @@ class Model:
         for (is_initial, position), column in varied.items():
             if not is_initial:
                 parameters[position] = column
-        expressions = self.system.initial
-        roots = [node for node, _ in expressions.values()]
-        computed = dict(zip(expressions, evaluate(roots, parameters) if roots else (), strict=True))
         initial = [
-            varied.get(Input(True, state), computed[state] if isinstance(written, str) else written)
+            varied.get(Input(True, state), np.nan if isinstance(written, str) else written)
             for state, written in enumerate(self.initial)
         ]
+        for states in self.system.rounds:
+            roots = [self.system.initial[state][0] for state in states]
+            for state, value in zip(states, evaluate(roots, parameters, initial), strict=True):
+                if isinstance(self.initial[state], str) and Input(True, state) not in varied:
+                    initial[state] = value
         return Values(parameters, initial)
 
     def value_of(self, key: Input) -> float:
@@ -104,12 +106,10 @@ class Model:
         if self.system.schedule:
             with mistakes.gathered():
                 self._check_schedule(axes)
+        initial = self.values({}).initial if self.system.initial else []
         for state, (node, source) in self.system.initial.items():
-            if Input(True, state) not in axes and not self._used(node, axes):
-                with mistakes.gathered():
-                    (value,) = evaluate([node], self.parameters)
-                    if not np.isfinite(value):
-                        raise invalid("invalid_value", source.path, f"this is {value}, not a finite number.")
+            if not (np.isfinite(initial[state]) or Input(True, state) in axes or self._used(node, axes)):
+                mistakes.add(invalid("invalid_value", source.path, f"this is {initial[state]}, not a finite number."))
         mistakes.raise_any()
 
     def _check_schedule(self, axes: Varied) -> None:
@@ -136,5 +136,8 @@ class Model:
 
     @staticmethod
     def _used(root: Node, axes: Varied) -> Varied:
-        inputs = {Input(False, node.index) for node in ordered([root]) if node.op == "parameter"}
+        nodes = ordered([root])
+        if any(node.op == "initial" for node in nodes):
+            return axes
+        inputs = {Input(False, node.index) for node in nodes if node.op == "parameter"}
         return {key: values for key, values in axes.items() if key in inputs}

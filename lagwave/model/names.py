@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from lagwave import limits
 from lagwave.mistakes import Path, invalid, listed, nearest, quoted, unknown
@@ -11,6 +11,11 @@ SUBSCRIPT_DIGITS = "₀₁₂₃₄₅₆₇₈₉"
 # Unicode lets these dots continue an identifier, but in a formula they multiply.
 MIDDLE_DOTS = "\u00b7\u0387"
 RESERVED = "[],;#="  # they would end a label early, in a name or in a line of text
+REMEDIES = {
+    "state": "Its initial value is initial.{0}, and an event with at or when can change it.",
+    "definition": "Name a parameter that it is made of, or make it one by giving it a number.",
+    "table": "A definition can return it, or multiply it by a parameter.",
+}
 
 
 def canonical(name: str) -> str:
@@ -71,7 +76,7 @@ def about_groups(name: str, known: Iterable[str]) -> tuple[str, str | None] | No
         return (f"{base} is not a group, so it has no members.", base) if labels else None
     members = listed((joined(base, member) for member in found), 4)
     if not labels:
-        return f"{base} is a group. Name a member, or add them up with sum. They are {members}.", None
+        return f"{base} is a group, of {members}. Name a member, or a definition with their sum.", None
     # x[21] is no slip for x[2].
     close = (
         nearest(",".join(labels), map(",".join, found), 0.75) if not any(map(str.isdigit, name[len(base) :])) else None
@@ -87,8 +92,9 @@ def outside_brackets(text: str, separator: str = ",") -> list[str]:
 class Names:
     """Declared names, found by any of their spellings."""
 
-    def __init__(self, kind: str, declared: Iterable[str]) -> None:
-        self.kind = kind
+    def __init__(self, kind: str, declared: Iterable[str], others: Mapping[str, str] | None = None) -> None:
+        """`others` has the kind of each of the model's names, for one that is given in the place of these."""
+        self.kind, self.others = kind, others or {}
         self.declared = tuple(declared)
         self._indices = {canonical(name): index for index, name in enumerate(self.declared)}
 
@@ -101,6 +107,10 @@ class Names:
     def index(self, name: str, path: Path) -> int:
         found = self.find(name)
         if found is None:
+            if (other := self.others.get(canonical(name))) and other not in self.kind:
+                raise invalid(
+                    "unknown_name", path, f"{name} is a {other}, not a {self.kind}. {REMEDIES[other].format(name)}"
+                )
             if about := about_groups(name, self.declared):
                 raise invalid("unknown_name", path, *about)
             raise unknown(self.kind, name, self.declared, path)
@@ -120,3 +130,7 @@ class Names:
                 raise invalid("duplicate_name", path, message)
             found[index] = name
         return list(found)
+
+
+def kinds_of(**names: Iterable[str]) -> dict[str, str]:
+    return {canonical(name): kind for kind, some in names.items() for name in some}

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from lagwave.mistakes import Path, Source
 from lagwave.model.derivative import Kind
@@ -13,6 +12,7 @@ from lagwave.model.inputs.schedule import Schedule
 from lagwave.model.inputs.tables import TableText
 from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
+from lagwave.model.timing.watching import Crossings
 
 
 @dataclass(frozen=True)
@@ -39,14 +39,6 @@ class SystemText:
         return self.equations + self.definitions + self.initial + self.history + self.new_infections + changes
 
 
-class Crossings(NamedTuple):
-    """Where each of the last three kinds of trigger begins. A step is cut short where those need it."""
-
-    jumps: int  # two that flip within one step may open and close a window that no node sees
-    conditions: int  # of the events, each negative while it holds
-    levels: int  # these flip at every whole number
-
-
 @dataclass(frozen=True, eq=False)
 class System:
     """In its nodes, time counts from the start."""
@@ -65,6 +57,7 @@ class System:
     slopes: tuple[Node, ...]  # as solvers want them: with the histories built in, and by t for Mutaz–Saadaoui
     definitions: tuple[Node, ...]
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
+    rounds: tuple[tuple[int, ...], ...]  # those states, each after the ones whose initial values it reads
     lags: tuple[Node, ...]
     written_lags: tuple[Written, ...]
     varying_lags: tuple[Written, ...]  # those of them that vary, with the histories built in
@@ -76,7 +69,7 @@ class System:
     crossings: Crossings
     forced: bool  # whether t itself drives the equations or a history
     switches: tuple[str, ...]  # at which a slope may jump with a state: each as that state and the term
-    doubts: tuple[str, ...]  # about how the text was read
+    doubts: tuple[tuple[str, str], ...]  # about what the text means, each with the code of its warning
 
     @property
     def culprits(self) -> tuple[str, ...]:

@@ -99,7 +99,9 @@ def _from_pandas(value: Any, path: Path) -> Any:
     if _is_pandas(value, "NAType"):
         return None
     if path[-2:-1] == ("tables",) and value.ndim == 1:
-        return {"t": value.index, "values": value.to_numpy()}
+        if value.index.dtype.kind not in "iuf":
+            raise invalid("invalid_value", path, "its index must be numbers. For dates, take (index - first_day).days.")
+        return {"t": value.dropna().index, "values": value.dropna().to_numpy()}
     named = all(isinstance(label, str) for label in value.index)
     if named and not value.index.is_unique:
         raise invalid("duplicate_key", path, f"{value.index[value.index.duplicated()][0]!r} appears more than once.")

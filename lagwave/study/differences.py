@@ -30,7 +30,15 @@ def slope(values: Floats, noise: Floats) -> Slope:
     right, right_error = _one_side((values[1 : 1 + len(RUNGS)] - values[0]) / RUNGS[:, None], noise)
     left, left_error = _one_side((values[0] - values[1 + len(RUNGS) :]) / RUNGS[:, None], noise)
     gap = np.fmax(np.abs(right - left) - 3 * (right_error + left_error), 0.0)
+    gap = np.fmax(gap, np.fmax(*(_jump(side - values[0], noise) for side in np.split(values[1:], 2))))
     return Slope(np.where(right_error <= left_error, right, left), np.minimum(right_error, left_error) + gap, gap)
+
+
+def _jump(changes: Floats, noise: Floats) -> Floats:
+    """The narrowest rung's quotient, where the changes on one side do not shrink with the rungs. Else 0."""
+    last = changes[-1]
+    stays = (np.abs(changes[-3:] - last) < 0.1 * np.abs(last)).all(axis=0) & (np.abs(last) > 1e3 * noise)
+    return np.where(stays, np.abs(last) / RUNGS[-1], 0.0)
 
 
 def _one_side(quotients: Floats, noise: Floats) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ from lagwave.study.plan import Analysis, Chunk, ColumnReader, Document
 
 
 def model_warnings(system: System) -> list[Document]:
-    return [accuracy.warning("ambiguous_call", doubt) for doubt in system.doubts[: limits.REPORTED_MISTAKES]]
+    return [accuracy.warning(*doubt) for doubt in system.doubts[: limits.REPORTED_MISTAKES]]
 
 
 def with_model_warnings(analysis: Analysis, system: System) -> Analysis:

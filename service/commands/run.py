@@ -18,7 +18,8 @@ from lagwave.python.running import run_locally
 from lagwave.solvers.failure import SolveFailed
 from lagwave.study.plan import Document
 from service.commands import CommandError
-from service.commands.changes import add_data, add_table, input_of, set_value
+from service.commands.changes import add_data, set_value
+from service.commands.inputs import add_tables, files_of
 from service.commands.outputs import Finished, Output
 
 
@@ -47,8 +48,8 @@ def _scenario(flags: Namespace) -> Document:
     read = partial(read_text, encoding=flags.encoding, tell=tell, expected=json.dumps(scenario, ensure_ascii=False))
     if flags.data is not None:
         add_data(scenario, read(flags.data))
-    for table in flags.input or ():
-        add_table(scenario, table, read, lambda note: print(f"lagwave: {note}", file=sys.stderr))
+    if flags.input:
+        add_tables(scenario, files_of(flags.input), read, lambda note: print(f"lagwave: {note}", file=sys.stderr))
     return scenario
 
 
@@ -70,8 +71,7 @@ def _outputs(flags: Namespace) -> list[Output]:
         raise CommandError(f"--{next(iter(given))} is for a figure. Add an --output that ends in .svg or .png.")
     if flags.table and "csv" not in formats:
         raise CommandError("--table is for CSV. Add an --output that ends in .csv.")
-    tables = (input_of(table)[1] for table in flags.input or ())
-    inputs = {Path(name).resolve() for name in (flags.file, flags.data, *tables) if name}
+    inputs = {Path(name).resolve() for name in (flags.file, flags.data, *files_of(flags.input).values()) if name}
     for output in outputs:
         if output.path and output.path.resolve() in inputs:
             raise CommandError(f"--output {output.path} would overwrite an input. Choose another name.")

@@ -7,10 +7,10 @@ import math
 from collections.abc import Mapping, Sequence
 
 from lagwave import limits
-from lagwave.mistakes import Source, check_limit
+from lagwave.mistakes import Source, check_limit, invalid
 from lagwave.model.graph import FLAT, Graph, Node, ordered
 from lagwave.model.inputs.interventions import InterventionText
-from lagwave.model.inputs.schedule import Event, Jump
+from lagwave.model.inputs.schedule import Event, Jump, Periods
 from lagwave.model.language.expressions import Expressions
 from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
@@ -19,7 +19,7 @@ from lagwave.model.names import Names
 def held_parameters(texts: Sequence[InterventionText], states: Sequence[str], parameters: Names) -> dict[int, Source]:
     """Those that events change, each with the first change."""
     held: dict[int, Source] = {}
-    targets = Names("state or parameter", (*states, *parameters.declared)) if texts else parameters
+    targets = Names("state or parameter", (*states, *parameters.declared), parameters.others) if texts else parameters
     for text in texts:
         for sources in (text.sets, text.scales, text.adds):
             found = targets.each_once((source.name, source.path) for source in sources)
@@ -65,8 +65,26 @@ def built_event(
 def check_equalities(events: Sequence[Event], equalities: Sequence[Written], slopes: Sequence[Node]) -> None:
     """No solver lands exactly where something that moves smoothly equals a number."""
     conditions = {event.text.when for event in events}
-    for gap, source, span in (equality for equality in equalities if equality.source in conditions):
-        for node in ordered([gap], stop=lambda node: node.op in FLAT or node.op == "delayed"):
-            if node.op == "time" or (node.op in ("state", "delayed") and not slopes[node.index].equals(0)):
-                message = "the two sides are equal for an instant at most. Write >= or <=, or give times with at."
-                raise source.invalid("not_allowed_here", span, message)
+    for gap, source, span in equalities:
+        if source in conditions and moves_smoothly(gap, slopes):
+            message = "the two sides are equal for an instant at most. Write >= or <=, or give times with at."
+            raise source.invalid("not_allowed_here", span, message)
+
+
+def moves_smoothly(root: Node, slopes: Sequence[Node]) -> bool:
+    nodes = ordered([root], stop=lambda node: node.op in FLAT or node.op == "delayed")
+    return any(
+        node.op == "time" or (node.op in ("state", "delayed") and not slopes[node.index].equals(0)) for node in nodes
+    )
+
+
+def check_timings(events: Sequence[Event], periods: Periods, held: Mapping[int, Source]) -> None:
+    """These are worked out before the run, and would not follow a parameter that an event changes."""
+    timings = [((*event.times, event.every, event.until, event.after), event.text.path) for event in events]
+    for nodes, path in (
+        (*timings, *((change[1:4], change.path) for change in (*periods.sets, *periods.scales))) if held else ()
+    ):
+        for node in (node for node in ordered(nodes) if node.op == "parameter" and node.index in held):
+            message = f"this is settled before the run, but an event changes {held[node.index].name}."
+            remedy = 'For a time that moves, write "when": "t >= next", and let the event add to next.'
+            raise invalid("not_allowed_here", path, f"{message} {remedy}")

@@ -69,12 +69,14 @@ class Intervention(Request):
         return {"from" if name == "start" else name: value for name, value in vars(self).items() if value is not None}
 
     def expressions(self) -> list[str]:
-        """All that is text in it, with the names that it changes."""
         values = (
-            [*value, *value.values()] if isinstance(value, dict) else value if isinstance(value, list) else [value]
+            value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
             for value in self.given().values()
         )
         return [value for some in values for value in some if isinstance(value, str)]
+
+    def targets(self) -> list[str]:
+        return [name for field in CHANGES for name in getattr(self, field) or ()]
 
     def texts(self, path: Path, groups: Groups) -> list[InterventionText]:
         """One for each member, where its times or its condition have an index."""
@@ -107,6 +109,7 @@ def _text(given: dict[str, Any], path: Path, member: str, bound: Bound, groups: 
 def _check_fields(given: dict[str, Any], path: Path) -> None:
     own = TIMED if "at" in given else CONDITIONAL if "when" in given else PERIOD
     if strangers := [name for name in given if name not in own]:
+        strangers.sort(key=CHANGES.__contains__)
         kind = "a period, which has no at or when," if own is PERIOD else f"an event with {own[0]}"
         raise invalid("invalid_value", path, f"{kind} takes {', '.join(own)}, and not {strangers[0]}.")
     if not any(map(given.get, CHANGES)):

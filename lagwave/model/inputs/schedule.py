@@ -149,8 +149,8 @@ class Schedule:
             yield path, "this, or its time, is not a finite number.", infinite[index]
             yield (*path[:-2], "until"), "a period cannot end before it begins.", untimely[index]
         by_target: dict[int, list[int]] = defaultdict(list)
-        for index, change in enumerate(self.sets):
-            by_target[change.target].append(index)
+        for place, change in enumerate(self.sets):
+            by_target[change.target].append(place)
         for own in (np.array(some) for some in by_target.values() if len(some) > 1):
             order = own[np.lexsort([stops[own], starts[own]], axis=0)]
             begins, ends = (np.take_along_axis(times, order, axis=0) for times in (starts, stops))

@@ -59,9 +59,13 @@ class Curve:
             powers = _higher_powers(times, values, text.between)
         if not np.isfinite(powers).all():
             raise invalid("invalid_value", text.path, "two times are so close that the slope between them overflows.")
-        self._times = times
+        self._times, self._last, self.is_timed = times, np.frombuffer(text.times)[-1], False
         self._powers = [Data(np.append(values[0], values)), *(Data(np.pad(power, 1)) for power in powers)]
         self._clocks: dict[float, tuple[Data, Data]] = {}
+
+    def ends_before(self, start: float) -> str | None:
+        """Its last time, if it has several and is read on the run's clock."""
+        return f"{self._last:.10g}" if len(self._times) > 1 and self._last < start and self.is_timed else None
 
     def at(self, graph: Graph, time: Node, origin: float) -> Node:
         """Its value at origin + time."""

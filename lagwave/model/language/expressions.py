@@ -13,7 +13,7 @@ from lagwave.model.inputs.tables import Curve
 from lagwave.model.language.parser import Term
 from lagwave.model.language.scope import Declared, Scope
 from lagwave.model.language.tokens import plain_number
-from lagwave.model.names import Names, canonical, check_name, split
+from lagwave.model.names import Names, canonical, check_name, kinds_of, split
 from lagwave.model.system import SystemText
 
 ZERO = [Term("number", (0, 0))]
@@ -27,8 +27,13 @@ class Expressions:
         _check_names(text)
         self._templates: dict[Path, Template | None] = {}
         self._check_size()
+        others = kinds_of(
+            state=(source.name for source in text.equations),
+            definition=(source.name for source in text.definitions),
+            table=(table.name for table in text.tables),
+        )
         self.declared = Declared(
-            parameters=Names("parameter", (name for name, _ in text.parameters)),
+            parameters=Names("parameter", (name for name, _ in text.parameters), others),
             series=Names("state or definition", (source.name for source in text.equations + text.definitions)),
             states=len(text.equations),
             tables=Names("table", (table.name for table in text.tables)),
@@ -43,13 +48,13 @@ class Expressions:
             return self._graph.number(value)
         return self._built(self.scope, source, self._terms(source), changed)
 
-    def fixed(self, source: Source, time: bool = False) -> Node:
+    def fixed(self, source: Source, time: bool = False, starts: bool = False) -> Node:
         """Of what depends on no state, and on the parameters as no intervention has changed them."""
         if (value := plain_number(source.text)) is not None:
             return self._graph.number(value)
         terms = self._terms(source)
         scope = self._unchanged if self._definitions_in(terms) else self.scope
-        return self._built(scope, source, terms, {}, time=time, states=False)
+        return self._built(scope, source, terms, {}, time=time, states=False, starts=starts)
 
     def time(self, source: Source | None, otherwise: float = math.inf) -> Node:
         if source is None:

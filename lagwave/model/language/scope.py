@@ -58,14 +58,25 @@ class Scope:
         self.values = {index: graph.node("state", index=index) for index in range(declared.states)}
 
     def build(
-        self, source: Source, terms: list[Term], changed: Mapping[int, Node], *, time: bool = True, states: bool = True
+        self,
+        source: Source,
+        terms: list[Term],
+        changed: Mapping[int, Node],
+        *,
+        time: bool = True,
+        states: bool = True,
+        starts: bool = False,
     ) -> Node:
-        """The node of an expression, with the `changed` parameters. The flags say what it may depend on."""
+        """The node of an expression, with the `changed` parameters. The flags say what it may depend on.
+
+        The last allows the initial values of states, as I(0).
+        """
         stack: list[Node] = []
         for term in terms:
             args = stack[len(stack) - term.arity :]
             del stack[len(stack) - term.arity :]
-            node = self._node(source, term, args)
+            state = self._started(term, args) if starts else None
+            node = self._node(source, term, args) if state is None else self._graph.node("initial", index=state)
             if node.op == "parameter" and term.op == "name":
                 node = changed.get(node.index, node)
             while self.functions.abrupt:
@@ -80,6 +91,13 @@ class Scope:
                 raise source.invalid("not_allowed_here", term.span, message)
             stack.append(node)
         return stack[0]
+
+    def _started(self, term: Term, args: list[Node]) -> int | None:
+        if term.op != "call" or len(args) != 1 or term.name in SHARED:
+            return None
+        index = self._declared.series.find(term.name)
+        is_a_state = index is not None and index < self._declared.states
+        return index if is_a_state and (args[0].equals(0) or args[0].equals(self._declared.start)) else None
 
     def _node(self, source: Source, term: Term, args: list[Node]) -> Node:
         match term.op:
@@ -124,11 +142,7 @@ class Scope:
         index, table = declared.series.find(name), declared.tables.find(name)
         # Without a t in it, S(1 - S/K) is far more likely a missing '*' than a time.
         is_a_time = len(args) == 1 and args[0].uses_time
-        if (
-            table is not None
-            and len(args) == 1
-            and (is_a_time or args[0].op == "parameter" or _is_number(source, term))
-        ):
+        if table is not None and len(args) == 1 and (is_a_time or _is_number(source, term) or _is_name(source, term)):
             if _is_factor(args[0]) and is_a_time:
                 self._doubt(source, term, f"the value of {term.name} at that time")
             return self._table(table, args[0])
@@ -150,6 +164,7 @@ class Scope:
     def _table(self, index: int, time: Node) -> Node:
         graph, curve, start = self._graph, self._declared.curves[index], self._declared.start
         if time.uses_time and (lag := lag_of(graph, time)).constant:
+            curve.is_timed = True
             return curve.at(graph, graph.apply("sub", elapsed(graph, start), lag), start)
         return curve.at(graph, time, 0.0)
 
@@ -165,6 +180,8 @@ class Scope:
                 f"{term.name}(…) is its value at a time, which must be t minus a lag, as in {term.name}(t - tau). "
                 f"Write '*' to multiply, or {term.name}(t - (t - x)) for any time x.{hidden}"
             )
+            if _inside(source, term) == "0":
+                message = f"only an initial value can read {term.name}(0). Make that a parameter, and use it in both."
             return source.invalid("invalid_lag", term.span, message)
         message, suggestion = f"unknown function or state {quoted(term.name)}.", meant_by(name)
         if is_a_time and not suggestion:
@@ -213,7 +230,16 @@ def _is_factor(time: Node) -> bool:
     return time.equals(1)
 
 
+def _inside(source: Source, call: Term) -> str:
+    return source.text[end_of_name(source.text, call.span[0]) : call.span[1]].strip()[1:-1].strip()
+
+
 def _is_number(source: Source, call: Term) -> bool:
     """Nobody writes gamma(2) for 2*gamma."""
-    inside = source.text[end_of_name(source.text, call.span[0]) : call.span[1]].strip()[1:-1]
-    return inside.strip().removeprefix("-").replace(".", "").isdigit()
+    return _inside(source, call).removeprefix("-").replace(".", "").isdigit()
+
+
+def _is_name(source: Source, call: Term) -> bool:
+    """Nor beta(I) for beta*I."""
+    inside = _inside(source, call)
+    return inside[:1].isidentifier() and end_of_name(inside, 0) == len(inside)

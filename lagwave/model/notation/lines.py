@@ -1,13 +1,12 @@
 """Cuts a text into statements, and those into pieces that know their place."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
 from lagwave.mistakes import Span
-from lagwave.model.language.tokens import NUMBER
+from lagwave.model.language.numbers import number_in
 
 NAME = r"[^\s'′’()\[\]/=<>!,;*+\-^:]++(?: *\[[^\[\]=]*+\])?"
 OF_TIME = r"(?:\s*\(\s*t\s*\))?"
@@ -22,15 +21,13 @@ FORMS = [
         *((word, rf"{word}\s+(?P<name>{NAME}){OF_TIME}") for word in ("history", "new_infections", "option", "index")),
         ("derivative", r"derivative\s+(?P<name>[\w-]+)"),
         ("table", rf"table\s+(?P<name>{NAME})(?:\s+(?P<between>\w+))?"),
-        ("definitions", rf"(?P<name>{NAME}){OF_TIME}"),
+        ("definitions", rf"(?P<name>{NAME})(?P<varies>{OF_TIME})"),
     )
 ]
 FORMS += [
     ("event", re.compile(r"event\s+(?=[^\s=])")),
     ("table", re.compile(rf"table\s+(?P<name>{NAME})(?:\s+(?P<between>\w+))?$")),
 ]
-SIGNED = rf"[-+−]?{NUMBER.pattern}"
-FRACTION = re.compile(rf"({SIGNED})(?:\s*/\s*({SIGNED}))?")
 BREAKS = "\n\r"
 LINE = re.compile(f"[^{BREAKS}]+")
 BREAK = re.compile(f"\r\n|[{BREAKS}]")
@@ -66,12 +63,8 @@ class Piece(NamedTuple):
 
     @property
     def value(self) -> float | str:
-        """A number, or a fraction of two, as rates are often written. Or else the text."""
-        if match := FRACTION.fullmatch(self.text):
-            above, below = (float(part.replace("−", "-")) for part in match.groups("1"))
-            if below and math.isfinite(below) and math.isfinite(above / below):
-                return above / below
-        return self.text
+        """The text, unless it holds numbers alone."""
+        return self.text if (number := number_in(self.text)) is None else number
 
 
 def form_of(text: str) -> tuple[str, re.Match[str]] | None:

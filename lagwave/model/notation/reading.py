@@ -29,6 +29,9 @@ from lagwave.model.text import InlineModel, TextModel
 
 TIMING = ("at", "every", "until", "when", "after", "once", "from")
 WORD = re.compile(r"\w*")
+UNPARTED = re.compile(
+    r"[\w),\]] +((?:set|scale|add)(?= [^=]{1,200}[^=<>!]=[^=])|(?:every|until|after)(?= +[\d(])|once$)"
+)
 SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, event or history."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
 DEEPEST_LIST = 8
@@ -95,6 +98,7 @@ class Notation:
             self._put((name,), right.text.lower() == "true", right, statement)
         else:
             value = self._list(right) if right.text[0] == "[" and kind in ("definitions", "initial") else right.value
+            value = right.text if kind == "definitions" and match["varies"] else value
             section = "parameters" if kind == "definitions" and not isinstance(value, str) else kind
             self._put((section, name), value, right, statement)
 
@@ -149,7 +153,14 @@ class Notation:
             tables[own] = {**tables.get(own, {}), **table.model_dump(exclude_defaults=True)}
             if "t" in self._fields.get("tables", {}).get(own, {}):
                 del self._lines["tables", own], self.places["tables", own]
-        for name in (name for name, table in tables.items() if "t" not in table):
+        for name in [name for name, table in tables.items() if "t" not in table]:
+            members = [
+                key for key in self._beside if "[" in key and split(canonical(key))[0] == split(canonical(name))[0]
+            ]
+            if members:  # the line of a group says what lies between, and each member has its own rows
+                tables |= {key: tables[name] | tables[key] for key in members}
+                del tables[name]
+                continue
             message = (
                 f"{name} has no rows. Write them as = 0: 5, 1: 7, give them in tables, or use lagwave run --input."
             )
@@ -173,6 +184,8 @@ class Notation:
             elif word not in TIMING or bool(rest.text) == (word == "once"):
                 message = f"{quoted(clause.text)} is no part of an event. {PARTS}"
                 raise self._invalid("syntax", clause.span, message, nearest(word, {*TIMING, *CHANGES} - {word}, 0.75))
+            elif stray := UNPARTED.search(rest.text[: limits.EXPRESSION_LENGTH]):
+                raise self._invalid("syntax", rest.part(*stray.span(1)).span, f"a ';' is missing before {stray[1]}.")
             elif word == "at" and (rest.text[0] == "[" or len(self._items(rest)) > 1):
                 times = self._items(rest.part(1, -1) if rest.text[0] + rest.text[-1] == "[]" else rest)
                 self._put((*path, word), [time.value for time in times], rest, clause)

@@ -1,10 +1,12 @@
 """Writes a model as lines, which read back as the same model."""
 
 from collections.abc import Iterator, Mapping
+from itertools import starmap
 from typing import Any
 
 from lagwave.model.inputs.interventions import CHANGES, Intervention
-from lagwave.model.notation.lines import Piece
+from lagwave.model.language.numbers import number_in
+from lagwave.model.language.tokens import plain_number
 from lagwave.model.text import InlineModel
 
 ORDER = ("at", "when", "from", "every", "until", "after", "once", *CHANGES)
@@ -17,7 +19,7 @@ def as_text(model: InlineModel) -> str:
         [f"index {name} = {_index(index)}" for name, index in model.indices.items()],
         [
             *_lines("{}'", model.equations),
-            *(f"{name} = {_definition(text)}" for name, text in model.definitions.items()),
+            *starmap(_definition, model.definitions.items()),
         ],
         [
             *_lines("derivative {}", {} if derivative.order is None else {derivative.kind: derivative.order}),
@@ -47,17 +49,20 @@ def _value(value: Any) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _definition(value: float | str) -> str:
-    """A number alone would be a parameter."""
+def _definition(name: str, value: float | str) -> str:
+    """Numbers alone would make a parameter."""
     text = _value(value)
-    return text if isinstance(Piece(text, 0).value, str) else f"({text})"
+    return f"{name}{'' if number_in(text) is None else '(t)'} = {text}"
 
 
 def _index(index: int | str | list[float | str]) -> str:
     if not isinstance(index, list):
         return str(index)
     # In quotes, 5 is a word and no number.
-    labels = (f"'{one}'" if isinstance(one, str) and Piece(one, 0).value != one else _value(one) for one in index)
+    labels = (
+        f"'{one}'" if isinstance(one, str) and plain_number(one.removeprefix("-")) is not None else _value(one)
+        for one in index
+    )
     return f"[{', '.join(labels)}]"
 
 

@@ -17,17 +17,17 @@ class Horizon:
         """`lines` holds the nodes that are linear in t. Their zeros are landmarks."""
         self._graph, self._lines = Graph(), lines
         self._slopes = {node: line.slope for node, line in lines.items()}
-        waits: list[Node] = []
+        breaks: list[Node] = []
         for node in order:
             if node not in lines and not node.uses_state and self.foresees(node):
                 slope = self._slope(node)
-                waits += self._waits(node, slope is None)
+                breaks += self._breaks(node, slope is None)
                 if slope is not None:
                     self._slopes[node] = slope
-        apply, wait = self._graph.apply, self._graph.number(math.inf)
-        for other in dict.fromkeys(waits):  # one that has no value is passed over
-            wait = apply("if_negative", apply("sub", other, wait), other, wait)
-        self.next_break = apply("add", self._graph.node("time"), wait) if waits else None
+        apply, first = self._graph.apply, self._graph.number(math.inf)
+        for other in dict.fromkeys(breaks):  # one that has no value is passed over
+            first = apply("if_negative", apply("sub", other, first), other, first)
+        self.next_break = first if breaks else None
 
     def foresees(self, node: Node) -> bool:
         """Whether each of its breaks is a landmark or a horizon."""
@@ -55,8 +55,8 @@ class Horizon:
                 return apply("if_negative", args[0], *slopes[1:])
         return None
 
-    def _waits(self, node: Node, is_curved: bool) -> Iterator[Node]:
-        """How long it is until the node breaks. The zero inside a curve counts, as the place of a pulse."""
+    def _breaks(self, node: Node, is_curved: bool) -> Iterator[Node]:
+        """When the node next breaks. The zero inside a curve counts, as the place of a pulse."""
         apply, number, first = self._graph.apply, self._graph.number, node.args[0]
         slope = self._slopes[first]
         if node.op in ("floor", "row"):
@@ -64,7 +64,8 @@ class Horizon:
                 edge = apply("add", node, apply("if_negative", slope, number(0), number(1)))
                 if node.op == "row":
                     edge = apply("cell", apply("add", edge, number(EDGES)), node.args[1])
-                yield apply("abs", apply("div", apply("sub", edge, first), slope))
+                wait = apply("abs", apply("div", apply("sub", edge, first), slope))
+                yield edge if first.op == "time" else apply("add", self._graph.node("time"), wait)
         elif node.op in ("min", "max"):
             if not all(arg in self._lines for arg in node.args):
                 yield from self._zero(apply("sub", *node.args), apply("sub", slope, self._slopes[node.args[1]]))
@@ -75,5 +76,7 @@ class Horizon:
 
     def _zero(self, value: Node, slope: Node) -> Iterator[Node]:
         if not slope.equals(0):
-            since = self._graph.apply("div", value, slope)
-            yield self._graph.apply("if_negative", since, self._graph.apply("neg", since), self._graph.number(math.inf))
+            apply, since = self._graph.apply, self._graph.apply("div", value, slope)
+            yield apply(
+                "if_negative", since, apply("sub", self._graph.node("time"), since), self._graph.number(math.inf)
+            )

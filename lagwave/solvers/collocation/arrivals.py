@@ -10,7 +10,7 @@ from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints
-from lagwave.solvers.stepping.events import fire_next, next_event
+from lagwave.solvers.stepping.events import fire_next, next_event, note_conditions
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
 
@@ -49,14 +49,20 @@ def arrive(
     events, moments, y = work.events, work.moments, work.iteration.y
     longest_lag = work.pace[control.LONGEST_LAG]
     gap, timings, amounts = rounding_gap(t, longest_lag), batch.timings[point], batch.amounts[point]
-    instant = Interval(t, 1.0, t, 2 * gap * on_a_stop, 2 * gap * on_a_stop)
+    exactly = on_a_stop and len(events.conditional) > 0
     while len(events.rules):
+        nudge = 2 * gap if on_a_stop and not exactly else 0.0
+        instant = Interval(t, 1.0, t, nudge, nudge)
         clear(work.iteration.rises)
         write_piece(work.pieces, instant, work.iteration, work.scheme)
         place_states(moments, work.pieces, spread(0.0))
         if events.function:
             place_times(moments, work.pieces, work.equations.reading, instant, spread(0.0))
             call(events.function, moments, events.values)
+        if exactly:
+            note_conditions(events, 0, t, timings, settings.start, exactly)
+            exactly = False
+            continue
         if not fire_next(events, 0, t, gap, moments.y, timings, amounts, settings, fired, listed):
             break
         note_jump(work.stops, 0, t, 0.0)
@@ -64,4 +70,4 @@ def arrive(
             y[state], work.iteration.carries[state] = moments.y[state, 0], 0.0
     work.pace[control.GUIDE] = control.NO_GUIDE
     look_ahead(work.stops, spread(t), moments.constants, settings.end)
-    return next_stop(work.stops, 0, t, batch.lags[point], longest_lag, next_event(events, 0), settings.end)
+    return next_stop(work.stops, 0, t, batch.lags[point], longest_lag, next_event(events, 0), settings)

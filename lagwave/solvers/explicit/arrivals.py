@@ -9,7 +9,7 @@ from lagwave.solvers.lanes.compiling import inline, spliced
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Mask
 from lagwave.solvers.problem import Outcome
-from lagwave.solvers.stepping.events import FAILURE, fire_next, next_event
+from lagwave.solvers.stepping.events import FAILURE, fire_next, next_event, note_conditions
 from lagwave.solvers.stepping.observer import begin_observing
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
@@ -24,7 +24,7 @@ def arrive(work: Workspace, batch: Batch, lanes: Mask, settings: Settings, outco
     look_ahead(work.stops, load(clock, TIME), work.equations.constants, settings.end)
     for lane in each(lanes):
         lags, event = batch.lags[work.points[lane]], next_event(work.events, lane)
-        stop = next_stop(work.stops, lane, clock[TIME, lane], lags, clock[LONGEST_LAG, lane], event, settings.end)
+        stop = next_stop(work.stops, lane, clock[TIME, lane], lags, clock[LONGEST_LAG, lane], event, settings)
         aim_at(clock, lane, stop, settings)
         if clock[STEPS, lane] == 0:
             begin_history(work.history, lane, work.stages.y)
@@ -36,12 +36,20 @@ def arrive(work: Workspace, batch: Batch, lanes: Mask, settings: Settings, outco
 @inline
 def _fire(work: Workspace, batch: Batch, lanes: Mask, settings: Settings, outcome: Outcome) -> None:
     events, clock, y = work.events, work.clock, work.stages.y
+    exactly = len(events.conditional) > 0 and lanes & (load(clock, NUDGE) > 0.0) != 0
     while lanes:
         if events.function:
             for state in range(len(y)):
                 store(work.nodes.y, state, load(y, state))
-            nudge, results = load(clock, NUDGE), address(events.values, 0)
+            nudge, results = load(clock, NUDGE) * (0.0 if exactly else 1.0), address(events.values, 0)
             evaluate_at(events.function, work.equations, work.history, work.nodes, clock, nudge, lanes, 0, results)
+        if exactly:
+            for lane in each(lanes & (load(clock, NUDGE) > 0.0)):
+                note_conditions(
+                    events, lane, clock[TIME, lane], batch.timings[work.points[lane]], settings.start, exactly
+                )
+            exactly = False
+            continue
         for lane in each(lanes):
             point, t = work.points[lane], clock[TIME, lane]
             gap, timings, amounts = (

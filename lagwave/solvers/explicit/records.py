@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from lagwave.model.evaluation import Floats
-from lagwave.model.system import Crossings
+from lagwave.model.timing.watching import Crossings
 from lagwave.solvers.lanes.vectors import Lanes, Mask
 from lagwave.solvers.layout import Taps
 from lagwave.solvers.problem import Ints

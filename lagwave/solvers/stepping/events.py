@@ -8,17 +8,17 @@ from lagwave.model.evaluation import Floats
 from lagwave.model.inputs.schedule import SCALE, SET
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.compiling import inline, routine
-from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.pace import STRIDING
 from lagwave.solvers.stepping.records import Events, Settings
+from lagwave.solvers.stepping.stops import calendar_blur
 
 # Fields of the records in Events, and of a batch's timings.
 FIRST_JUMP, END_JUMP, ONCE = range(3)
 TARGET, HOW, RESULT = range(3)
 TIME, EVENT, FIRST, ROUND = range(4)
 PENDING, FAILURE, CULPRIT = range(3)
-HOLDS, TRIGGERED, LAST, REPEATS, FIRED = MARKS = range(5)
+HOLDS, TRIGGERED, LAST, REPEATS, FIRED, TOUCHED = MARKS = range(6)
 EVERY, UNTIL, AFTER = range(3)
 
 WAITING = 1024  # changes that their `after` may hold back at once, beside one for each event
@@ -46,6 +46,25 @@ def next_event(events: Events, lane: int) -> float:
 
 
 @routine
+def note_conditions(events: Events, lane: int, t: float, timings: Floats, start: float, exactly: bool) -> None:
+    """Puts the events whose conditions have turned true on the agenda.
+
+    Those are worked out just past a stop. One may also hold `exactly` on it and nowhere else, as where the peak of a
+    table equals a threshold.
+    """
+    for result, event in enumerate(events.conditional):
+        marks, holds = events.marks[lane, event], events.values[result, 0, lane] > 0.5
+        is_spent = events.rules[event, ONCE] and marks[TRIGGERED]
+        if holds and not (marks[HOLDS] or is_spent or (marks[TOUCHED] and t - marks[LAST] <= STRIDING * t)):
+            _trigger(events, lane, event, t)
+            _enter(events, lane, t + timings[event, AFTER], event, t, 0.0, start)
+            marks[TOUCHED] = exactly
+        elif holds and marks[HOLDS] and not exactly:
+            marks[TOUCHED] = False
+        marks[HOLDS] = holds or (exactly and marks[HOLDS] > 0)
+
+
+@routine
 def fire_next(
     events: Events,
     lane: int,
@@ -59,13 +78,8 @@ def fire_next(
     listed: Floats,
 ) -> bool:
     """Changes y[state, lane] by the first event that is due. If there was one, the values must be worked out anew."""
-    for result, event in enumerate(events.conditional):
-        marks, holds = events.marks[lane, event], events.values[result, 0, lane] > 0.5
-        if holds and not marks[HOLDS] and not (events.rules[event, ONCE] and marks[TRIGGERED]):
-            _trigger(events, lane, event, t)
-            _enter(events, lane, t + timings[event, AFTER], event, t, 0.0, settings.start)
-        marks[HOLDS] = holds
-    if events.counts[lane, FAILURE] or not next_event(events, lane) <= t + gap + _blur(t, settings.start):
+    note_conditions(events, lane, t, timings, settings.start, False)
+    if events.counts[lane, FAILURE] or not next_event(events, lane) <= t + gap + calendar_blur(t, settings.start):
         return False
     events.counts[lane, PENDING] -= 1
     entry = events.agenda[lane, events.counts[lane, PENDING]]
@@ -110,14 +124,14 @@ def _trigger(events: Events, lane: int, event: int, t: float) -> None:
 def _plan(events: Events, lane: int, event: int, first: float, rounds: float, timings: Floats, start: float) -> None:
     """Each round is counted from the first, so that no rounding adds up."""
     time = first + rounds * timings[event, EVERY] if rounds else first
-    if time + _blur(time, start) < timings[event, UNTIL]:
+    if time + calendar_blur(time, start) < timings[event, UNTIL]:
         _enter(events, lane, time + timings[event, AFTER], event, first, rounds, start)
 
 
 @routine
 def _enter(events: Events, lane: int, time: float, event: int, first: float, rounds: float, start: float) -> None:
     """Into the agenda. Of times that only rounding sets apart, the event that is listed first goes first."""
-    agenda, place, blur = events.agenda[lane], events.counts[lane, PENDING], _blur(time, start)
+    agenda, place, blur = events.agenda[lane], events.counts[lane, PENDING], calendar_blur(time, start)
     if place == len(agenda):
         _fail(events, lane, Status.ENDLESS_EVENTS.value, event)
         return
@@ -141,12 +155,6 @@ def _onto_an_output(outputs: Floats, time: float, blur: float) -> float:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if outputs[middle] < time - blur else (low, middle)
     return float(min(time, outputs[low]))
-
-
-@inline
-def _blur(t: float, start: float) -> float:
-    """The user's own times are rounded by this."""
-    return 4 * EPSILON * (t + abs(start))
 
 
 @inline

@@ -62,7 +62,7 @@ class Events(NamedTuple):
     jumps: Ints  # [jump, 3]: the state, how it changes, and the result that has the amount or -1
     agenda: Floats  # [lane, entry, 4]: the changes to come, the next one last
     counts: Ints  # [lane, 3]: entries in that, and the status and the culprit of a failure
-    marks: Floats  # [lane, event, 5]: what is known of each so far
+    marks: Floats  # [lane, event, 6]: what is known of each so far
     outputs: Floats  # the times at which series are sampled, and infinity
     first_culprit: int
 

@@ -13,7 +13,7 @@ from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import Lanes
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.stepping.records import Stops
+from lagwave.solvers.stepping.records import Settings, Stops
 
 # After this many lags, a jump in the slope is one in a derivative that a method of order 8 cannot see.
 DEEPEST = 7
@@ -31,6 +31,12 @@ LEAD = 1e-13  # of the span. The horizon is looked for from so far on, where rou
 def rounding_gap(t: Lanes, longest_lag: Lanes) -> Lanes:
     """Sums of lags that differ by less than this are one time."""
     return 4 * EPSILON * (t + longest_lag)
+
+
+@inline
+def calendar_blur(t: float, start: float) -> float:
+    """The user's own times are rounded by this."""
+    return 4 * EPSILON * (t + abs(start))
 
 
 @inline
@@ -54,15 +60,19 @@ def look_ahead(stops: Stops, t: Lanes, constants: Floats, end: float) -> None:
 
 
 @inline
-def next_stop(stops: Stops, lane: int, t: float, lags: Floats, longest_lag: float, event: float, end: float) -> float:
+def next_stop(
+    stops: Stops, lane: int, t: float, lags: Floats, longest_lag: float, event: float, settings: Settings
+) -> float:
     """From a stop or an event at t, after `look_ahead`. `event` is the time of the next that is known."""
-    gap = rounding_gap(t, longest_lag) if stops.is_open else 0.0
+    gap, end = rounding_gap(t, longest_lag) if stops.is_open else 0.0, settings.end
     while stops.times[lane, stops.upcoming[lane]] <= t + gap and stops.times[lane, stops.upcoming[lane]] < end:
         stops.upcoming[lane] += 1
-    planned = stops.times[lane, stops.upcoming[lane]]
+    stop = stops.times[lane, stops.upcoming[lane]]
     if not stops.is_open:
-        return float(planned)
-    return float(min(planned, min(event, _next_break(stops, lane, t, lags, gap))))
+        return float(stop)
+    stop = min(stop, _next_break(stops, lane, t, lags, gap))
+    # An event waits for a table's row or a period that only the rounding of the calendar sets after it.
+    return float(stop if stop <= event + calendar_blur(event, settings.start) and stop < end else min(stop, event))
 
 
 @routine

@@ -49,6 +49,25 @@ def test_events_and_metrics_are_on_the_same_clock(start):
     assert metrics[f"y({start + 5})"][0] == pytest.approx(here["series"]["y"][10], rel=1e-7)
 
 
+@pytest.mark.parametrize("method", ["runge-kutta", "radau"])
+@pytest.mark.parametrize(("amount", "every", "total"), [("q", 1 / 12, 1770), ("mod(t, 1) >= 0.3", 1, 5)])
+def test_a_repeated_event_meets_a_row_or_a_jump_of_the_same_date(amount, every, total, method):
+    table = {"t": [2000 + month / 12 for month in range(60)], "values": list(range(60)), "between": "constant"}
+    events = [{"at": 2000.3 if every == 1 else 2000, "every": every, "until": 2005, "add": {"y": amount}}]
+    time = {"start": 2000, "at": [2005]}
+    result = solve(scalar("0", 0, tables={"q": table}, events=events), time=time, solver={"method": method})
+    assert result["series"]["y"][0] == total
+
+
+def test_a_table_on_another_clock_and_an_instant_are_doubted():
+    model = scalar(
+        "q + p(mod(t, 1)) + if(t == 2001, 9, 0)", tables={name: {"t": [0, 1], "values": [0, 1]} for name in "qp"}
+    )
+    instant, table = solve(model, time={"start": 2000, "end": 2002})["warnings"]
+    assert {instant["code"], table["code"]} == {"doubtful_input"}
+    assert ("an instant only" in instant["detail"], "table q ends at t = 1" in table["detail"]) == (True, True)
+
+
 def test_seasons_and_weekdays_follow_the_calendar_and_not_the_start():
     model = {"equations": {"x": "cos(2*pi*t)", "y": "floor(t/7) - 288"}, "initial": {"x": 1, "y": 0}}
     series = solve({**model, "definitions": {"day": "mod(t, 7)"}}, time={"start": 2020.25, "at": [2023, 2030.5]})[

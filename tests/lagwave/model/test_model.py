@@ -1,7 +1,7 @@
 import pytest
 
 from lagwave.model.catalogue import catalogue
-from tests.scenarios import mistakes_in, scalar, solve
+from tests.scenarios import mistakes_in, scalar, solve, sweep
 
 
 @pytest.mark.parametrize(
@@ -87,3 +87,18 @@ def test_mistake_with_a_catalogue_model(model, changes, pointer, words):
     (mistake,) = mistakes_in(model, **changes)
     assert mistake.pointer == pointer
     assert words in mistake.detail
+
+
+def test_an_initial_value_follows_the_others_that_it_reads():
+    result = solve("seir", [1], initial={"R": "2*I(0)"}, analysis=sweep({"initial.I": [1, 100]}, ["S(0)", "R0"]))
+    assert list(result["metrics"]["S(0)"]) == [99_997, 99_700]
+    assert solve("sir", initial={"I": 50}, analysis={"kind": "stability"})["r0"] == pytest.approx(3)
+    assert mistakes_in("sir", initial={"I": "S(0)"})[0].code == "circular_definition"
+    assert "only an initial value can read y(0)" in mistakes_in(scalar("y/y(0)"))[0].detail
+
+
+def test_a_scenario_may_give_a_parameter_that_the_model_lacks_but_no_other_kind_of_name():
+    model = scalar("-k*y", definitions={"half": "y/2"})
+    assert solve(model, [1], parameters={"k": 0})["series"]["y"][0] == 1
+    for name, words in (("half", "is a definition"), ("y", "initial.y"), ("kk", "unknown parameter")):
+        assert words in mistakes_in(model, parameters={"k": 1, name: 1})[0].detail

@@ -71,6 +71,11 @@ def test_it_is_read_at_any_time(rate, expected):
     assert solve(scalar(rate, 0, tables=PAIR), [10])["series"]["y"][0] == pytest.approx(expected, rel=1e-9)
 
 
+def test_it_is_read_at_a_state():
+    """y' = 1 + 2y up to y = 1, and then 4 - y."""
+    assert solve(scalar("q(y)", 0, tables=PAIR), [np.log(3) / 2 + np.log(1.5)])["series"]["y"][0] == pytest.approx(2)
+
+
 def test_it_serves_initial_values_histories_events_and_fractional_models():
     model = scalar("y(t - 1)", "q(0.5)", history={"y": "q(t + 1)"}, tables=PAIR)
     result = solve(model, [1], interventions=[{"when": "q >= 2.5", "add": {"y": "q"}}])

@@ -247,6 +247,40 @@ def test_a_models_own_events_come_first_and_a_flag_can_guard(run):
     assert (result["series"]["y"][0], warning_codes(result)) == (pytest.approx(2), [])
 
 
+@pytest.mark.parametrize(
+    ("condition", "values", "expected"),
+    [
+        ("q >= 100", [0, 100, 0, 100, 3], [0.3, 2.1]),
+        ("q <= 0", [5, 0, 5, 0, 0], [0.3, 2.1]),
+        ("q > 9", [0, 9, 0, 9, 9], []),
+    ],
+)
+def test_a_table_that_just_touches_the_threshold(run, condition, values, expected):
+    model = scalar("0", tables={"q": {"t": [0.1, 0.3, 0.7, 2.1, 3], "values": values}})
+    assert times(run(model, [4], [{"when": condition, "add": {"y": 1}}])) == expected
+
+
+@pytest.mark.parametrize("meeting", [1, 3, 5, 7.5])
+def test_a_crossing_on_a_stop_fires_once(run, meeting):
+    events = [{"at": meeting, "add": {"n": 10}}, {"when": "y >= t", "add": {"n": 1}}]
+    assert run(scalar("2", -meeting, parameters={"n": 0}), [9], events)["series"]["n"][0] == 11
+
+
+def test_a_time_that_an_event_moves(run):
+    model = scalar("0", 0, parameters={"next": 1, "gap": 1})
+    result = run(model, [10], [{"when": "t >= next", "add": {"next": "gap", "gap": 1}}])
+    assert times(result) == pytest.approx([1, 2, 4, 7], rel=1e-12)
+    (mistake,) = mistakes_in(model, interventions=[{"at": 0, "every": "gap", "add": {"gap": 1}}])
+    assert "t >= next" in mistake.detail
+
+
+def test_a_metric_that_jumps_with_an_events_time_has_no_index():
+    analysis = {"kind": "sensitivity", "metrics": ["y(24)", "y(23)"]}
+    doses = [{"at": 0, "every": "tau", "add": {"y": 1}}]
+    result = solve(scalar("-0.1*y", 0, parameters={"tau": 12}), [24], interventions=doses, analysis=analysis)
+    assert [(one["metric"], one["code"]) for one in result["undefined"]] == [("y(24)", "not_differentiable")]
+
+
 def test_a_time_may_be_a_definition(run):
     model = scalar("0", definitions={"day": "7*weeks"}, parameters={"weeks": 2})
     assert times(run(model, [20], [{"at": "day", "add": {"y": 1}}])) == [14]
@@ -265,7 +299,8 @@ def test_a_time_may_be_a_definition(run):
         ({"at": "y", "set": {"k": 0}}, "/at", "parameters only"),
         ({"when": "y > 1", "after": -1, "set": {"k": 0}}, "/after", "before its cause"),
         ({"at": 1, "set": {"z": 0}}, "/set/z", "unknown state or parameter"),
-        ({"every": 1, "set": {"k": 0}}, "", "and not every"),
+        ({"every": 1, "add": {"k": 0}}, "", "and not every"),
+        ({"from": 1, "set": {"y": 0}}, "/set/y", "y is a state, not a parameter"),
     ],
 )
 def test_mistakes(event, pointer, words):

@@ -21,6 +21,7 @@ def area(lagwave):
     ("csv", "flags"),
     [
         ("t,births\n0,1\n1,3.5\n2,2", ""),
+        (",time,n\n0,0,1\n1,1,3.5\n2,2,2", ""),
         ("0,1\n2,2\n1,3.5", ""),
         ("\ufeffTag;Geburten\r\n0;1\r\n1;3,5\r\n1,5;\r\n2;2\r\n", ""),
         ("# by day\nn\tday\n1\t0\n3.5\t1\n2\t2", ""),
@@ -38,6 +39,20 @@ def test_the_text_or_a_flag_says_what_lies_between(area):
     rows = "0,1\n1,3.5\n2,2"
     assert area(rows, model=f"{MODEL}table births constant = 0: 9") == pytest.approx(6.5)
     assert area(rows, "--set model.tables.births.between=constant") == pytest.approx(6.5)
+
+
+@pytest.mark.parametrize("flags", ["", "--set model.tables.r.start_date=2020-02-01"])
+def test_the_dates_of_all_files_count_from_one_day(lagwave, flags):
+    files = {
+        "m.txt": b"x' = a*r*s; x(0) = 0; a = 1/2\ntable r constant\ntable s constant",
+        "r.csv": b"date,r\n2020-03-01,0\n2020-03-02,1",
+        "s.csv": b"date,s\n2020-03-02,0\n2020-03-03,1",
+        "x.csv": b"date,x\n2020-03-05,4\n2020-03-06,6",
+    }
+    fit = "--data x.csv --set analysis.kind=fit --set analysis.estimate.a=[0,9] --set a=1/3"
+    ended = lagwave(f"run m.txt --input r=r.csv --input s=s.csv {fit} {flags}", files)
+    assert json.loads(ended.stdout)["estimates"]["a"]["value"] == pytest.approx(2)
+    assert f"{flags[-10:] or '2020-03-01'} is t = 0" in ended.stderr
 
 
 def test_a_long_table(area):

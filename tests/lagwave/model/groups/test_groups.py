@@ -67,9 +67,9 @@ def test_members_are_axes_metrics_and_columns_of_data():
 def test_the_catalogues_sixteen_ages_have_the_r0_of_their_matrix():
     parameters = catalogue()["seir-age"].model.parameters
     sizes = np.array(parameters["N"])
-    radius = max(abs(np.linalg.eigvals((sizes - 1)[:, None] * np.array(parameters["C"]) / sizes)))
+    radius = max(abs(np.linalg.eigvals(sizes[:, None] * np.array(parameters["C"]) / sizes)))
     found = solve("seir-age", analysis=sweep({"beta": [0.02, 0.04]}, ["R0"]))["metrics"]["R0"]
-    assert found == pytest.approx(np.array([0.1, 0.2]) * radius, rel=1e-4)
+    assert found == pytest.approx(np.array([0.1, 0.2]) * radius, rel=1e-10)
 
 
 def test_a_scenario_replaces_whole_groups_rows_and_members():

@@ -13,7 +13,7 @@ from lagwave.model.notation.writing import as_text
 from lagwave.model.text import InlineModel, TextModel
 from service.api.checking import check_model
 from tests.lagwave.model.groups.test_groups import GROUPED
-from tests.scenarios import analysis_of, mistakes_in
+from tests.scenarios import analysis_of, mistakes_in, solve
 
 EVERYTHING = GROUPED | {
     "indices": {"i": ["0-17", "Adults (18 to 64)", "65"], "j": "i", "k": 3, "age": [0, 2.5]},
@@ -55,6 +55,7 @@ def test_what_is_written_reads_back(model):
         "\ufeff# decay\r\n\r\ndy/dt = -k*y  # all of it\r\n  y (0)=1\r\nk = 1/5\r\n",
         "y′(t) = -k*y; y(0) = 1; k = .2;",
         "d y(t) / dt = -k*y\ry(0) = 1, k = 2e−1,",
+        "y' = -k*y\ny(0) = exp(0)\nk = 2/(5*sqrt(2^2))",
         "d/dt(y) =\n  -k*y\ny(0) <- 1\nk := +0.2",
     ],
 )
@@ -94,6 +95,8 @@ def test_a_statement_goes_on_over_lines_and_its_words_are_free_as_names():
         ("event at 1, tt; set k = 0", (3, 13), "unknown name 'tt'"),
         ("event at 1; set kk = 0, y = 1", (3, 17), "Did you mean 'k'?"),
         ("event at 1; evry 2; set k = 0", (3, 13), "Did you mean 'every'?"),
+        ("event at 1 add y = 2", (3, 12), "';' is missing before add"),
+        ("event at 1, every 2, add y = 2", (3, 13), "';' is missing before every"),
         ("event at 1", (3, 1), "changes nothing"),
         ("index i = 0", (3, 1), "greater than or equal to 1"),
         ("index i = a, b\nx[i]' = -x[i]*kk\nx[i](0) = 1", (4, 15), "unknown name 'kk'"),
@@ -104,6 +107,14 @@ def test_a_mistake_has_its_line_and_column(lines, place, words):
     assert (mistake.pointer, mistake.line, mistake.column) == ("/model/text", *place)
     assert mistake.detail.startswith(f"line {place[0]}, column {place[1]}: ")
     assert words in mistake.detail
+
+
+def test_the_members_of_a_table_get_their_rows_from_beside_the_text():
+    text = "index i = a, b\ny[i]' = r[i]; y(0) = 0\ntable r[i] constant"
+    tables = {f"r[{label}]": {"t": [0, 1], "values": [value, 9]} for label, value in (("a", 1), ("b", 2))}
+    assert [found[0] for found in solve({"text": text, "tables": tables}, [1])["series"].values()] == pytest.approx(
+        [1, 2]
+    )
 
 
 def test_a_mistake_outside_the_text_keeps_its_place():

@@ -1,0 +1,32 @@
+"""Arithmetic on numbers alone, as rates are often written: 1/(70*365), or log(2)/6."""
+
+import math
+
+import numpy as np
+
+from lagwave.mistakes import InvalidInput, Source
+from lagwave.model.evaluation import OPERATIONS
+from lagwave.model.language.parser import parse
+from lagwave.model.language.tokens import plain_number
+
+CALLS = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt"}
+LONGEST = 200
+
+
+def number_in(text: str) -> float | None:
+    """None unless the text is such arithmetic, with a finite value."""
+    if (value := plain_number(text)) is not None or len(text) > LONGEST:
+        return value
+    stack: list[float] = []
+    try:
+        terms = parse(Source((), text))
+    except InvalidInput:
+        return None
+    for term in terms:
+        op = CALLS.get(term.name, "") if term.op == "call" and term.arity == 1 else term.op
+        if op != "number" and op not in OPERATIONS:
+            return None
+        first = len(stack) - term.arity
+        with np.errstate(all="ignore"):
+            stack[first:] = [term.value if op == "number" else float(OPERATIONS[op](*stack[first:]))]
+    return stack[0] if math.isfinite(stack[0]) else None
