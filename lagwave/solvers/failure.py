@@ -44,7 +44,8 @@ MESSAGES = {
     ),
     Status.STEP_BUDGET: (
         "The step budget ran out at t = {time:.10g}, with {variable} setting the step. Raise solver.max_steps, "
-        "or shorten the run. If the model is stiff, use the method auto or radau."
+        "or shorten the run. If the model is stiff, use the method auto or radau. Each row of a table takes a step, "
+        "and each jump of a series some dozens, so round a large state only after the run."
     ),
     Status.STALLED: (
         "At t = {time:.10g}, {variable} needs steps as short as the rounding of t. Its rate is finite, but changes too "
