@@ -1,6 +1,6 @@
 """From a model's text to its system."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
 
@@ -8,8 +8,9 @@ from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
 from lagwave.model.calculus.guards import with_real_powers, without_overflow
 from lagwave.model.derivative import MUTAZ_SAADAOUI, clock_rate, with_softened_time
+from lagwave.model.doubts import doubts
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
-from lagwave.model.inputs.events import built_event, check_equalities, check_timings, held_parameters, moves_smoothly
+from lagwave.model.inputs.events import built_event, check_equalities, check_timings, held_parameters
 from lagwave.model.inputs.schedule import Event, Periods, Schedule
 from lagwave.model.language.expressions import Expressions
 from lagwave.model.names import Names
@@ -116,23 +117,8 @@ class _Builder:
             crossings=watch.crossings,
             forced=watch.forced,
             switches=tuple(switches.values()),
-            doubts=tuple(dict.fromkeys(self._doubts())),
+            doubts=tuple(dict.fromkeys(doubts(self.expressions, self.slopes))),
         )
-
-    def _doubts(self) -> Iterator[tuple[str, str]]:
-        yield from (("ambiguous_call", doubt) for doubt in self.scope.doubts)
-        for gap, source, span in self.scope.equalities:
-            if not gap.uses_state and moves_smoothly(gap, self.slopes):
-                remedy = "For a dose, use an event with at."
-                yield (
-                    "doubtful_input",
-                    f"{source.place(span)}: this holds for an instant only, which moves no state. {remedy}",
-                )
-        for name, curve in zip(
-            self.expressions.declared.tables.declared, self.expressions.declared.curves, strict=True
-        ):
-            if last := curve.ends_before(self.text.start):
-                yield "doubtful_input", f"The table {name} ends at t = {last}, before the start, so it never changes."
 
     def _timed(self, roots: Sequence[Node]) -> list[Node]:
         return from_the_start(self.graph, roots, self.text.start)

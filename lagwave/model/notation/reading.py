@@ -33,6 +33,7 @@ UNPARTED = re.compile(
     r"[\w),\]] +((?:set|scale|add)(?= [^=]{1,200}[^=<>!]=[^=])|(?:every|until|after)(?= +[\d(])|once$)"
 )
 SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, event or history."
+AT_THE_START = "an initial value is S(0) = …, wherever time.start is."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
 DEEPEST_LIST = 8
 
@@ -72,12 +73,8 @@ class Notation:
 
     def _read(self, statement: Piece) -> None:
         if (found := form_of(statement.text)) is None:
-            hint = (
-                " An initial value is S(0) = …, wherever time.start is."
-                if re.match(r"\S+\([\d.]+\) *=", statement.text[:200])
-                else ""
-            )
-            raise self._invalid("syntax", statement.span, SHAPES + hint)
+            is_dated = re.match(r"\S+\([\d.]+\) *=", statement.text[:200])
+            raise self._invalid("syntax", statement.span, AT_THE_START if is_dated else SHAPES)
         kind, match = found
         right = statement.part(match.end())
         name = match.groupdict().get("name", "")
@@ -126,6 +123,7 @@ class Notation:
 
     def _index(self, piece: Piece) -> int | str | list[float | str]:
         """Labels stay as they are written, unless all are plain numbers."""
+        check_limit(len(self._fields.get("indices", ())) + 1, limits.INDICES, "indices", (*self._path, "text"))
         is_a_list = piece.text[0] + piece.text[-1] == "[]"
         items = self._items(piece.part(1, -1) if is_a_list else piece)
         if span := re.fullmatch(r"(\d{1,5}) *(?:\.\.|:) *(\d{1,5})", piece.text):

@@ -130,3 +130,13 @@ def test_long_sweeps_take_turns_and_short_runs_go_first(service):
         stopped = [service.client.post(f"/v1/runs/{id}/cancel").json() for id in ids]
     service.run(QUICK)
     assert [service.get(id) for id in ids] == stopped
+
+
+def test_a_grouped_text_with_events_runs_repeats_and_has_its_mistakes_by_line(service):
+    text = "index i = a, b\ny[i]' = k[i]\ny[i](0) = k[i]\nk = [1, 2]\nevent when y[i] >= 3; set k[i] = 0"
+    run = service.run({"model": {"text": text}, "time": {"start": 10, "at": [15]}})
+    assert run["title"] == "own model (y[a], y[b]): simulate"
+    assert [(event["member"], round(event["time"], 9)) for event in run["result"]["events"]] == [("b", 10.5), ("a", 12)]
+    assert service.run(run["request"])["result"] == run["result"]
+    (error,) = service.client.post("/v1/models/validate", json={"text": text.replace("3", "top")}).json()["errors"]
+    assert (error["pointer"], error["line"], error["column"]) == ("/text", 5, 20)
