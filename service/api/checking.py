@@ -1,4 +1,4 @@
-"""From a body's bytes to what is stored or answered. For a large body, or one with groups, a helper process does this."""
+"""From a body's bytes to what is stored or answered. A helper process does this for a costly body."""
 
 import gc
 import hashlib

@@ -28,6 +28,7 @@ from lagwave.model.notation.lines import BREAKS, LINE, Piece, assignments, form_
 from lagwave.model.text import InlineModel, TextModel
 
 TIMING = ("at", "every", "until", "when", "after", "once", "from")
+ASSIGNING = re.compile(r"^[^#=\n]*=", re.MULTILINE)
 WORD = re.compile(r"\w*")
 UNPARTED = re.compile(
     r"[\w),\]] +((?:set|scale|add)(?= [^=]{1,200}[^=<>!]=[^=])|(?:every|until|after)(?= +[\d(])|once$)"
@@ -49,6 +50,7 @@ class Notation:
         check_limit(max(map(given.text.count, BREAKS)), limits.TEXT_LINES, "lines", (*path, "text"))
         separators = sum(map(given.text.count, ",;()[]"))
         check_limit(separators, limits.TEXT_SEPARATORS, "commas, semicolons and brackets", (*path, "text"))
+        check_limit(len(ASSIGNING.findall(given.text)), limits.STATEMENTS, "lines with '='", (*path, "text"))
         mistakes = Mistakes()
         for count, statement in enumerate(statements(given.text)):
             if count == limits.STATEMENTS:
