@@ -34,6 +34,15 @@ VARIED_SCENARIOS += [
     for scenario in VARIED_SCENARIOS
     for grid in ({}, {"k": 10, "M": 11})
 ]
+EVENTFUL = """y' = q*(mod(t, 2) < 1.5) - k*y(t - 0.7) + 0.1*floor(y); y(0) = 1; k = 0.2; top = 2.3
+table q smooth = 0: 1, 1: 2, 4: 0.5
+event when y > top and y(t - 0.1) > 0; after 0.3; scale y = 0.5; set k = 1.1*k
+event at 0, 0.4; every 3; add y = 0.1"""
+VARIED_SCENARIOS += [
+    {"model": {"text": EVENTFUL}, "at": [5, 12], "solver": {"method": method}, "analysis": analysis}
+    for method in ("runge-kutta", "radau")
+    for analysis in ({}, sweep({"top": [2.1 + step / 10 for step in range(11)]}, ["final(y)"], extrema=False))
+]
 VARIED_SCENARIOS += [
     {"model": scalar("step(y - 2) - y(t - 1 - y(t - 1)^2/9)", definitions={"d": "y(t/2)"}), "at": [0, 5]},
     {"model": scalar("-1e6*max(y - cos(t), -1)"), "at": [3], "interventions": [{"at": 1, "add": {"y": 1}}]},
