@@ -81,7 +81,7 @@ def is_r0(text: str) -> bool:
 def _parse(source: Source, system: System, end: float) -> Metric:
     if is_r0(source.text):
         return Metric(source.text, R0, 0)
-    terms = parse(source)
+    terms = parse(source, own=("not",))  # a metric has no logic, and a series may have that name
     shape = tuple(term.op for term in terms)
     inner, outer = terms[0], terms[-1]
     if shape in (("number", "call"), ("number", "neg", "call")):

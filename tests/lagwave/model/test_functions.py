@@ -146,6 +146,10 @@ def test_a_models_own_names_win_over_the_new_words():
         definitions={"sign": "t", "round": "t"},
     )
     assert solve(model, [2])["series"]["y"][0] == pytest.approx(1 + 2 * (4 - 6 + 1 + 1680) + 0 + 1)
+    states = {"equations": dict.fromkeys(words, "1"), "initial": dict.fromkeys(words, 0)}
+    metrics = [metric for word in words for metric in (f"peak({word})", f"{word}(2)")]
+    found = solve(states, [2], analysis=sweep({"initial.not": [0]}, metrics))["metrics"]
+    assert np.ravel(list(found.values())) == pytest.approx(2)
     assert "hides the function" in mistakes_in(scalar("floor(1 - y)", parameters={"floor": 1}))[0].detail
 
 
