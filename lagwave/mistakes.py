@@ -47,7 +47,7 @@ class Mistake:
     @property
     def message(self) -> str:
         """The detail, less its place."""
-        place = _dotted(self.path) + (f", column {self.column}" if self.column else "")
+        place = dotted(self.path) + (f", column {self.column}" if self.column else "")
         return self.detail.removeprefix(f"{place}: ")
 
     @property
@@ -103,12 +103,8 @@ class Source(NamedTuple):
     def name(self) -> str:
         return self.member or str(self.path[-1])
 
-    @property
-    def dotted(self) -> str:
-        return _dotted(self.path)
-
     def place(self, span: Span) -> str:
-        return f"{_dotted(self.path)}, column {span[0] + 1}"
+        return f"{dotted(self.path)}, column {span[0] + 1}"
 
     def invalid(self, code: Code, span: Span, message: str, suggestion: str | None = None) -> InvalidInput:
         """An error that shows the offending text, underlined."""
@@ -126,7 +122,7 @@ def underlined(text: str, span: Span) -> str:
 
 def invalid(code: Code, path: Path, message: str, suggestion: str | None = None) -> InvalidInput:
     detail = _with_suggestion(message, suggestion)
-    return InvalidInput(Mistake(code, path, f"{_dotted(path)}: {detail}" if path else detail, None, suggestion))
+    return InvalidInput(Mistake(code, path, f"{dotted(path)}: {detail}" if path else detail, None, suggestion))
 
 
 def unknown(kind: str, name: str, known: Iterable[str], path: Path, code: Code = "unknown_name") -> InvalidInput:
@@ -159,7 +155,7 @@ def listed(names: Iterable[str], most: int = 8) -> str:
     return ", ".join(every[:most]) + (f" and {len(every) - most} more" if len(every) > most else "")
 
 
-def _dotted(path: Path) -> str:
+def dotted(path: Path) -> str:
     parts = path[1:] if len(path) > 1 and path[0] == "model" else path
     return ".".join(str(part)[: limits.NAME_LENGTH] for part in parts)
 

@@ -112,13 +112,18 @@ def _heat_map(sketch: Sketch, metric: str, across: Varied, up: Varied, values: F
     return Panel(title=metric, x=across.axis, y=up.axis, marks=[heat])
 
 
+def _thinned(sketch: Sketch, count: int, most: int, things: str) -> Ints:
+    """The indices of those that are drawn, with a note if that is not all."""
+    if len(chosen := evenly(count, most)) < count:
+        sketch.notes.append(f"{len(chosen):,} evenly spaced {things} of {count:,} are drawn.")
+    return chosen
+
+
 def _scatters(
     sketch: Sketch, metric: str, values: Floats, varied: list[Varied], given: list[Spaced | Floats], most: int
 ) -> list[Panel]:
     """Rows have no curve. The metric is drawn against each axis, or against those that it follows most closely."""
-    chosen = evenly(len(values), MOST_DOTS)
-    if len(chosen) < len(values):
-        sketch.notes.append(f"{len(chosen):,} evenly spaced rows of {len(values):,} are drawn.")
+    chosen = _thinned(sketch, len(values), MOST_DOTS, "rows")
     chosen = chosen[np.isfinite(values[chosen])]
     shown = list(range(len(given)))
     if len(given) > most:
@@ -133,8 +138,7 @@ def _scatters(
 
 
 def _rows_family(sketch: Sketch, count: int) -> dict[int, dict[str, Any]]:
-    if len(chosen := evenly(count, MOST_TRAJECTORIES).tolist()) < count:
-        sketch.notes.append(f"{len(chosen)} evenly spaced trajectories of {count:,} are drawn.")
+    chosen = _thinned(sketch, count, MOST_TRAJECTORIES, "trajectories").tolist()
     return {
         row: sketch.style(f"row {row}") if count <= NAMED_TRAJECTORIES else {"colour": _shade(0.5)} for row in chosen
     }
@@ -143,9 +147,7 @@ def _rows_family(sketch: Sketch, count: int) -> dict[int, dict[str, Any]]:
 def _family(sketch: Sketch, varied: list[Varied], shape: tuple[int, ...]) -> dict[int, dict[str, Any]]:
     """The points whose trajectories are drawn, in rising order, with a style for each."""
     lengths = [len(one.values) for one in varied]
-    chosen = evenly(total := math.prod(lengths), MOST_TRAJECTORIES)
-    if len(chosen) < total:
-        sketch.notes.append(f"{len(chosen)} evenly spaced trajectories of {total:,} are drawn.")
+    chosen = _thinned(sketch, math.prod(lengths), MOST_TRAJECTORIES, "trajectories")
     named, family = evenly(len(chosen), NAMED_TRAJECTORIES), {}
     for rank, places in enumerate(zip(*np.unravel_index(chosen, lengths), strict=True)):
         pairs = list(zip(varied, places, strict=True))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwave.mistakes import Path, Source, quoted
+from lagwave.mistakes import Path, Source, dotted, quoted
 from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Graph, Node
 from lagwave.model.inputs.interventions import InterventionText
@@ -52,7 +52,7 @@ class Event(NamedTuple):
     def name(self) -> str:
         path, member, when = self.text.path, self.text.member, self.text.when
         timing = f"when {quoted(when.text)}" if when else "repeated" if self.text.every else "at a given time"
-        return f"{Source(path, '').dotted} ({timing}{f', for {member}' if member else ''})"
+        return f"{dotted(path)} ({timing}{f', for {member}' if member else ''})"
 
 
 class Periods:

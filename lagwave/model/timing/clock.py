@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from lagwave.model.graph import Graph, Node, ordered
+from lagwave.model.timing.lines import scaled
 
 ELAPSED = 1  # as the index of a `time`: it counts from the start already
 
@@ -41,9 +42,9 @@ def _split(graph: Graph, node: Node, parts: dict[Node, _Parts]) -> _Parts:
     if node.op in ("add", "sub", "neg"):
         return _Parts(*(apply(node.op, *same) for same in zip(*args, strict=True)))
     if node.op in ("mul", "div") and node.args[1].constant:
-        return _scaled(graph, node.op, args[0], node.args[1])
+        return _Parts(*scaled(graph, node.op, args[0], node.args[1]))
     if node.op == "mul" and node.args[0].constant:
-        return _scaled(graph, "mul", args[1], node.args[0])
+        return _Parts(*scaled(graph, "mul", args[1], node.args[0]))
     if node.op in ("sin", "cos", "tan") and not offset.equals(0):
         phase = apply("atan2", apply("sin", offset), apply("cos", offset))
         return _Parts(apply(node.op, apply("add", moving, phase)), zero)
@@ -56,7 +57,3 @@ def _split(graph: Graph, node: Node, parts: dict[Node, _Parts]) -> _Parts:
         rest = apply("add", moving, apply("sub", offset, apply("mul", period, whole)))
         return _Parts(apply("floor", apply("div", rest, period)), whole)
     return _Parts(graph.node(node.op, *(apply("add", *arg) for arg in args), index=node.index), zero)
-
-
-def _scaled(graph: Graph, op: str, parts: _Parts, factor: Node) -> _Parts:
-    return _Parts(*(part if part.equals(0) else graph.apply(op, part, factor) for part in parts))
