@@ -48,8 +48,9 @@ class Drafts:
     def blocks(self, task: Task, names: Sequence[str]) -> list[bytes | None]:
         return list(self._redis.hmget(_draft(task, task.plan), names))
 
-    def plan(self, task: Task, edges: Sequence[int]) -> None:
-        self._step("plan", task.run, orjson.dumps(edges), len(edges) - 1)
+    def plan(self, task: Task, edges: Sequence[int], barrier: int = 0) -> None:
+        """The chunks from the one numbered `barrier` on wait for all before them."""
+        self._step("plan", task.run, orjson.dumps(edges), len(edges) - 1, barrier)
 
     def add_chunk(self, task: Task, points: int, summary: Document, blocks: Blocks) -> None:
         if done := self._write(task, task.plan, blocks):

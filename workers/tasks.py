@@ -12,7 +12,7 @@ from lagwave.fields import validated
 from lagwave.mistakes import InvalidInput
 from lagwave.solvers.engine import Engine
 from lagwave.solvers.failure import SolveFailed
-from lagwave.study.plan import Analysis, Document
+from lagwave.study.plan import Analysis, Document, barrier_of, solved
 from lagwave.version import VERSION
 from workers.drafts import Blocks, Drafts, Order
 from workers.logs import log
@@ -71,7 +71,7 @@ class Tasks:
         (analysis, format), engine = self._load(task.run), Engine()
         edges = analysis.plan(engine)
         if len(edges) > 2:
-            self._drafts.plan(task, edges)
+            self._drafts.plan(task, edges, edges.index(barrier_of(analysis)))
         else:
             chunk = analysis.solve_chunk(engine, *edges)
             result = analysis.combine([chunk.summary], engine, lambda name: chunk.columns[name].ravel())
@@ -79,9 +79,10 @@ class Tasks:
 
     def _chunk(self, task: Task) -> None:
         index = int(task.name)
-        start, stop = self._edges(task.run, task.plan)[index : index + 2]
-        analysis, format = self._load(task.run)
-        chunk = analysis.solve_chunk(Engine(), start, stop)
+        edges, (analysis, format) = self._edges(task.run, task.plan), self._load(task.run)
+        (start, stop), barrier = edges[index : index + 2], barrier_of(analysis)
+        earlier = self._drafts.summaries(task)[: edges.index(barrier)] if start >= barrier else []
+        chunk = solved(analysis, Engine(), start, stop, earlier)
         self._drafts.add_chunk(task, stop - start, chunk.summary, pack_chunk(index, chunk, format))
         log("chunk solved", logging.DEBUG, run_id=task.run, chunk=index)
 

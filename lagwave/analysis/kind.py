@@ -1,10 +1,11 @@
 """What an analysis brings: its request, its tables and its chart."""
 
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self, get_args
 
 from lagwave.fields import Request
+from lagwave.mistakes import Source
 from lagwave.model.model import Model
 from lagwave.output.chart import Panel
 from lagwave.output.opened import OpenedRun
@@ -19,6 +20,10 @@ class AnalysisBase(Request):
     @abstractmethod
     def resolve(self, setting: Setting) -> tuple[Self, Analysis]:
         """The request with its defaults filled in, and the work. It checks all that the fields' types cannot."""
+
+    def model(self, build: Callable[[Sequence[Source]], Model]) -> Model:
+        """`build` gives the scenario's model, with a further series for each expression."""
+        return build(())
 
     def span(self, model: Model, time: Time, usual_span: float | None) -> Time:
         """The scenario's time, with its defaults filled in."""

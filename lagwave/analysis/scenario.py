@@ -15,7 +15,7 @@ from lagwave.model.composing import Changes
 from lagwave.model.model import Model
 from lagwave.model.notation.reading import Notation
 from lagwave.model.text import InlineModel, Interventions, Parameters, Starts, TextModel, is_a_text
-from lagwave.study.doubted import with_model_warnings
+from lagwave.study.doubted import model_warnings, with_doubts
 from lagwave.study.plan import Analysis
 from lagwave.study.setting import Setting
 from lagwave.study.solver import SolverOptions
@@ -79,7 +79,8 @@ class Scenario(Request):
         return Changes(self.parameters, self.initial, self.interventions, self.time.origin)
 
     def model_of(self, source: Entry | InlineModel) -> Model:
-        return chosen_model(source, self.preset, self.changes())
+        changes = self.changes()
+        return self.analysis.model(lambda more: chosen_model(source, self.preset, changes._replace(observed=more)))
 
     def resolved(self, source: Entry | InlineModel, model: Model) -> Resolved:
         entry = source if isinstance(source, Entry) else None
@@ -95,6 +96,5 @@ class Scenario(Request):
             "solver": options,
             "analysis": request,
         }
-        return Resolved(
-            self.model_copy(update=filled).model_dump(exclude_none=True), with_model_warnings(analysis, model.system)
-        )
+        doubted = with_doubts(analysis, model_warnings(model.system))
+        return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), doubted)

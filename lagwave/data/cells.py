@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
@@ -11,6 +11,8 @@ from lagwave.mistakes import InvalidInput, invalid, quoted
 DATA = ("analysis", "data")
 GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
+NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,\s'’]*(?:[eE][-+]?\d+)?")
+COMPACT_DATE = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)")
 SPACED_THOUSANDS = re.compile(r"(?<=\d)[\s'’](?=\d{3}(?!\d))")
 MONTHS = (
     "january",
@@ -26,6 +28,7 @@ MONTHS = (
     "november",
     "december",
 )
+LONGEST_DATE = 100
 DATE = re.compile(
     r"(?:[a-z]+day,?\s+|(?:mon|tue|wed|thu|fri|sat|sun),?\s+)?(\w+)([-/.\s])\s*(\w+)(?:\2|[.,]?\s)\s*(\d+)"
     r"(?:,?[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?)?"
@@ -39,9 +42,14 @@ class Cell(NamedTuple):
     def __str__(self) -> str:
         return f"{quoted(self.text)} on line {self.line}"
 
-    @property
-    def is_gap(self) -> bool:
-        return self.text.casefold() in GAPS
+
+def is_gap(text: str) -> bool:
+    return text.casefold() in GAPS
+
+
+def is_numeral(text: str) -> bool:
+    """A number in any of the ways to write one."""
+    return text.isdecimal() or (bool(NUMERAL.fullmatch(text)) and not is_date(text))
 
 
 def bad_cell(message: str, field: str = "csv") -> InvalidInput:
@@ -57,9 +65,9 @@ def _groups_thousands(text: str, mark: str) -> bool:
     return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:{other}\d*)?", text))
 
 
-def decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
+def decimal_mark(cells: Iterable[Cell], delimiter: str) -> str:
     unclear = None
-    for cell in cells:
+    for cell in (cell for cell in cells if not cell.text.isdecimal()):
         text = _plain(cell.text)
         for mark, other in (",.", ".,"):
             if mark in text and re.fullmatch(r"[-+\d.,eE]+", text):
@@ -79,7 +87,7 @@ def decimal_mark(cells: Sequence[Cell], delimiter: str) -> str:
 
 def number(cell: Cell, decimal: str) -> float:
     """NaN for a gap."""
-    if cell.is_gap:
+    if is_gap(cell.text):
         return math.nan
     text, grouping = _plain(cell.text), "," if decimal == "." else "."
     if _groups_thousands(text, grouping):
@@ -91,12 +99,26 @@ def number(cell: Cell, decimal: str) -> float:
 
 
 def is_date(text: str) -> bool:
-    return bool(DATE.fullmatch(text.casefold())) and not any(_groups_thousands(text, mark) for mark in ".,")
+    match = DATE.fullmatch(text.casefold()) if len(text) <= LONGEST_DATE else None
+    if not match or any(_groups_thousands(text, mark) for mark in (".", ",")):
+        return False
+    return all(part[0].isdigit() or month_named(part) for part in (match[1], match[3])) and not _plain(text).isdecimal()
 
 
-def moments(cells: Sequence[Cell], order: str | None) -> list[datetime]:
-    """`order` is dmy, mdy or ymd, and is needed only where more than one of them fits every cell."""
-    readings = {way: [_moment(cell.text, way) for cell in cells] for way in ([order] if order else ("dmy", "mdy"))}
+def month_named(word: str) -> int | None:
+    return next(
+        (number for number, name in enumerate(MONTHS, start=1) if len(word) > 2 and name.startswith(word)), None
+    )
+
+
+def moments(cells: Sequence[Cell], order: str | None) -> tuple[list[datetime], str | None]:
+    """`order` is dmy, mdy or ymd, and is needed only where more than one of them fits every cell.
+
+    It is returned too, where only one does.
+    """
+    texts, cells = [cell.text for cell in cells], list({cell.text: cell for cell in reversed(cells)}.values())
+    cells.sort(key=lambda cell: cell.line)
+    readings = {way: [moment(cell.text, way) for cell in cells] for way in ([order] if order else ("dmy", "mdy"))}
     if not order and all(re.match(r"\d\d?\.", cell.text) for cell in cells) and all(readings["dmy"]):
         del readings["mdy"]  # with points, the day comes first wherever they are used
     fitting = [[found for found in reading if found] for reading in readings.values() if all(reading)]
@@ -108,11 +130,15 @@ def moments(cells: Sequence[Cell], order: str | None) -> list[datetime]:
             raise bad_cell(
                 f'{cell} could have the day or the month first. Set date_order to "dmy" or "mdy".', "date_order"
             )
-    return fitting[0]
+    known = {cell.text: found for cell, found in zip(cells, fitting[0], strict=True)}
+    orders = [way for way, reading in readings.items() if all(reading)]
+    return [known[text] for text in texts], orders[0] if len(orders) == 1 else None
 
 
-def _moment(text: str, order: str) -> datetime | None:
-    if not (match := DATE.fullmatch(text.casefold())):
+def moment(text: str, order: str) -> datetime | None:
+    if compact := COMPACT_DATE.fullmatch(text):
+        text = "-".join(compact.groups())
+    if not (match := DATE.fullmatch(text[:LONGEST_DATE].casefold())):
         return None
     first, _, second, third, hours, minutes, seconds, half, zone = match.groups()
     parts = [re.sub(r"(?<=\d)(st|nd|rd|th)$", "", part) for part in (first, second, third)]
@@ -123,11 +149,10 @@ def _moment(text: str, order: str) -> datetime | None:
     elif not parts[1].isdigit() and order != "ymd":
         order = "dmy"
     year, month, day = (parts[order.index(part)] for part in "ymd")
-    named = [index for index, name in enumerate(MONTHS, start=1) if len(month) > 2 and name.startswith(month)]
     try:
         century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
         hour = int(hours or 0) % (12 if half else 25) + 12 * (half == "pm")
-        start = datetime(century + int(year), named[0] if named else int(month), int(day), tzinfo=UTC)
+        start = datetime(century + int(year), month_named(month) or int(month), int(day), tzinfo=UTC)
         offset = datetime.strptime(zone, "%z").utcoffset() if zone and zone[0] in "+-" else None
         return (
             start

@@ -1,15 +1,37 @@
 """Observations of a model's series."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from lagwave import limits
 from lagwave.data.cells import DATA
-from lagwave.mistakes import check_limit, invalid
+from lagwave.data.measures import Measure, measure_of, question
+from lagwave.data.timeline import ALIKE, Pace, commonest_spacing, within
+from lagwave.mistakes import InvalidInput, check_limit, invalid, quoted
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import Names
+from lagwave.model.system import System
+from lagwave.solvers.problem import Ints
+
+SETTINGS = ("interval", "from", "until")  # which a number gives, beside the columns
+ROUNDED = 1e-3  # of an interval that is given: how far the rows' times may be off
+
+
+class Columns(NamedTuple):
+    """In the order in which they came. A gap is NaN."""
+
+    times: Floats  # [row]
+    measures: Sequence[Measure]
+    values: Floats  # [row, measure]
+    pace: Pace
+    place: Callable[[int], str]  # of a row, for a message
+    rows: Ints  # where each was among those given
+    given: int  # how many rows were given
+    ignored: Sequence[str] = ()  # the parts of a table that were not used
+    doubts: Sequence[tuple[str, str]] = ()  # each with the code of its warning
+    heading: str = "t"  # of the times
 
 
 class Observations(NamedTuple):
@@ -18,39 +40,119 @@ class Observations(NamedTuple):
     times: Floats  # [row]
     series: tuple[int, ...]
     values: Floats  # [row, series]
-    rows: Sequence[int]  # where each row was among those given
-    given: int  # how many rows were given
-    ignored: Sequence[str] = ()  # the parts of a table that were not used
+    since: Floats  # [row, series]: when a count began, or NaN for a value at an instant
+    counts: tuple[bool, ...]  # [series]
+    order: Ints  # [row]: where each is in the source
+    source: Columns
+    doubts: Sequence[tuple[str, str]]
+
+    @property
+    def ignored(self) -> Sequence[str]:
+        return self.source.ignored
+
+    def describe(self, row: int, column: int) -> str:
+        """An observation, for a message."""
+        is_a_total = sorted(self.source.measures)[column].kind == "total"
+        verb = "changes the total by" if is_a_total else "has"
+        return f"{self.source.place(int(self.order[row]))} {verb} {self.values[row, column]:.10g}"
 
 
-def observations(times: Floats, columns: Mapping[int, Floats], ignored: Sequence[str] = ()) -> Observations:
-    series = tuple(sorted(columns))
-    values = np.column_stack([columns[index] for index in series])
-    check_limit(values.size, limits.OBSERVATIONS, "observations", DATA)
-    order = np.lexsort([*values.T, times])
+def observations(columns: Columns, start: float) -> Observations:
+    check_limit(columns.values.size, limits.OBSERVATIONS, "observations", DATA)
+    measures = sorted(columns.measures)
+    values = columns.values[:, [columns.measures.index(measure) for measure in measures]]
+    order = np.lexsort([*values.T, columns.times])
     order = order[~np.isnan(values[order]).all(axis=1)]
-    if not len(order):
+    times, values = columns.times[order], values[order]
+    since = np.full(values.shape, np.nan)
+    for column, measure in enumerate(measures):
+        if measure.kind == "new" and len(times):
+            since[:, column] = _beginnings(times, columns.pace, start)
+        elif measure.kind == "total":
+            _take_increases(times, values[:, column], since[:, column], columns)
+    if not (kept := ~np.isnan(values).all(axis=1)).any():
         raise invalid("invalid_value", DATA, "there is not one observation here.")
-    return Observations(times[order], series, values[order], order.tolist(), len(times), ignored)
+    series, counts = tuple(one.series for one in measures), tuple(one.kind != "value" for one in measures)
+    doubts = [*columns.doubts, *(_about_the_spacing(columns) if any(one.kind == "new" for one in measures) else ())]
+    return Observations(times[kept], series, values[kept], since[kept], counts, order[kept], columns, doubts)
+
+
+def _beginnings(times: Floats, pace: Pace, start: float) -> Floats:
+    """One that is all but the time of a row, or the start, is that."""
+    since = pace.since(times)
+    if not (times - since > 0).all():
+        raise invalid("missing_field", (*DATA, "interval"), "the rows do not show how long each count took. Give that.")
+    marks = np.union1d(times, start)
+    after = np.clip(np.searchsorted(marks, since), 1, max(len(marks) - 1, 1)) % len(marks)
+    nearest = np.where(since - marks[after - 1] < marks[after] - since, marks[after - 1], marks[after])
+    slack = (ALIKE if pace.interval is None else ROUNDED) * (times - since)
+    return np.where(np.abs(nearest - since) <= slack, nearest, since)
+
+
+def _take_increases(times: Floats, values: Floats, since: Floats, columns: Columns) -> None:
+    """Each total holds the errors of all before it, so fitting totals would give intervals that are far too narrow."""
+    rows = np.flatnonzero(~np.isnan(values))
+    for twice in times[rows][1:][np.diff(times[rows]) == 0][:1]:
+        groups = (detail.partition(". ")[2] for code, detail in columns.doubts if code == "pooled_groups")
+        message = f"a running total has one row for each time, and t = {twice:.10g} has more. {next(groups, '')}"
+        raise invalid("invalid_value", DATA, message.rstrip())
+    values[rows], since[rows[1:]] = np.diff(values[rows], prepend=np.nan), times[rows[:-1]]
+
+
+def _about_the_spacing(columns: Columns) -> Iterator[tuple[str, str]]:
+    pace, times = columns.pace, np.unique(columns.times[~np.isnan(columns.times)])
+    shares = np.diff(times) / (times - pace.since(times))[1:]
+    is_usual = np.abs(shares - 1) <= 2 * ALIKE
+    if pace.interval is None and ((shares < 1 - 2 * ALIKE).any() or is_usual.sum() < 0.9 * len(shares)):
+        detail = (
+            f"The rows are unevenly spaced, and each was taken to count the {pace.spacing:.6g} before it, also that at "
+            f"t = {times[1:][~is_usual][0]:.10g}. If that is so, set data.interval. If each counts all since the row "
+            "before it, add them up to a running total, and use total(…)."
+        )
+        yield "doubtful_input", detail
 
 
 def too_early(time: float, start: float) -> str:
     return f"time starts at {start:.10g}, so {time:.10g} is too early. time.start moves the start."
 
 
-def from_columns(data: dict[str, list[float | None]], names: Names) -> Observations:
-    others = {name: np.array(column, dtype=float) for name, column in data.items()}
+def _measure(name: str, system: System) -> Measure:
+    try:
+        return measure_of(name, system.series, (*DATA, name))
+    except InvalidInput as error:
+        (mistake,) = error.mistakes
+        asked = question(system, 'call the column "{}"')
+        raise InvalidInput(replace(mistake, detail=f"{mistake.detail} {asked}")) from None
+
+
+def from_columns(data: Mapping[str, list[float | None] | float], system: System) -> Columns:
+    settings = {name: value for name, value in data.items() if not isinstance(value, list)}
+    for name in (name for name in settings if name not in SETTINGS):
+        raise invalid("invalid_value", (*DATA, name), "this must be a list.")
+    if settings.get("interval", 1) <= 0:
+        raise invalid("out_of_range", (*DATA, "interval"), "this must be greater than 0.")
+    others = {name: np.array(column, dtype=float) for name, column in data.items() if name not in settings}
     if (times := others.pop("t", None)) is None or not others:
         raise invalid("missing_field", DATA, 'give a column "t" and one for each observed series, or else "csv".')
+    measures: dict[int, tuple[str, Measure]] = {}
     for name, column in others.items():
         if len(column) != len(times):
-            raise invalid(
-                "invalid_value",
-                (*DATA, name),
-                f"this has {len(column)} entries, and t has {len(times)}. Use null for a gap.",
-            )
-        if len(untimed := np.flatnonzero(np.isnan(times) & ~np.isnan(column))):
-            raise invalid(
-                "invalid_value", (*DATA, "t", int(untimed[0])), f"{name} has an observation here, so it needs a time."
-            )
-    return observations(times, dict(zip(names.indices(others, DATA), others.values(), strict=True)))
+            message = f"this has {len(column)} entries, and t has {len(times)}. Use null for a gap."
+            raise invalid("invalid_value", (*DATA, name), message)
+        for row in np.flatnonzero(np.isnan(times) & ~np.isnan(column))[:1].tolist():
+            raise invalid("invalid_value", (*DATA, "t", row), f"{name} has an observation here, so it needs a time.")
+        measure = _measure(name, system)
+        if (first := measures.setdefault(measure.series, (name, measure))[0]) != name:
+            raise invalid("duplicate_name", (*DATA, name), f"{quoted(name)} and {quoted(first)} are the same series.")
+    if np.isnan(times).all():
+        raise invalid("invalid_value", DATA, "there is not one observation here.")
+    kept = within(times, (settings.get("from", -np.inf), settings.get("until", np.inf)))
+    return Columns(
+        times=times[kept],
+        measures=[measure for _, measure in measures.values()],
+        values=np.column_stack(list(others.values()))[kept],
+        pace=Pace(None, commonest_spacing(times[kept], np.nan), settings.get("interval")),
+        place=lambda row: f"entry {kept[row]} (t = {times[kept[row]]:.10g})",
+        rows=kept,
+        given=len(times),
+    )

@@ -1,211 +1,165 @@
-"""Finds the header, the time and the series in a CSV text."""
+"""Observations from CSV as spreadsheets save it. Where a file could mean two things, it asks."""
 
-import csv
-import io
 import re
-import unicodedata
-from collections.abc import Callable, Iterator, Mapping
-from datetime import date
-from itertools import islice
-from typing import Literal, NamedTuple
+from collections.abc import Callable, Iterator
 
 import numpy as np
-from pydantic import Field
 
-from lagwave import limits
-from lagwave.data.cells import DATA, Cell, bad_cell, decimal_mark, is_date, number
-from lagwave.data.observations import Observations, observations
-from lagwave.data.timeline import DATE_HEADINGS, YEAR_HEADINGS, first_date, times_of
-from lagwave.fields import Request
-from lagwave.mistakes import InvalidInput, listed, quoted, unknown
+from lagwave.data.cells import DATA, bad_cell, decimal_mark, number
+from lagwave.data.clocks import clock_of, is_a_time
+from lagwave.data.counting import counts, in_whole_units, sums
+from lagwave.data.headers import bare, is_calendar
+from lagwave.data.measures import measure_of
+from lagwave.data.observations import Columns
+from lagwave.data.pooling import about_groups, grouping
+from lagwave.data.reading import Reading
+from lagwave.data.rows import Row, folded
+from lagwave.data.stamps import Stamping, Stamps, stamps_of
+from lagwave.data.tables import Table, table_of
+from lagwave.data.timeline import Pace, as_months, calendar_of, commonest_spacing, plain_times, windows, within
+from lagwave.mistakes import quoted
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import Names, canonical
+from lagwave.model.names import Names
+from lagwave.solvers.problem import Ints
 
-DELIMITERS = ",;\t| "
-UNITS = ("day", "days", "week", "weeks", "month", "months", "hour", "hours")
-TIME_NAMES = ("t", "time", "times", *UNITS, *DATE_HEADINGS, *YEAR_HEADINGS)
-COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)", re.IGNORECASE)  # and no spreadsheet's error, as #DIV/0! is
 SUMMARIES = ("total", "totals", "sum", "mean", "average")
-HEADER_WITHIN = 50  # rows
-UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-ROUND_UNIT = re.compile(r"\s*\([^\[\]]*\)$")  # after a member, as in I[old] (cases)
-
-Row = list[Cell]
 
 
-class CsvData(Request):
-    csv: str = Field(max_length=limits.CSV_LENGTH, description="The file's text")
-    time_column: str | None = Field(default=None, description="Default: the one called t, time, date, day or the like")
-    columns: dict[str, str] = Field(default={}, max_length=limits.STATES, description="From a heading to a series")
-    decimal: Literal[".", ","] | None = Field(default=None, description="Needed only where 1,234 could be either")
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="Needed only where 03/04/2020 could be either"
-    )
-    start_date: date | None = Field(
-        default=None, description="The date of the start. Default: the earliest. Dates become days"
-    )
+def read_columns(text: str, reading: Reading, names: Names, start: float) -> Columns:
+    sheet = _Sheet(table_of(text, reading, names), reading, names, start)
+    return sheet.as_given() if reading.count is None else sheet.counted()
 
 
-class NoHeader(InvalidInput):
-    """No row names a time and a series."""
+class _Sheet:
+    def __init__(self, table: Table, reading: Reading, names: Names, start: float) -> None:
+        self._table, self._reading, self._start, self._headings = table, reading, start, table.header.texts
+        self._ignored: list[str] = []
+        self._doubts: list[tuple[str, str]] = []
+        self._measures = list(table.measures.values())
+        if reading.count is not None:
+            self._measures = [measure_of(reading.count, names, (*DATA, "count"))]
+            if self._measures[0].kind != "new" or reading.columns or reading.sum:
+                raise bad_cell(
+                    "the rows are new cases, so this is new(…) of their rate, with no columns or sum.", "count"
+                )
+        self._check_some(table.rows)
+        self._clock = clock = clock_of(table, reading, start)
+        self._heading = self._headings[clock.column]
+        self._others = [at for at in range(len(self._headings)) if at not in table.measures and at not in clock.used]
+        if not (table.is_turned or reading.sum or reading.count):
+            read = {"", *map(folded, reading.where or ())}
+            unused = (self._headings[at] for at in self._others if folded(self._headings[at]) not in read)
+            self._ignored += (f"the column {quoted(heading)}" for heading in unused)
+        self._rows = list(self._timed_rows())
+        self._check_some(self._rows)
 
+    def as_given(self) -> Columns:
+        rows, reading, clock = self._rows, self._reading, self._clock
+        parts = [at for at in (clock.year, clock.month, clock.column, clock.time_of_day) if at is not None]
+        written = [" ".join(map(row.text, parts)) for row in rows]
+        grouped = grouping(rows, written, self._others)
+        stamps, decimal = self._stamps(["\t".join(map(row.text, grouped)) for row in rows] if grouped else None)
+        ends, times_between = windows(stamps, reading)
+        kept = within(stamps.values, ends)
+        if self._kinds - {"value"} or reading.unit in ("months", "years"):
+            stamps = as_months(stamps)
+        times, pace = self._timed(stamps._replace(values=stamps.values[kept]), None)
+        kept, times = kept[inside := within(times, times_between)], times[inside]
+        values = np.array([[number(rows[row].cell(at), decimal) for at in self._table.measures] for row in kept])
+        given = kept, len(rows)
+        if reading.sum:
+            firsts, values = self._summed(times, values)
+            kept, times, given = kept[firsts], times[firsts], (np.arange(len(firsts)), len(firsts))
+        elif grouped and any(len(np.unique(own := times[~np.isnan(column)])) < len(own) for column in values.T):
+            about = about_groups(self._headings[grouped[0]], (rows[row].text(grouped[0]) for row in kept))
+            self._doubts.append(("pooled_groups", f"Several groups were fitted as one. {about}"))
 
-class Header(NamedTuple):
-    delimiter: str
-    row: Row
-    time: int
-    series: dict[int, int]  # by column
+        def place(row: int) -> str:
+            when = quoted(written[kept[row]])
+            return f"the sum for {when}" if reading.sum else f"line {rows[kept[row]].line} ({when})"
 
+        return self._columns(times, values, pace, place, *given)
 
-class Columns(NamedTuple):
-    times: Floats
-    values: dict[int, Floats]  # by series
-    ignored: list[str]
-    first_date: Callable[[], date | None]
+    def counted(self) -> Columns:
+        stamps, _ = self._stamps(None)
+        ends, times_between = windows(stamps, self._reading)
+        kept = within(stamps.values, ends)
+        stamps, step, ends = in_whole_units(stamps._replace(values=stamps.values[kept]), ends, self._reading)
+        stamps, cases, left = counts(stamps, step, ends, self._start)
+        if left:
+            self._ignored.append(f"the last {left:,} of the cases, since their interval ends after the list or until")
+        times, pace = self._timed(stamps, step)
+        times, cases = times[inside := within(times, times_between)], cases[inside]
+        place = lambda row: f"the interval up to t = {times[row]:.10g}"  # noqa: E731
+        return self._columns(times, cases[:, None], pace, place, np.arange(len(times)), len(times))
 
+    @property
+    def _kinds(self) -> set[str]:
+        return {measure.kind for measure in self._measures}
 
-def read_sheet(sheet: CsvData, names: Names, start: float = 0.0) -> Observations:
-    return observations(*read_columns(sheet, names, start)[:3])
+    def _columns(
+        self, times: Floats, values: Floats, pace: Pace, place: Callable[[int], str], rows: Ints, given: int
+    ) -> Columns:
+        notes = self._ignored, self._doubts
+        return Columns(times, self._measures, values, pace, place, rows, given, *notes, self._heading)
 
+    def _check_some(self, rows: list[Row]) -> None:
+        if not rows:
+            raise bad_cell(f"there is no observation under the header on line {self._table.header.line}.")
 
-def read_columns(sheet: CsvData, names: Names, start: float) -> Columns:
-    if not sheet.csv.strip("\ufeff \t\r\n"):
-        raise bad_cell("this is empty. It needs a header such as t,I and a row for each time.")
-    header = _find_header(sheet, names)
-    ignored = [
-        f"the column {quoted(cell.text)}"
-        for column, cell in enumerate(header.row)
-        if cell.text and column != header.time and column not in header.series
-    ]
-    rows = list(_data_rows(sheet, header, ignored))
-    if not rows:
-        raise bad_cell(f"there is no observation under the header on line {header.row[0].line}.")
-    times = [row[header.time] for row in rows]
-    dated = is_date(times[0].text)
-    numeric = [row[column] for column in header.series for row in rows] + ([] if dated else times)
-    decimal = sheet.decimal or decimal_mark(numeric, header.delimiter)
-    columns = {
-        series: np.array([number(row[column], decimal) for row in rows]) for column, series in header.series.items()
-    }
-    heading = _bare(header.row[header.time].text)
-    reading = (times, heading, decimal, sheet.date_order)
-    return Columns(times_of(*reading, sheet.start_date, start), columns, ignored, lambda: first_date(*reading))
-
-
-def is_time_heading(heading: str) -> bool:
-    return _bare(heading) in TIME_NAMES
-
-
-def rows_of(text: str, delimiter: str) -> Iterator[Row]:
-    """Those that are not empty."""
-    reader = csv.reader(io.StringIO(text.lstrip("\ufeff"), newline=None), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            if any(row := [_trimmed(cell) for cell in cells]):
-                yield [Cell(cell, reader.line_num) for cell in row]
-    except csv.Error as error:
-        raise bad_cell(f"line {reader.line_num} cannot be read: {error}.") from None
-
-
-def _trimmed(text: str) -> str:
-    if not text.isascii():
-        text = "".join(c for c in unicodedata.normalize("NFKC", text) if unicodedata.category(c) != "Cf")
-    return text.strip()
-
-
-def _find_header(sheet: CsvData, names: Names) -> Header:
-    """The last row with a series' name in it before the numbers begin."""
-    mapped = {
-        _folded(heading): names.index(name, (*DATA, "columns", heading)) for heading, name in sheet.columns.items()
-    }
-    tables = {delimiter: list(islice(rows_of(sheet.csv, delimiter), HEADER_WITHIN)) for delimiter in DELIMITERS}
-    for delimiter, rows in tables.items():
-        header = None
-        for row in rows:
-            if (
-                header
-                and header.time < len(row)
-                and re.search(r"\d", row[header.time].text)
-                and not _as_header(row, delimiter, sheet, names, mapped)
+    def _timed_rows(self) -> Iterator[Row]:
+        is_timed, untimed = dict[str, bool](), 0
+        for row in self._table.rows:
+            if (time := row.text(self._clock.column)) not in is_timed:
+                is_timed[time] = is_a_time(time)
+            if is_timed[time] and any(row.texts[len(self._headings) :]):
+                raise bad_cell(
+                    f"line {row.line} has more cells than the header. Put a number with a comma in it in quotes."
+                )
+            if is_timed[time]:
+                yield row
+            elif summary := next(
+                (text for text in (time, row.texts[0]) if folded(text).rstrip(":") in SUMMARIES), None
             ):
-                break
-            header = _as_header(row, delimiter, sheet, names, mapped) or header
-        if header:
-            _check_header(header, sheet, names)
-            return header
-    widest = max((row for rows in list(tables.values())[:-1] for row in rows[:5]), key=len, default=[])
-    found = f" The widest of the first rows has {listed(quoted(cell.text) for cell in widest)}." if widest else ""
-    remedy = 'Rename a column, or map it with "columns": {"cases": "I"}.'
-    message = f"no row names a time and one of {listed(names.declared)}.{found} {remedy}"
-    raise NoHeader(*bad_cell(message, "columns").mistakes)
+                self._ignored.append(f"line {row.line}, {quoted(summary)}")
+            elif any(re.fullmatch(r"[-+\d.,\s]*\d", row.text(at)) for at in self._table.measures):
+                raise bad_cell(f"line {row.line} has an observation, but its time is {quoted(time)}.")
+            else:
+                untimed += 1
+        if untimed and self._reading.count is not None:
+            self._ignored.append(f"{untimed:,} of the rows, which have no time under {quoted(self._heading)}")
 
+    def _stamps(self, groups: list[str] | None) -> tuple[Stamps, str]:
+        """With the decimal mark."""
+        rows, column = self._rows, self._clock.column
+        numeric = [*self._table.measures, *[column] * (not is_calendar(rows[0].text(column)))]
+        cells = (row.cell(at) for at in numeric for row in rows)
+        decimal = self._reading.decimal or decimal_mark(cells, self._table.delimiter)
+        stamps = stamps_of(Stamping(rows, self._clock, self._heading, self._reading, decimal, groups, self._start))
+        self._doubts += [("doubtful_input", stamps.doubt)] * bool(stamps.doubt)
+        return stamps, decimal
 
-def _folded(text: str) -> str:
-    return canonical(text).casefold().strip()
-
-
-def _bare(heading: str) -> str:
-    return _folded(UNIT.sub("", heading.lstrip("# ")))
-
-
-def _as_header(row: Row, delimiter: str, sheet: CsvData, names: Names, mapped: Mapping[str, int]) -> Header | None:
-    headings = [cell.text.lstrip("# ") for cell in row]
-    series = {
-        column: found for column, text in enumerate(headings) if (found := _series(text, names, mapped)) is not None
-    }
-    wanted = [_folded(sheet.time_column)] if sheet.time_column else TIME_NAMES
-    timed = [column for column, text in enumerate(headings) if {_folded(text), _folded(UNIT.sub("", text))} & {*wanted}]
-    # T is a state in many models. It is the time only if nothing else is.
-    timed.sort(key=lambda column: (headings[column] != "t", column in series))
-    others = [column for column, text in enumerate(headings) if text and column not in series]
-    if not (timed or others):
-        return None
-    time = (timed or others)[0]
-    series.pop(time, None)
-    return Header(delimiter, row, time, series) if series else None
-
-
-def _series(heading: str, names: Names, mapped: Mapping[str, int]) -> int | None:
-    if _folded(heading) in mapped:
-        return mapped[_folded(heading)]
-    bare = UNIT.sub("", heading)
-    for member in (heading, ROUND_UNIT.sub("", heading)) if "[" in heading else ():
-        if (found := names.find(member)) is not None:
-            return found
-    alike = [index for index, name in enumerate(names.declared) if _folded(name) == _folded(bare)]
-    return alike[0] if len(alike) == 1 else names.find(bare)
-
-
-def _check_header(header: Header, sheet: CsvData, names: Names) -> None:
-    headings = [cell.text for cell in header.row]
-    given = {("columns", heading): heading for heading in sheet.columns} | {("time_column",): sheet.time_column}
-    for place, heading in given.items():
-        if heading and _folded(heading) not in map(_folded, headings):
-            raise unknown("column", heading, headings, (*DATA, *place))
-    unnamed = [text for column, text in enumerate(headings) if text and column not in header.series]
-    if len(unnamed) > 1 and not sheet.time_column and _bare(headings[header.time]) not in TIME_NAMES:
-        raise bad_cell(
-            f"any of {listed(map(quoted, unnamed))} could be the time. Name it in time_column.", "time_column"
+    def _timed(self, stamps: Stamps, step: float | None) -> tuple[Floats, Pace]:
+        """`step` is that of intervals which were made here."""
+        reading, first = self._reading, self._rows[0].cell(self._clock.column)
+        interval = reading.interval if step is None else None
+        if stamps.own is not None:
+            pace = Pace(None, step or commonest_spacing(stamps.values, 1.0), interval)
+            calendar = calendar_of(stamps, reading, self._start, pace, self._kinds)
+            return calendar.times(stamps.values + calendar.lead), pace._replace(calendar=calendar)
+        are_years = (
+            bare(self._heading) in ("year", "years") and ((stamps.values >= 1500) & (stamps.values < 2500)).all()
         )
-    if len(set(header.series.values())) < len(header.series):
-        twice = max(header.series.values(), key=list(header.series.values()).count)
-        raise bad_cell(f"two columns are {names.declared[twice]}. Give repeated observations a row each.")
+        if are_years and not (reading.start_date or self._start):
+            remedy = f'Set time.start, or start_date as "{stamps.values.min():.0f}-01-01".'
+            raise bad_cell(f"{first} is a calendar year, and time starts at 0. {remedy}", "start_date")
+        times = plain_times(stamps, self._clock.role, first, reading, self._start)
+        return times, Pace(None, commonest_spacing(times, step or np.nan), interval)
 
-
-def _data_rows(sheet: CsvData, header: Header, ignored: list[str]) -> Iterator[Row]:
-    width, titles = len(header.row), [cell.text for cell in header.row]
-    for row in rows_of(sheet.csv, header.delimiter):
-        line, texts = row[0].line, [cell.text for cell in row]
-        if line <= header.row[0].line or texts == titles or COMMENT.match(texts[0]):
-            continue
-        row += [Cell("", line)] * (width - len(row))
-        time, observed = row[header.time], [row[column].text for column in header.series]
-        if not re.match(r"[-+−.,]?\d", time.text) and not is_date(time.text):
-            if time.text.casefold().rstrip(":") in SUMMARIES:
-                ignored.append(f"line {line}, {quoted(time.text)}")
-            elif any(re.fullmatch(r"[-+\d.,\s]*\d", text) for text in observed):
-                raise bad_cell(f"line {line} has an observation, but its time is {quoted(time.text)}.")
-        elif any(texts[width:]):
-            raise bad_cell(f"line {line} has more cells than the header. Put a number with a comma in it in quotes.")
-        else:
-            yield row
+    def _summed(self, times: Floats, values: Floats) -> tuple[list[int], Floats]:
+        firsts, added, sizes = sums(times, values)
+        if sizes.min() < sizes.max():
+            odd = times[firsts[sizes.argmin()]]
+            detail = f"Some sums are of {sizes.max():,} rows, and that at t = {odd:.10g} is of {sizes.min():,}."
+            self._doubts.append(("doubtful_input", f"{detail} A row that is missing counts as 0."))
+        return firsts, added

@@ -1,5 +1,6 @@
 """Text from a file, in whichever encoding it was saved."""
 
+import base64
 import json
 import re
 import sys
@@ -9,13 +10,13 @@ from contextlib import suppress
 from pathlib import Path
 
 from lagwave import limits
+from lagwave.data.workbooks import is_a_workbook
 from lagwave.mistakes import InvalidInput, invalid
 
 # What editors and spreadsheets write where they do not write Unicode, the commonest first.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp950", "cp949")
 WORD = re.compile(r"\w+")
 GROUPED_DIGITS = re.compile(r"\d\u00a0\d")
-WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 def unreadable(message: str) -> InvalidInput:
@@ -24,6 +25,19 @@ def unreadable(message: str) -> InvalidInput:
 
 def read_text(path: str, encoding: str | None, tell: Callable[[str], None], expected: str = "") -> str:
     """The path - is standard input. `tell` hears of a guess. `expected` has words that the file may well have too."""
+    if is_a_workbook(data := _read(path)):
+        raise unreadable(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
+    return _text(path, data, encoding, tell, expected)
+
+
+def read_data(path: str, encoding: str | None, tell: Callable[[str], None], expected: str = "") -> dict[str, str]:
+    """The same for observations: the field `csv`, or `workbook`."""
+    if is_a_workbook(data := _read(path)):
+        return {"workbook": base64.b64encode(data).decode()}
+    return {"csv": _text(path, data, encoding, tell, expected)}
+
+
+def _read(path: str) -> bytes:
     try:
         with sys.stdin.buffer if path == "-" else Path(path).open("rb") as file:
             data = file.read(limits.BODY_BYTES + 1)
@@ -31,8 +45,10 @@ def read_text(path: str, encoding: str | None, tell: Callable[[str], None], expe
         raise unreadable(f"cannot read {path}: {error.strerror}.") from None
     if len(data) > limits.BODY_BYTES:
         raise unreadable(f"{path} is larger than {limits.BODY_BYTES >> 20} MiB, which is the limit.")
-    if data.startswith(WORKBOOKS):
-        raise unreadable(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
+    return data
+
+
+def _text(path: str, data: bytes, encoding: str | None, tell: Callable[[str], None], expected: str) -> str:
     if (marked := json.detect_encoding(data)) != "utf-8":  # by a byte-order mark, or by zero bytes
         return _decoded(path, data, marked)
     with suppress(UnicodeDecodeError):

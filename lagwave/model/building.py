@@ -49,6 +49,7 @@ class _Builder:
         in_force = self.periods.in_force(elapsed(graph, text.start), held) if periods else held
 
         self.definitions = expressions.definitions(in_force)
+        self.definitions += [expressions.node(source, in_force) for source in text.observed]
         self.slopes = [expressions.node(source, in_force) for source in text.equations] + [graph.number(0)] * len(held)
         self.initial = self._by_state(text.initial, [expressions.fixed(source, starts=True) for source in text.initial])
         self.initial |= {held[at].index: (graph.node("parameter", index=at), source) for at, source in changes.items()}
@@ -89,7 +90,7 @@ class _Builder:
         rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
         if graph.has("exp", "pow", "sqrt"):
             solved, rates = with_real_powers(without_overflow(solved), states), without_overflow(rates)
-        series_names = (*self.states.declared, *(one.name for one in text.definitions))
+        series_names = (*self.states.declared, *(one.name for one in text.definitions + text.observed))
         return System(
             start=text.start,
             parameters=self.parameters,
@@ -102,6 +103,7 @@ class _Builder:
             rates=tuple(rates[:states]),
             history=history,
             new_infections=dict(zip(self.infections, rates[states:], strict=True)),
+            inflows=text.new_infections,
             slopes=tuple(solved[:states]),
             definitions=tuple(solved[states : len(series)]),
             initial=self.initial,

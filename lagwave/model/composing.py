@@ -27,6 +27,7 @@ class Changes(NamedTuple):
     initial: Mapping[str, Any] = {}
     interventions: Sequence[Intervention] = ()
     start: float = 0.0
+    observed: Sequence[Source] = ()
 
 
 def build_model(text: InlineModel, changes: Changes | None = None, path: Path = ("model",)) -> Model:
@@ -74,6 +75,7 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
                 derivative=text.derivative.kind,
                 order=_order(text, (*path, "derivative", "order")),
                 interventions=tuple(one for change, place in placed for one in change.texts(place, groups)),
+                observed=tuple(changes.observed),
             )
         )
     mistakes.raise_any()
@@ -132,6 +134,7 @@ def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
     sections = (text.equations, text.definitions, text.initial, text.history, text.new_infections)
     found = [value for section in sections for value in section.values() if isinstance(value, str)]
     found += (part for change in (*text.events, *changes.interventions) for part in change.expressions())
+    found += (source.text for source in changes.observed)
     check_limit(sum(map(len, found)), limits.MODEL_LENGTH, "characters of expressions", path)
     return found
 

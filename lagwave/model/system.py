@@ -32,11 +32,13 @@ class SystemText:
     derivative: Kind
     order: Source
     interventions: tuple[InterventionText, ...]
+    observed: tuple[Source, ...] = ()  # further series that an analysis needs. Nothing else can read them
 
     @property
     def sources(self) -> tuple[Source, ...]:
         changes = tuple(source for intervention in self.interventions for source in intervention.sources)
-        return self.equations + self.definitions + self.initial + self.history + self.new_infections + changes
+        series = self.equations + self.definitions + self.observed
+        return series + self.initial + self.history + self.new_infections + changes
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,13 +49,14 @@ class System:
     parameters: Names
     states: Names
     own_states: int  # those after them are the parameters that events change, which have no slope
-    series: Names  # the states, then the definitions
+    series: Names  # the states, then the definitions, which end with what an analysis observes
     derivative: Kind
     order: Node
     order_source: Source
     rates: tuple[Node, ...]  # the equations as written
     history: Mapping[int, Node]
     new_infections: Mapping[int, Node]
+    inflows: tuple[Source, ...]  # those as they were written
     slopes: tuple[Node, ...]  # as solvers want them: with the histories built in, and by t for Mutaz–Saadaoui
     definitions: tuple[Node, ...]
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression

@@ -10,13 +10,14 @@ import subprocess
 import sys
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import IO, cast
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.solvers.engine import Engine
-from lagwave.study.plan import Analysis, Chunk, Document
+from lagwave.study.plan import Analysis, Chunk, Document, solved
 
 COMMAND = [sys.executable, "-P", "-c", f"from {__name__} import main; main()"]
 PROVING_SECONDS = 0.5
@@ -29,13 +30,13 @@ class Helpers:
         self._started, self._lock = time.monotonic(), threading.Lock()
         self._by_thread: dict[int, subprocess.Popen[bytes] | None] = {}
 
-    def solve_chunk(self, start: int, stop: int) -> Chunk:
+    def solve_chunk(self, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
         """If a helper fails for any reason, the chunk is solved here, which also raises any error that it has."""
         with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
             if helper := self._own(start):
-                _send(helper, (start, stop))
+                _send(helper, (start, stop, earlier))
                 return cast(Chunk, pickle.load(cast(IO[bytes], helper.stdout)))
-        return self._analysis.solve_chunk(Engine(beside=self._engine), start, stop)
+        return solved(self._analysis, Engine(beside=self._engine), start, stop, earlier)
 
     def close(self) -> None:
         with self._lock:
@@ -78,5 +79,5 @@ def main() -> None:
     analysis = Scenario.model_validate(pickle.load(sys.stdin.buffer)).resolve().analysis
     with suppress(EOFError):
         while True:
-            pickle.dump(analysis.solve_chunk(Engine(), *pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
+            pickle.dump(solved(analysis, Engine(), *pickle.load(sys.stdin.buffer)), sys.stdout.buffer)
             sys.stdout.buffer.flush()

@@ -3,9 +3,9 @@
 Python handles no signal while compiled code runs, so other threads do the work and the calling one waits.
 """
 
+from collections.abc import Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing
-from itertools import pairwise
 from typing import TypeVar
 
 from lagwave.analysis.scenario import Scenario
@@ -14,7 +14,7 @@ from lagwave.machine import cores
 from lagwave.mistakes import invalid
 from lagwave.python.progress import Report, progress_bar
 from lagwave.python.result import Result
-from lagwave.study.plan import Analysis, Document, combined
+from lagwave.study.plan import Analysis, Chunk, Document, combined, in_stages
 
 LOOK_SECONDS = 0.1
 Done = TypeVar("Done")
@@ -39,12 +39,15 @@ def _solve(analysis: Analysis, request: Document, report: Report) -> Document:
             report(done, analysis.points)
         return future.result()
 
+    def solve_all(some: Sequence[tuple[int, int]], earlier: Sequence[Document]) -> list[Chunk]:
+        futures = [threads.submit(helpers.solve_chunk, *ends, earlier) for ends in some]
+        return [awaited(future, start) for future, (start, _) in zip(futures, some, strict=True)]
+
     engine, threads = Engine(), ThreadPoolExecutor(cores())
     try:
         edges = awaited(threads.submit(analysis.plan, engine), 0)
         with closing(Helpers(analysis, request, engine, cores() - 1)) as helpers:
-            futures = [threads.submit(helpers.solve_chunk, *ends) for ends in pairwise(edges)]
-            chunks = list(map(awaited, futures, edges))
+            chunks = in_stages(analysis, edges, solve_all)
         return awaited(threads.submit(combined, analysis, chunks, engine), analysis.points)
     finally:
         engine.interrupt()

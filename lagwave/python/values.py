@@ -1,7 +1,9 @@
 """Python's objects as the JSON that the service would be sent, so that one validation serves both."""
 
+import base64
 import json
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,9 +16,9 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.data.cells import DATA
+from lagwave.data.headers import is_time_heading
 from lagwave.data.scenarios import read_scenario
-from lagwave.data.sheets import is_time_heading
-from lagwave.data.texts import read_text
+from lagwave.data.texts import read_data, read_text
 from lagwave.mistakes import Path, invalid
 from lagwave.model.names import joined
 from lagwave.study.plan import Document
@@ -25,6 +27,7 @@ ScenarioArgument = Mapping[str, Any] | str | os.PathLike[str]
 # The fields that hold a list for each name, and those that hold a list of objects.
 COLUMNS, RECORDS = ("data", "vary", "weights"), ("interventions", "events", "solvers")
 DEEPEST = 10
+FILE_NAME = re.compile(r"[^\r\n]{1,4000}\.(csv|tsv|txt|xls[xmb]?|ods)", re.IGNORECASE)
 
 
 def plain_scenario(scenario: ScenarioArgument) -> Document:
@@ -117,21 +120,27 @@ def _data(data: Any, context: str) -> Any:
     """A data frame or a file is read as CSV is, so its dates, its headings and its other columns work alike."""
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
-    if isinstance(data, str | os.PathLike) or _is_pandas(data, "DataFrame", "Series"):
-        data = {"csv": _file(data, context) if isinstance(data, str) else data}
+    if isinstance(data, str | os.PathLike):
+        data = _file(data, context)
+    elif _is_pandas(data, "DataFrame", "Series"):
+        data = {"csv": data}
     if not isinstance(data, Mapping):
         return data
-    if "csv" not in data or "t" in data:
+    if not (forms := [form for form in ("csv", "workbook") if form in data]) or "t" in data:
         return {name: _with_gaps(plain(column, (*DATA, str(name)))) for name, column in data.items()}
-    if _is_pandas(data["csv"], "DataFrame", "Series"):
-        return {"decimal": ".", **data, "csv": _csv(data["csv"])}
-    return {**data, "csv": _file(data["csv"], context)} if isinstance(data["csv"], os.PathLike) else data
+    given, settings = data[forms[0]], {name: value for name, value in data.items() if name != forms[0]}
+    if _is_pandas(given, "DataFrame", "Series"):
+        return {"decimal": ".", **settings, "csv": _csv(given)}
+    if isinstance(given, bytes) and forms == ["workbook"]:
+        return {**settings, "workbook": base64.b64encode(given).decode()}
+    is_a_path = isinstance(given, os.PathLike) or (isinstance(given, str) and FILE_NAME.fullmatch(given))
+    return {**settings, **_file(given, context)} if is_a_path else data
 
 
-def _file(path: str | os.PathLike[str], context: str) -> str:
+def _file(path: str | os.PathLike[str], context: str) -> dict[str, str]:
     if isinstance(path, str) and "\n" in path:  # it is the text itself
-        return path
-    return read_text(os.path.expanduser(path), None, warnings.warn, context)
+        return {"csv": path}
+    return read_data(os.path.expanduser(path), None, warnings.warn, context)
 
 
 def _with_gaps(column: Any) -> Any:

@@ -159,4 +159,4 @@ def _blank_failed_points(outcome: Outcome) -> None:
     if len(failed := np.flatnonzero(outcome.status)):
         for values in (outcome.largest, outcome.dips, outcome.samples, outcome.extremes, outcome.integrals):
             values[failed] = np.nan
-        outcome.reproduction[failed] = np.nan
+        outcome.areas[failed] = outcome.reproduction[failed] = np.nan

@@ -38,6 +38,7 @@ class Problem:
     sampled: tuple[int, ...] = ()
     extremes: tuple[Extreme, ...] = ()
     integrated: tuple[int, ...] = ()
+    cuts: Floats = field(default_factory=lambda: np.empty(0))  # times at which the integrals are also cut into areas
     reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
     lists_events: bool = False
@@ -90,6 +91,7 @@ class Outcome(NamedTuple):
     samples: Floats  # [point, time, sampled]
     extremes: Floats  # [point, extreme, 2]: value and time
     integrals: Floats  # [point, integrated]
+    areas: Floats  # [point, cut, integrated]: up to that cut, from the one before it or from the start
     reproduction: Floats  # [point]: R0
     doubtful: Ints  # 1 where R0 is
     bounds: Floats  # [point, series]: the largest rounding bound of a definition with an extreme or an integral

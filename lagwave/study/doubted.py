@@ -1,4 +1,4 @@
-"""Any analysis of a model whose text may not mean what its author did."""
+"""Any analysis of a model or of data that may not mean what their author did."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -9,20 +9,21 @@ from lagwave.model.system import System
 from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.problem import Integrator
 from lagwave.study.checks import accuracy
-from lagwave.study.plan import Analysis, Chunk, ColumnReader, Document
+from lagwave.study.plan import Analysis, Chunk, ColumnReader, Document, barrier_of, solved
 
 
 def model_warnings(system: System) -> list[Document]:
     return [accuracy.warning(*doubt) for doubt in system.doubts[: limits.REPORTED_MISTAKES]]
 
 
-def with_model_warnings(analysis: Analysis, system: System) -> Analysis:
-    return _Doubted(analysis, model_warnings(system)) if system.doubts else analysis
+def with_doubts(analysis: Analysis, warnings: list[Document]) -> Analysis:
+    return _Doubted(analysis, warnings) if warnings else analysis
 
 
 class _Doubted:
     def __init__(self, analysis: Analysis, warnings: list[Document]) -> None:
         self._analysis, self._warnings, self.points = analysis, warnings, analysis.points
+        self.barrier = barrier_of(analysis)
 
     def plan(self, integrator: Integrator) -> list[int]:
         return self._analysis.plan(integrator)
@@ -30,6 +31,10 @@ class _Doubted:
     def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk:
         with self._explained():
             return self._analysis.solve_chunk(integrator, start, stop)
+
+    def solve_later(self, integrator: Integrator, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
+        with self._explained():
+            return solved(self._analysis, integrator, start, stop, earlier)
 
     def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
         with self._explained():
@@ -42,5 +47,5 @@ class _Doubted:
         try:
             yield
         except SolveFailed as error:
-            detail = f"{error.failure.detail} Or the cause is in {self._warnings[0]['detail']}"
+            detail = f"{error.failure.detail} Or this is the cause: {self._warnings[0]['detail']}"
             raise SolveFailed(replace(error.failure, detail=detail)) from None

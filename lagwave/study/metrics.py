@@ -69,7 +69,7 @@ def with_metrics(problem: Problem, metrics: Sequence[Metric]) -> Problem:
         times=np.union1d(problem.times, [metric.time for metric in values]),
         sampled=tuple(sorted({*problem.sampled, *(metric.series for metric in values)})),
         extremes=tuple(sorted({Extreme(m.series, SIGNS[m.kind]) for m in metrics if m.kind in SIGNS})),
-        integrated=tuple(sorted({metric.series for metric in metrics if metric.kind == "integral"})),
+        integrated=tuple(sorted({*problem.integrated, *(m.series for m in metrics if m.kind == "integral")})),
         reproduction=any(metric.kind == R0 for metric in metrics),
     )
 

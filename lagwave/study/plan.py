@@ -7,7 +7,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -69,6 +69,40 @@ class Analysis(Protocol):
         """The summaries may have been through JSON, which turns NaN into None."""
 
 
+@runtime_checkable
+class Staged(Protocol):
+    """An analysis whose later points build on the earlier ones."""
+
+    @property
+    def barrier(self) -> int:
+        """The first of the later points. It is an edge of every plan, and is `points` if there are none."""
+
+    def solve_later(self, integrator: Integrator, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
+        """In the place of `solve_chunk`, with the summaries of all chunks before the barrier."""
+
+
+def barrier_of(analysis: Analysis) -> int:
+    return analysis.barrier if isinstance(analysis, Staged) else analysis.points
+
+
+def solved(analysis: Analysis, integrator: Integrator, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
+    """A chunk on either side of the barrier."""
+    if earlier and isinstance(analysis, Staged):
+        return analysis.solve_later(integrator, start, stop, earlier)
+    return analysis.solve_chunk(integrator, start, stop)
+
+
+def in_stages(
+    analysis: Analysis,
+    edges: Sequence[int],
+    solve_all: Callable[[Sequence[tuple[int, int]], Sequence[Document]], list[Chunk]],
+) -> list[Chunk]:
+    """`solve_all` gets the ends of some chunks, and the summaries that those need."""
+    ends, count = list(pairwise(edges)), edges.index(barrier_of(analysis))
+    first = solve_all(ends[:count], ())
+    return first + solve_all(ends[count:], [chunk.summary for chunk in first])
+
+
 class SingleChunk(ABC):
     """An analysis that is not worth sharing out."""
 
@@ -104,7 +138,11 @@ def describe_failures(rows: Floats, series: Sequence[str]) -> list[Document]:
 
 def run_here(analysis: Analysis, integrator: Integrator, edges: Sequence[int] | None = None) -> Document:
     """Runs an analysis in this process, and returns its result with NumPy arrays for the columns."""
-    chunks = [analysis.solve_chunk(integrator, *ends) for ends in pairwise(edges or analysis.plan(integrator))]
+    chunks = in_stages(
+        analysis,
+        edges or analysis.plan(integrator),
+        lambda some, earlier: [solved(analysis, integrator, *ends, earlier) for ends in some],
+    )
     return combined(analysis, chunks, integrator)
 
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from datetime import date
 from typing import Any
+
+import numpy as np
 
 from lagwave.analysis.fit.request import FitRequest
 from lagwave.analysis.scenario import Scenario
+from lagwave.data.calendars import Calendar
 from lagwave.data.inputs import read_table, with_rows
-from lagwave.data.sheets import CsvData, read_columns
 from lagwave.fields import validated
 from lagwave.mistakes import InvalidInput, quoted
 from service.commands import CommandError
@@ -36,32 +37,33 @@ def add_tables(
     start = time["start"] if isinstance(time, dict) and isinstance(time.get("start"), int | float) else 0.0
     settings, texts = {name: tables[name] for name in files}, {name: read(file) for name, file in files.items()}
 
-    def fill(name: str, tell: Callable[[str], None]) -> date | None:
+    def fill(name: str, tell: Callable[[str], None]) -> Calendar | None:
         with _about(name, files[name]):
             columns = read_table(settings[name], name, texts[name], start)
             tables[name] = with_rows(settings[name], name, columns, tell)
-            return columns.first_date()
+            return columns.pace.calendar
 
-    dated = [(settings[name], first) for name in files if (first := fill(name, tell))]
-    if dated and (first := _first_observed(scenario)):
-        dated.append((scenario["analysis"]["data"], first))
+    dated = [(settings[name], found) for name in files if (found := fill(name, tell)) and found.has_dates]
+    if dated and (found := _of_the_observations(scenario)) and found.has_dates:
+        dated.append((scenario["analysis"]["data"], found))
     if len(dated) > 1 or (dated and start):
         given = [str(own["start_date"]) for own, _ in dated if own.get("start_date")]
-        origin = min(given or [first.isoformat() for _, first in dated])
-        tell(f"dates count in days, and {origin} is t = {start:.10g}.")
-        for own, _ in dated:
+        origin = min(given or [day[:10] for _, found in dated for day in found.dates(np.array([start])) or ()])
+        unit = next((found.unit for own, found in dated if own.get("unit")), dated[-1][1].unit)
+        tell(f"dates count in {unit}, and {origin} is t = {start:.10g}.")
+        for own, found in dated:
             own["start_date"] = own.get("start_date") or origin
+            own |= {"unit": unit} if found.unit != unit and not own.get("unit") else {}
         for name in files:
             fill(name, lambda _: None)
 
 
-def _first_observed(document: dict[str, Any]) -> date | None:
+def _of_the_observations(document: dict[str, Any]) -> Calendar | None:
     scenario = validated(Scenario, document)
-    if not (isinstance(scenario.analysis, FitRequest) and isinstance(scenario.analysis.data, CsvData)):
+    if not isinstance(scenario.analysis, FitRequest):
         return None
     with scenario.source() as source:
-        system = scenario.model_of(source).system
-    return read_columns(scenario.analysis.data, system.series, system.start).first_date()
+        return scenario.analysis.observations(scenario.model_of(source)).source.pace.calendar
 
 
 @contextmanager

@@ -10,14 +10,15 @@ local now = time[1] * 1000000 + time[2]
 local steps = {}
 
 local id, run, tasks, waiting, attempts, summaries, blocks
-local status, created, owner, plan, chunks, opened, spent, budget, quota, is_long, active
+local status, created, owner, plan, chunks, barrier, opened, spent, budget, quota, is_long, active
 
 local function look_at(which)
   id, run = which, 'lagwave:run:' .. which
   tasks, waiting, attempts = run .. ':open', run .. ':waiting', run .. ':attempts'
   summaries, blocks = run .. ':summaries', run .. ':blocks'
-  status, created, owner, plan, chunks, opened, spent, budget, quota, is_long = unpack(redis.call(
-    'HMGET', run, 'status', 'created', 'owner', 'plan', 'chunks', 'opened', 'spent', 'budget', 'quota', 'long'))
+  status, created, owner, plan, chunks, barrier, opened, spent, budget, quota, is_long = unpack(redis.call('HMGET', run,
+    'status', 'created', 'owner', 'plan', 'chunks', 'barrier', 'opened', 'spent', 'budget', 'quota', 'long'))
+  barrier = tonumber(barrier or 0)
   plan, chunks, opened, spent = plan or '0', tonumber(chunks or 0), tonumber(opened or 0), tonumber(spent or 0)
   active = status == 'queued' or status == 'running'
 end

@@ -48,11 +48,14 @@ local function has_attempts_left(task)
   return false
 end
 
+-- The chunks from the barrier on need the summaries of all before it.
+local function has_next_chunk() return opened < chunks and (opened ~= barrier or redis.call('HLEN', tasks) == 0) end
+
 -- One that waits, or else the next chunk. A waiting one's holder may have come back in the meantime.
 local function next_task()
   while active do
     local task = redis.call('SPOP', waiting)
-    if not task then return opened < chunks and tostring(redis.call('HINCRBY', run, 'opened', 1) - 1) end
+    if not task then return has_next_chunk() and tostring(redis.call('HINCRBY', run, 'opened', 1) - 1) end
     if redis.call('HGET', tasks, task) == '0' and has_attempts_left(task) then return task end
   end
 end
@@ -67,7 +70,8 @@ local function take(from)
     redis.call('HSET', run, 'started', digits(now))
   end
   redis.call('ZADD', from, 'XX', stamp(), id)
-  return {'begin', id, stamp(), task, owner, plan, task == '0' and math.min(sleepers(), chunks - 1) or 0}
+  local is_first = task == '0' or tonumber(task) == barrier
+  return {'begin', id, stamp(), task, owner, plan, is_first and math.min(sleepers(), chunks - 1 - task) or 0}
 end
 
 local function resume(which)

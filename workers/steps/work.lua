@@ -30,9 +30,9 @@ function steps.create(fields, most_active, request)
   return {'created', id, created, math.min(sleepers(), 1)}
 end
 
-function steps.plan(edges, count)
+function steps.plan(edges, count, first_later)
   if not is_open('start') then return end
-  redis.call('HSET', run, 'edges', edges, 'chunks', count, 'opened', 0, 'plan', digits(now))
+  redis.call('HSET', run, 'edges', edges, 'chunks', count, 'barrier', first_later, 'opened', 0, 'plan', digits(now))
   redis.call('HDEL', tasks, 'start')
   line_up()
 end
@@ -66,7 +66,8 @@ function steps.add_chunk(done, points, summary)
   redis.call('HINCRBY', run, 'done', points)
   redis.call('HSET', summaries, done.task, summary)
   redis.call('HDEL', tasks, done.task)
-  if opened == chunks and redis.call('HLEN', tasks) == 0 then offer('combine') end
+  if (opened ~= chunks and opened ~= barrier) or redis.call('HLEN', tasks) > 0 then return end
+  if opened == chunks then offer('combine') else line_up() end
 end
 
 -- The result's blocks are in the plan's draft, or in one of their own if it needs no chunk.

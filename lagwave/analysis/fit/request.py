@@ -1,116 +1,138 @@
 """The fields of `fit`, and the step from them to its work."""
 
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import Discriminator, Field, PrivateAttr, Tag
 
 from lagwave import limits
+from lagwave.analysis.fit.bands import Bands
 from lagwave.analysis.fit.fit import Fit
-from lagwave.analysis.fit.misfit import Misfit, Unknown
+from lagwave.analysis.fit.gauge import Unknown
+from lagwave.analysis.fit.losses import LossName
+from lagwave.analysis.fit.misfit import Misfit
+from lagwave.analysis.fit.report import Wanted
+from lagwave.analysis.fit.screening import distant_start, doubtful_meanings, screened
 from lagwave.analysis.kind import AnalysisBase
 from lagwave.data.cells import DATA
-from lagwave.data.observations import Observations, from_columns, too_early
-from lagwave.data.sheets import CsvData, read_sheet
-from lagwave.fields import Count, Number
-from lagwave.mistakes import check_limit, invalid
+from lagwave.data.observations import Observations, observations, too_early
+from lagwave.data.sources import Data, DataSource
+from lagwave.fields import Count, Flag, Number
+from lagwave.mistakes import Source, check_limit, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.model.names import Names
+from lagwave.solvers.problem import Problem
+from lagwave.study.checks.accuracy import warning
 from lagwave.study.checks.verification import whole_solution
+from lagwave.study.doubted import with_doubts
+from lagwave.study.plan import Analysis
 from lagwave.study.ranges import Ends, Seed, resolve_ranges
 from lagwave.study.setting import Setting
 from lagwave.study.times import Time
 
-Column = Annotated[list[Number | None], Field(min_length=1, max_length=limits.OBSERVATIONS, fail_fast=True)]
 Weight = Annotated[Number, Field(ge=0, le=1e100)]
 Weights = Annotated[
     Annotated[Weight, Tag("<number>")] | Annotated[list[Weight], Field(fail_fast=True), Tag("<list>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<number>"),
 ]
-
-
-def _tag(value: Any) -> str:
-    return (
-        "<csv>"
-        if isinstance(value, CsvData) or (isinstance(value, dict) and "csv" in value and "t" not in value)
-        else "<columns>"
-    )
+FORECAST = ("analysis", "forecast")
 
 
 class FitRequest(AnalysisBase):
     kind: Literal["fit"]
-    data: Annotated[
-        Annotated[CsvData, Tag("<csv>")] | Annotated[dict[str, Column], Tag("<columns>")], Discriminator(_tag)
-    ] = Field(description="A column t and one for each observed series, with null for a gap; or the text of a CSV file")
+    data: Data = Field(
+        description="A column t and one for each observed series or new(rate), with null for a gap, and perhaps the "
+        "numbers interval, from and until; or the text of a CSV file; or a workbook"
+    )
     estimate: dict[str, Ends] = Field(
         min_length=1, max_length=limits.ESTIMATES, description="The bounds of each parameter or initial.S"
     )
-    loss: Literal["least-squares", "log", "poisson"] = Field(
-        default="least-squares", description="least-squares, log or poisson"
-    )
+    loss: LossName = Field(default="least-squares", description="least-squares, log, poisson or negative-binomial")
     weights: dict[str, Weights] = Field(
         default={}, description="For a series: one number, or one for each row of the data"
+    )
+    omit_impossible: Flag = Field(
+        default=False,
+        description="Leaves out what the loss cannot take, such as a negative count, and counts from before the start",
+    )
+    intervals: Literal["linear", "profile"] = Field(
+        default="linear", description="From the model linearised at the estimates, or from the profile likelihood"
+    )
+    metrics: list[str] = Field(
+        default=[], max_length=limits.ESTIMATES, description="Such as R0 or peak(I), each with its interval"
+    )
+    forecast: Count = Field(
+        default=0, ge=0, le=limits.BAND_VALUES, description="How many rows to forecast past the data"
     )
     starts: Count = Field(default=12, ge=1, le=limits.STARTS, description="From how many places the optimiser starts")
     seed: Seed = Field(default=0, description="Of the starts")
     _read: Observations | None = PrivateAttr(default=None)
+    _has_a_start: bool = PrivateAttr(default=False)
+
+    def model(self, build: Callable[[Sequence[Source]], Model]) -> Model:
+        return self._source.model(build)
 
     def span(self, model: Model, time: Time, usual_span: float | None) -> Time:
-        first, last = self._observations(model).times[[0, -1]].tolist()
+        data, self._has_a_start = self.observations(model), time.start is not None
+        first, last = data.times[[0, -1]].tolist()
         if first < time.origin:
             raise invalid("out_of_range", DATA, too_early(first, time.origin))
+        what, last = ("forecast goes", float(self._ahead(data)[-1])) if self.forecast else ("data go", last)
         if time.end is not None and last > time.end:
-            raise invalid(
-                "out_of_range", ("time", "end"), f"the data go on to t = {last:g}. Leave this out, or raise it."
-            )
+            message = f"the {what} on to t = {last:g}. Leave this out, or raise it."
+            raise invalid("out_of_range", ("time", "end"), message)
         last = max([last, *(time.at or ())])
         return (time.model_copy(update={"end": last}) if time.end is None and last > time.origin else time).filled(1.0)
 
-    def resolve(self, setting: Setting) -> tuple[Self, Fit]:
-        names = setting.model.system.series
-        data, (_, factors) = (
-            self._observations(setting.model),
-            resolve_ranges(dict(self.estimate), setting, ("analysis", "estimate")),
-        )
+    def resolve(self, setting: Setting) -> tuple[Self, Analysis]:
+        model, system, data = setting.model, setting.model.system, self.observations(setting.model)
+        _, factors = resolve_ranges(dict(self.estimate), setting, ("analysis", "estimate"))
         unknowns = sorted(Unknown(name, key, within.low, within.high) for name, key, within in factors)
-        check_limit(len(setting.times) * len(names), limits.SIMULATION_VALUES, "values in all series", ("time",))
-        misfit = Misfit(
-            setting.model, setting.end, setting.solver, unknowns, data, self.loss, self._weights(names, data)
+        check_limit(
+            len(setting.times) * len(system.series), limits.SIMULATION_VALUES, "values in all series", ("time",)
         )
-        if len(misfit.observed) < len(unknowns):
-            raise invalid(
-                "invalid_value", DATA, f"{len(misfit.observed)} observations cannot fix {len(unknowns)} unknowns."
-            )
-        least = misfit.observed.min()
-        if (self.loss == "log" and least <= 0) or (self.loss == "poisson" and least < 0):
-            raise invalid(
-                "invalid_value", ("analysis", "loss"), f"the {self.loss} loss cannot take the observation {least:g}."
-            )
-        return self, Fit(
-            misfit, whole_solution(setting.model, setting.end, setting.times, setting.solver), self.starts, self.seed
-        )
+        weights = self._weights(system.series, data)
+        data = screened(data, weights, self.loss, system, self.omit_impossible)
+        if (count := int((~np.isnan(data.values) & (weights > 0)).sum())) < len(unknowns):
+            raise invalid("invalid_value", DATA, f"{count} observations cannot fix {len(unknowns)} unknowns.")
+        misfit = Misfit(Problem(model, setting.end, setting.solver), unknowns, data, self.loss, weights)
+        curves, ahead = whole_solution(model, setting.end, setting.times, setting.solver), self._ahead(data)
+        profiles = self.intervals == "profile" and misfit.freedom > 0
+        wanted = Wanted(curves, setting.metrics(self.metrics), ahead, Bands(misfit, setting.times, ahead), profiles)
+        doubts = [*data.doubts, *doubtful_meanings(data, self.data, system)]
+        doubts += () if self._has_a_start else distant_start(data, system.start)
+        return self, with_doubts(Fit(misfit, wanted, self.starts, self.seed), [warning(*doubt) for doubt in doubts])
 
-    def _observations(self, model: Model) -> Observations:
-        names, start = model.system.series, model.system.start
+    def observations(self, model: Model) -> Observations:
         if self._read is None:
-            self._read = (
-                read_sheet(self.data, names, start)
-                if isinstance(self.data, CsvData)
-                else from_columns(self.data, names)
-            )
+            self._read = observations(self._source.columns(model.system), model.system.start)
         return self._read
 
+    @cached_property
+    def _source(self) -> DataSource:
+        return DataSource(self.data)
+
+    def _ahead(self, data: Observations) -> Floats:
+        """The times of the forecast's rows."""
+        pace = data.source.pace
+        check_limit(self.forecast * len(data.series), limits.BAND_VALUES, "values to forecast", FORECAST)
+        if not self.forecast:
+            return np.empty(0)
+        if np.isnan(pace.step):
+            raise invalid("invalid_value", FORECAST, "the data have one time only, so nothing says when the next is.")
+        return pace.later(data.times[-1:], np.arange(1.0, self.forecast + 1))
+
     def _weights(self, names: Names, data: Observations) -> Floats:
-        weights, path = np.ones_like(data.values), ("analysis", "weights")
+        weights, path, source = np.ones_like(data.values), ("analysis", "weights"), data.source
         for series, (name, given) in zip(names.indices(self.weights, path), self.weights.items(), strict=True):
             if series not in data.series:
                 raise invalid("invalid_value", (*path, name), "the data have no such column.")
-            if isinstance(given, list) and len(given) != data.given:
-                raise invalid(
-                    "invalid_value", (*path, name), f"there are {len(given)} weights for {data.given} rows of data."
-                )
-            weights[:, data.series.index(series)] = (
-                np.array(given)[list(data.rows)] if isinstance(given, list) else given
-            )
+            if isinstance(given, list) and len(given) != source.given:
+                message = f"there are {len(given)} weights for {source.given} rows of data."
+                raise invalid("invalid_value", (*path, name), message)
+            column = np.array(given)[source.rows[data.order]] if isinstance(given, list) else given
+            weights[:, data.series.index(series)] = column
         return weights

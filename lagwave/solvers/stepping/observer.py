@@ -9,6 +9,7 @@ from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
 from lagwave.solvers.layout import EPSILON, LANES, TERMS, UNDERFLOWN
 from lagwave.solvers.problem import Outcome
+from lagwave.solvers.stepping.areas import add_areas, begin_areas
 from lagwave.solvers.stepping.polynomials import inner_peak, may_turn, mean_value, upper_bound, value_at
 from lagwave.solvers.stepping.records import Observer, Settings
 
@@ -43,6 +44,7 @@ def begin_observing(observer: Observer, lane: int, y: Floats) -> None:
             observer.trackers[extreme, field, lane] = -np.inf if field in (BEST, LEVEL) else 0.0
     for integral in range(len(observer.integrated)):
         observer.integrals[integral, lane] = 0.0
+        begin_areas(observer, integral, lane)
 
 
 @inline
@@ -68,6 +70,8 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
         if low <= observer.integrated[integral] < high:
             area = h * mean_value(observer.polynomials, observer.integrated[integral])
             store(observer.integrals, integral, load(observer.integrals, integral) + where(lanes, area, 0.0))
+            if len(observer.cuts) > 1:
+                add_areas(observer, integral, t, h, lanes)
 
 
 @inline
@@ -160,7 +164,10 @@ def report(
     for integral in range(len(observer.wanted_integrals)):
         row, own = divmod(observer.cells[observer.wanted_integrals[integral, 0]] + lane, LANES)
         blank = undefined[row - first, own] if row >= len(observer.dips) else 0.0
-        outcome.integrals[point, integral] = observer.integrals[observer.wanted_integrals[integral, 1], own] + blank
+        summed = observer.wanted_integrals[integral, 1]
+        outcome.integrals[point, integral] = observer.integrals[summed, own] + blank
+        for cut in range(outcome.areas.shape[1]):
+            outcome.areas[point, cut, integral] = observer.areas[summed, cut, own] + blank
 
 
 @inline

@@ -81,6 +81,10 @@ class Observer(NamedTuple):
     trackers: Floats  # [tracker, field, lane]
     integrated: Ints  # [sum]: rows
     integrals: Floats  # [sum, lane]
+    cuts: Floats  # [cut + 1]: the times at which each sum is also cut into areas. It ends in infinity
+    areas: Floats  # [sum, cut + 1, lane]: those that end at each cut
+    filling: Ints  # [sum, lane]: which area
+    cutting: Floats  # [sum, 2, lane]: where that area ends, and what a step adds to it
     cells: Ints  # [series]: its row times the number of lanes, plus its lane for a point in lane 0
     wanted_extremes: Ints  # [extreme, 2]: series and tracker
     wanted_integrals: Ints  # [integral, 2]: series and sum

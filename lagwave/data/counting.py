@@ -1,0 +1,61 @@
+"""Counts a list of cases by interval, and adds up the rows of each time."""
+
+import numpy as np
+
+from lagwave import limits
+from lagwave.data.calendars import DAYS, from_days
+from lagwave.data.cells import DATA, bad_cell
+from lagwave.data.reading import Reading
+from lagwave.data.stamps import Stamps
+from lagwave.data.timeline import Window, unit_of
+from lagwave.mistakes import check_limit
+from lagwave.model.evaluation import Floats
+
+SLACK = 1e-7  # of an interval, for rounding
+
+
+def in_whole_units(stamps: Stamps, window: Window, reading: Reading) -> tuple[Stamps, float, Window]:
+    """The cases' times as their days, weeks or months; and the interval and the window in those."""
+    if stamps.own is None:
+        return stamps, reading.interval or 1.0, window
+    unit = unit_of(stamps, reading)
+    if stamps.own == "days" and unit in ("months", "years"):
+        stamps = stamps._replace(values=from_days(stamps.values, "months"), own="months")
+        first, last = (float(from_days(np.array(end), "months")) if np.isfinite(end) else end for end in window)
+        window = first, last
+    own = stamps.own or "days"
+    step = (reading.interval or 1.0) * DAYS[unit] / DAYS[own]
+    if reading.interval is None and step < 1:
+        step = 1.0
+    if round(step) < 1 or abs(step - round(step)) > 1e-3 * step:
+        raise bad_cell(f"cases are counted in whole {own}, and this is {step:.6g} of them.", "interval")
+    return stamps._replace(values=stamps.values if own == "weeks" else np.floor(stamps.values)), round(step), window
+
+
+def counts(stamps: Stamps, step: float, window: Window, start: float) -> tuple[Stamps, Floats, int]:
+    """The last day, week or month of each interval, its cases, and those of a last one that is not over.
+
+    The intervals fill the window, or else run from the first case to the last.
+    """
+    values, (first, last) = stamps.values, window
+    first, last = first if first > -np.inf else values.min(), last if last < np.inf else values.max()
+    if stamps.own is None:
+        before = start + step * (np.ceil((first - start) / step - SLACK) - 1)
+    else:
+        before = values.min() - np.floor(values.min() - first + SLACK) - 1
+    whole = int(min((last - before) / step + SLACK, 1e18))
+    check_limit(whole, limits.OBSERVATIONS, "intervals", DATA, "Raise interval, or set from and until.")
+    if not whole:
+        raise bad_cell("the cases do not fill one interval. Shorten it, or set until.", "interval")
+    places = np.ceil((values - before) / step - SLACK).astype(np.int64) - 1
+    found = np.bincount(places, minlength=whole).astype(float)
+    ends = stamps._replace(values=before + step * np.arange(1, whole + 1), labels=())
+    return ends, found[:whole], int(found[whole:].sum())
+
+
+def sums(times: Floats, values: Floats) -> tuple[list[int], Floats, Floats]:
+    """The first row of each time, the sums[time, column], and how many rows each has. A gap in one is a gap in all."""
+    _, firsts, places, sizes = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
+    added = np.zeros((len(firsts), values.shape[1]))
+    np.add.at(added, places, values)
+    return firsts.tolist(), added, sizes
