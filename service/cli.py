@@ -82,7 +82,7 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         action="append",
         help="a .json, .csv, .svg or .png file; may be repeated (default: a summary on a terminal, and else JSON)",
     )
-    add("--data", help="a CSV file of observations, for a fit")
+    add("--data", help="a CSV file or a workbook of observations, for a fit")
     add("--input", action="append", metavar="NAME=FILE", help="a CSV file for a table of the model; may be repeated")
     add("--encoding", help="of files that are not Unicode, such as cp1251")
     add("--table", help="which of the result's tables a CSV holds")

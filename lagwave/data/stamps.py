@@ -22,6 +22,7 @@ MIDNIGHT = datetime(1970, 1, 1, tzinfo=UTC)
 IN_A_YEAR = {"week": 52, "month": 12}
 OWN: dict[str, Literal["weeks", "months"]] = {"week": "weeks", "month": "months"}
 STATED = {"weeks": "week", "iso-weeks": "week", "mmwr-weeks": "week", "months": "month"}
+SET_CALENDAR = 'set calendar to "weeks" or "months".'
 
 
 class Stamps(NamedTuple):
@@ -181,12 +182,13 @@ def _doubt(given: Stamping, cells: list[Cell], values: Floats) -> str:
     if len(distinct) < 3 or (distinct != distinct.round()).any():
         return ""
     if all(label_of(cell.text, joined=True) for cell in cells) and not given.start:
-        return f'{cells[0]} was read as a plain number. For a year with a week or a month, set calendar to "weeks" or "months".'
+        return f"{cells[0]} was read as a plain number. For a year with a week or a month, {SET_CALENDAR}"
     gaps = np.diff(distinct)
     length = 12 if given.clock.role == "month" else 52
     if distinct[0] == 1 and distinct[-1] in (length, length + 1) and np.sort(gaps)[-2] <= 2 and gaps.max() > length / 6:
         return (
-            f"The times jump from {distinct[gaps.argmax()]:g} to {distinct[gaps.argmax() + 1]:g}, and were read as they "
-            'stand. If they pass New Year, add a column for the year; or keep the rows in order of time, and set calendar to "weeks" or "months".'
+            f"The times jump from {distinct[gaps.argmax()]:g} to {distinct[gaps.argmax() + 1]:g}, and were read as "
+            "they stand. If they pass New Year, add a column for the year; or keep the rows in order of time, and "
+            + SET_CALENDAR
         )
     return ""

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
 from lagwave import limits
@@ -49,7 +49,7 @@ def _wide_header(tops: Tops) -> tuple[str, Row, list[int]] | None:
     """The delimiter, the first row of its width if that has times as headings, and their columns."""
     for delimiter, rows in tops.items():
         widest = 0
-        for row, below in zip(rows, rows[1:], strict=False):
+        for row, below in pairwise(rows):
             if (width := sum(map(bool, row.texts))) > widest and (timed := _times_in(row)):
                 values = [text for column in timed if (text := below.text(column))]
                 if 2 * sum(map(is_numeral, values)) > len(values):
@@ -91,7 +91,7 @@ def _turned(text: str, delimiter: str, header: Row, timed: list[int], reading: R
     layers = list(zip_longest(*chosen.values()))
     check_limit(len(layers) * len(timed), limits.TABLE_ROWS, "values of a series", DATA, "Pick some with where.")
     check_limit(len(chosen) * len(timed), limits.OBSERVATIONS, "observations", DATA)
-    labelled, rows = labelled[:100], []
+    labelled, rows = labelled[:100], list[Row]()
     for layer in layers:
         first = next(filter(None, layer))
         labels = [first.text(column) for column in labelled]

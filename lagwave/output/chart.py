@@ -86,10 +86,16 @@ class Rule(Reply):
 Mark = Annotated[Line | Points | Band | Bars | Heat | Rule, Field(discriminator="type")]
 
 
+class Tick(Reply):
+    at: float
+    label: str
+
+
 class Axis(Reply):
     label: str = ""
     log: bool = False
     categories: list[str] = Field(default=[], description="From the top down")
+    ticks: list[Tick] | None = Field(default=None, description="In the place of numbers, such as dates")
 
 
 class Panel(Reply):

@@ -117,6 +117,8 @@ def _panel(axes: Axes, panel: Panel, legend: Legend, columns: int) -> None:
                 (axes.axvline if mark.axis == "x" else axes.axhline)(mark.at, color="#999999", linewidth=0.7, zorder=1)
         if name := getattr(mark, "label", None):
             legend.setdefault(name, drawn)
+    if panel.x.ticks:
+        axes.set_xticks([tick.at for tick in panel.x.ticks], [tick.label for tick in panel.x.ticks])
     if panel.y.categories:
         axes.set_yticks(range(len(panel.y.categories)), panel.y.categories)
         axes.set_ylim(len(panel.y.categories) - 0.5, -0.5)

@@ -89,8 +89,9 @@ def uncertainty(model: ModelArgument, ranges: Any = None, **options: Any) -> Res
 def fit(model: ModelArgument, data: Any, estimate: Any, **options: Any) -> Result:
     """Estimates parameters and initial values. The result has `estimates` with 95% intervals, and the fitted `series`.
 
-    `data` may also be a data frame or the path of a CSV file, with a column or an index of times or dates. Where its
-    headings are not the names of series, pass {"csv": frame, "columns": {"in bed": "I"}}.
+    `data` may also be a data frame, or the path of a CSV file or a workbook, with times, dates, weeks or months. Where
+    its headings are not the names of series, say what each counts: {"csv": frame, "columns": {"in bed": "I"}} for
+    those who are ill at the time, "new(beta*S*I)" for new cases in each interval, and "total(beta*S*I)" for their sum.
 
     >>> lagwave.fit("sdtr", {"t": [1, 2, 3, 5], "D": [115, 140, 160, 180]}, {"tau": [1, 6]})["estimates"]
     """

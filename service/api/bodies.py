@@ -16,7 +16,7 @@ from service.api.helpers import Helpers
 from service.api.problems import INTERNAL_ERROR, Refusal
 
 SMALL_BODY = 8_000  # as a rule, this is checked within a few milliseconds
-GROUPS = (b"indices", b"index ")  # with these, a few lines may take seconds to write out
+SLOW = (b"indices", b"index ", b"workbook")  # with these, a few bytes may take seconds to write out
 THREADS = 2  # for each key, since every one of them slows all other requests
 
 Found = TypeVar("Found")
@@ -29,7 +29,7 @@ class Bodies:
 
     async def check(self, owner: str, check: Callable[..., Found], body: bytes, *arguments: Any) -> Found:
         """`check` is a function of `checking`."""
-        if len(body) < SMALL_BODY and not any(word in body for word in GROUPS):
+        if len(body) < SMALL_BODY and not any(word in body for word in SLOW):
             async with self._turns[owner]:
                 return await run_in_threadpool(check, body, *arguments)
         try:

@@ -71,7 +71,7 @@ def title_of(request: dict[str, Any]) -> str:
         return ", ".join([*list(names)[:NAMES_IN_A_TITLE], *["…"] * (len(names) > NAMES_IN_A_TITLE)])
 
     model, analysis = request["model"], request["analysis"]
-    subject, vary = analysis.get("metrics") or analysis.get("estimate"), analysis.get("vary")
+    subject, vary = analysis.get("estimate") or analysis.get("metrics"), analysis.get("vary")
     words = [
         f"{model}:" if isinstance(model, str) else f"own model ({few(request['initial'])}):",
         analysis.get("method"),

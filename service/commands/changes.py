@@ -6,6 +6,7 @@ from typing import Any
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.data.decoding import decode_json
+from lagwave.data.observations import SETTINGS
 from lagwave.data.scenarios import yaml_as_json
 from lagwave.mistakes import InvalidInput, quoted
 from lagwave.model.language.numbers import number_in
@@ -47,10 +48,14 @@ def _value(text: str, is_a_parameter: bool) -> Any:
     return decode_json(yaml_as_json(f"the value {quoted(text)}", text).encode())
 
 
-def add_data(scenario: dict[str, Any], csv: str) -> None:
-    """The file takes the place of the scenario's own observations. Its settings for reading CSV stay."""
+def add_data(scenario: dict[str, Any], file: dict[str, str]) -> None:
+    """The file takes the place of the scenario's own observations. Its settings for reading them stay."""
     analysis = scenario.get("analysis")
     if not isinstance(analysis, dict) or analysis.get("kind") != "fit":
         raise CommandError('--data is for a fit, and this scenario has no "analysis" of the kind "fit".')
     given = analysis.get("data")
-    analysis["data"] = {**(given if isinstance(given, dict) and "t" not in given else {}), "csv": csv}
+    settings = given if isinstance(given, dict) else {}
+    unused = {"csv", "workbook", *["sheet"] * ("csv" in file)}
+    if "t" in settings:
+        unused = settings.keys() - set(SETTINGS)
+    analysis["data"] = {name: value for name, value in settings.items() if name not in unused} | file

@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 from lagwave.data.scenarios import read_scenario
-from lagwave.data.texts import read_text
+from lagwave.data.texts import read_data, read_text
 from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
 from lagwave.python.result import opened, picture_view
@@ -45,9 +45,10 @@ def _scenario(flags: Namespace) -> Document:
     scenario = read_scenario(flags.file, flags.encoding, tell)
     for setting in flags.set or ():
         set_value(scenario, setting)
-    read = partial(read_text, encoding=flags.encoding, tell=tell, expected=json.dumps(scenario, ensure_ascii=False))
+    expected = json.dumps(scenario, ensure_ascii=False)
+    read = partial(read_text, encoding=flags.encoding, tell=tell, expected=expected)
     if flags.data is not None:
-        add_data(scenario, read(flags.data))
+        add_data(scenario, read_data(flags.data, flags.encoding, tell, expected))
     if flags.input:
         add_tables(scenario, files_of(flags.input), read, lambda note: print(f"lagwave: {note}", file=sys.stderr))
     return scenario

@@ -70,7 +70,7 @@ def about_profiles(misfit: Misfit, traces: Mapping[str, Document]) -> Iterator[D
     ends = [(name, end) for name, trace in traces.items() for end in trace["ends"]]
     detail = "The interval of {} has an open end, shown as null: the data fit all the way to the bounds."
     yield from _about("open_interval", having("open"), detail)
-    detail = "The profile of {} could not be followed to its end, which is null. The model fails there, or its valley is too narrow."
+    detail = "The profile of {} was lost before its end, which is null. The model fails there, or the valley is narrow."
     yield from _about("open_interval", having("lost"), detail)
     held = [(name, misfit.names[at]) for name, end in ends if end["state"] == "closed" for at in end["bounded"]]
     bounds = listed(dict.fromkeys(other for _, other in held), 20)
@@ -97,7 +97,8 @@ def about_residuals(misfit: Misfit, best: Best, inference: Inference) -> Iterato
     if loss.name == "poisson" and inference.dispersion > 1 + 4 * np.sqrt(2 / max(misfit.freedom, 1)):
         detail = (
             f"The counts scatter {inference.dispersion:.3g} times as much as Poisson counts do, so the intervals "
-            f'are about {np.sqrt(inference.dispersion):.2g} times too narrow. "loss": "negative-binomial" allows for that.'
+            f"are about {np.sqrt(inference.dispersion):.2g} times too narrow. "
+            '"loss": "negative-binomial" allows for that.'
         )
         yield warning("overdispersed", detail)
     if poor := list(poorly_fitted(misfit, best)):

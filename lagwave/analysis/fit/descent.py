@@ -30,6 +30,9 @@ class Pull(NamedTuple):
     aims: Floats
     stiffness: Floats
 
+    def of(self, runs: Ints) -> "Pull":
+        return Pull(self.readings[runs], self.scales[runs], self.aims[runs], self.stiffness[runs])
+
 
 class Runs(NamedTuple):
     x: Floats  # [run, unknown]
@@ -110,7 +113,7 @@ class _Descent:
         """[run, trial], from values[run, trial, reading]."""
         if self._pull is None:
             return 0.0
-        readings, scales, aims, stiffness = (part[runs] for part in self._pull)
+        readings, scales, aims, stiffness = self._pull.of(runs)
         return np.asarray((np.arcsinh(values[np.arange(len(runs)), :, readings].T / scales) - aims) * stiffness).T
 
     def _settle(self, runs: Ints) -> Ints:
@@ -121,14 +124,15 @@ class _Descent:
         residuals = loss.residuals(means, self._sizes[runs])
         pulled = np.ravel(self._pulled(runs, self._values[runs, None])) * np.ones(len(runs))
         self._totals[runs] = totals = loss.total(residuals, self._sizes[runs]) + pulled**2
-        runs, means, residuals, pulled = (part[np.isfinite(totals)] for part in (runs, means, residuals, pulled))
+        runs = runs[kept := np.isfinite(totals)]
+        means, residuals, pulled = means[kept], residuals[kept], pulled[kept]
         if not len(runs):
             return runs
         slopes = self._gauge.slopes(self._integrator, self._x[runs], self._values[runs], self._goal.level)
         jacobian = slopes[..., : self._count] * loss.slopes(means, self._sizes[runs], residuals)[:, None]
         self._lengths[runs] = np.sqrt((jacobian**2).sum(axis=2))
         if self._pull is not None:
-            readings, scales, _, stiffness = (part[runs] for part in self._pull)
+            readings, scales, _, stiffness = self._pull.of(runs)
             factors = stiffness / np.hypot(self._values[runs, readings], scales)
             own = slopes[np.arange(len(runs)), :, readings] * factors[:, None]
             jacobian, residuals = np.dstack([jacobian, own]), np.column_stack([residuals, pulled])

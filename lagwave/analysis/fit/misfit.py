@@ -37,7 +37,7 @@ class Misfit:
         """Whether the states are populations, whatever the estimates are."""
         model = self.run.model
         starts = [*model.values({}).initial, *(one.low for one in self.unknowns if one.input.initial)]
-        return bool(np.min(starts) >= 0) if model.nonnegative is None else model.nonnegative
+        return bool(np.hstack(starts).min() >= 0) if model.nonnegative is None else model.nonnegative
 
     def is_positive(self, metric: Metric) -> bool:
         is_of_a_state = metric.series < self.run.model.system.own_states and metric.kind != "peak_time"

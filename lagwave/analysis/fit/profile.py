@@ -27,7 +27,7 @@ SIZE_STEP = 0.5
 
 
 class Quantity(NamedTuple):
-    index: int  # among the unknowns, then the sizes, then the gauge's readings
+    column: int  # among the unknowns, then the sizes, then the gauge's readings
     is_positive: bool = False  # of a reading
     tolerance: float = 1e-3  # in the height
 
@@ -35,7 +35,7 @@ class Quantity(NamedTuple):
 class _Side(NamedTuple):
     """The way of a quantity q from its estimate is sign × (asinh(q / scale) − origin)."""
 
-    index: int
+    column: int
     sign: int
     scale: float
     origin: float
@@ -72,11 +72,11 @@ class Profiler:
         slopes = np.hstack([np.eye(self._unknowns, len(self._point)), slopes])
         values, walks, found = np.hstack([points, readings]), dict[_Side, Walk](), []
         for quantity in quantities:
-            value, shadow = values[0, quantity.index], self._axes @ slopes[:, quantity.index]
+            value, shadow = values[0, quantity.column], self._axes @ slopes[:, quantity.column]
             half = float(np.linalg.norm(shadow))
-            found.append({"index": quantity.index, "direction": (shadow / half).tolist(), "ends": []})
-            if self._unknowns <= quantity.index < len(self._point):
-                move, half = SIZE_STEP * np.eye(len(self._point))[quantity.index], SIZE_STEP
+            found.append({"index": quantity.column, "direction": (shadow / half).tolist(), "ends": []})
+            if self._unknowns <= quantity.column < len(self._point):
+                move, half = SIZE_STEP * np.eye(len(self._point))[quantity.column], SIZE_STEP
             elif half > NARROW * abs(value):
                 move = np.append(shadow / half @ self._axes, np.zeros(len(self._best.sizes)))
             else:
@@ -85,21 +85,21 @@ class Profiler:
                 side = self._side(quantity, value, half, sign)
                 places = (
                     Place(way := side.way(at), way, *rest)
-                    for at, *rest in zip(values[:, side.index], heights, points, strict=True)
+                    for at, *rest in zip(values[:, side.column], heights, points, strict=True)
                 )
                 walks[side] = self._walk(
                     side, list(places), half / np.hypot(value, side.scale), move, quantity.tolerance
                 )
         ends = self._walked(walks)
         for entry in found:
-            entry["ends"] = [self._described(side, ends[side]) for side in walks if side.index == entry["index"]]
+            entry["ends"] = [self._described(side, ends[side]) for side in walks if side.column == entry["index"]]
         return found
 
     def _heights(self, losses: Floats) -> Floats:
         return np.where(np.isfinite(losses), np.sqrt(np.maximum(losses - self._best.loss, 0) / self._rise), np.inf)
 
     def _side(self, quantity: Quantity, value: float, half: float, sign: int) -> _Side:
-        index = quantity.index
+        index = quantity.column
         is_positive = self._lows[index] >= 0 if index < len(self._point) else quantity.is_positive
         if index < self._unknowns:
             half = min(half, self._highs[index] - self._lows[index])
@@ -115,7 +115,9 @@ class Profiler:
         first = max((place for place in places[1:] if place.way > step), key=lambda place: place.way, default=places[0])
         ahead = np.where(is_logged, first.point * np.exp(move / self._point), first.point + move)
         bound = (
-            (self._lows, self._highs)[side.sign > 0][side.index] if side.index < len(self._point) else side.sign * 1e300
+            (self._lows, self._highs)[side.sign > 0][side.column]
+            if side.column < len(self._point)
+            else side.sign * 1e300
         )
         return walk(first, Place(first.aim + step, np.nan, 1.0, ahead), side.way(bound), tolerance)
 
@@ -151,7 +153,7 @@ class Profiler:
         ends = descend(self._gauge, self._loss, self._integrator, runs, Goal(1, 0.0, 1e-4 * self._rise))
         self._least = np.fmin(self._least, np.fmin.reduce(ends.losses))
         values = np.hstack([ends.x, ends.sizes, ends.values])
-        ways = [side.way(row[side.index]) for side, row in zip(asks, values, strict=True)]
+        ways = [side.way(row[side.column]) for side, row in zip(asks, values, strict=True)]
         heights = np.where(np.isfinite(ways), self._heights(ends.losses), np.inf)
         return list(map(Place, aims.tolist(), ways, heights.tolist(), values[:, :width]))
 
@@ -160,8 +162,8 @@ class Profiler:
         point = np.where(
             self._is_logged(near, other), near * (other / near) ** ask.share, near + ask.share * (other - near)
         )
-        if side.index < len(point):
-            point[side.index] = side.value(ask.aim)
+        if side.column < len(point):
+            point[side.column] = side.value(ask.aim)
         return np.asarray(np.clip(point, self._lows, self._highs))
 
     def _described(self, side: _Side, end: End) -> Document:
@@ -169,11 +171,13 @@ class Profiler:
         x, lows, highs = (part[: self._unknowns] for part in (end.point, self._lows, self._highs))
         bounded = np.flatnonzero(((x == lows) & (lows != 0)) | (x == highs))
         # A reading that stops of itself, as a share does at 1, has its end there.
-        is_own_limit = side.index >= len(self._point) and end.state == "open" and not ((x == lows) | (x == highs)).any()
+        is_own_limit = (
+            side.column >= len(self._point) and end.state == "open" and not ((x == lows) | (x == highs)).any()
+        )
         return {
             "value": side.value(end.way),
             "state": "closed" if is_own_limit else end.state,
             "x": x.tolist(),
-            "bounded": [int(at) for at in bounded if at != side.index],
+            "bounded": [int(at) for at in bounded if at != side.column],
             "gain": float((self._best.loss - self._least) / self._rise),
         }

@@ -62,4 +62,4 @@ class Readout:
         after = np.concatenate([after[:, 1:], np.zeros_like(after[:, :1])], axis=1)
         first, last = ((slice(None), cuts, self._rates) for cuts in (self._firsts, self._lasts))
         is_early = np.abs(before[last]) < np.abs(after[first])
-        return np.where(is_early, before[last] - before[first], after[first] - after[last])
+        return np.asarray(np.where(is_early, before[last] - before[first], after[first] - after[last]))

@@ -171,7 +171,7 @@ class Report:
         if len(rows):
             gauge = Gauge(misfit.run, misfit.unknowns, misfit.readings(rows, columns))
             fitted[rows, columns] = gauge.values(self._integrator, self._best.x[None], 1)[0]
-        return observed - fitted
+        return np.asarray(observed - fitted)
 
     def _dates(self, times: Floats, of_rows: bool = True) -> list[str] | None:
         calendar = self._misfit.data.source.pace.calendar

@@ -41,6 +41,6 @@ def _candidates(misfit: Misfit, random: Floats) -> Floats:
 def _smallest_sizes(misfit: Misfit) -> Floats:
     """An unknown's own, or that of a rate which the largest state multiplies, as in mass action."""
     run = misfit.gauge.problem
-    states = np.abs([*run.model.values({}).initial, *misfit.loss.observed, 1.0])
+    states = np.abs(np.hstack([*run.model.values({}).initial, misfit.loss.observed, 1.0]))
     rate = np.where([unknown.input.initial for unknown in misfit.unknowns], np.inf, 1 / (run.span * np.nanmax(states)))
     return np.asarray(np.minimum(np.where(np.abs(misfit.own) > 0, np.abs(misfit.own), np.inf), rate))

@@ -36,10 +36,14 @@ export const ANALYSES = {
     purpose: "Estimates parameters and initial values from observations.",
     form: (subject, given) =>
       group({
-        data: observations(given.data, subject.main),
+        data: observations(given.data, subject),
         estimate: ranges("Estimate, within bounds", bounds(subject), given.estimate ?? {}),
-        loss: choice("Loss", ["least-squares", "log", "poisson"], given.loss),
+        loss: choice("Loss", ["least-squares", "log", "poisson", "negative-binomial"], given.loss),
+        intervals: choice("Intervals", ["linear", "profile"], given.intervals),
+        forecast: number("Rows to forecast", given.forecast || undefined, "0"),
         starts: number("Starts", given.starts, "12"),
+        omit_impossible: tick("Leave out impossible rows", given.omit_impossible),
+        metrics: metrics(given.metrics ?? []),
       }),
   },
   compare: {
@@ -71,6 +75,7 @@ export function subjectOf({ model, names }, entry) {
     parameters: Object.keys(names.values.parameters),
     lag: lags.find((name) => name in model.parameters),
     main: total ?? names.states.find((name) => name.split("[")[0] === infected) ?? seeded ?? names.states[0] ?? "y",
+    inflow: Object.values(model.new_infections).find((rate) => Number(rate) !== 0),
     isCaputo: model.derivative?.kind === "caputo",
     study: entry?.sensitivity ?? { ranges: {}, metrics: [] },
     allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "").split("[")[0]),

@@ -39,13 +39,13 @@ function drawPanel(node, panel) {
   };
   return Plotly.react(
     node,
-    marks.flatMap((mark) => TRACES[mark.type](mark, panel)),
+    marks.toSorted((first, second) => (second.type === "band") - (first.type === "band")).flatMap((mark) => TRACES[mark.type](mark, panel)),
     layout,
     CONFIG,
   );
 }
 
-function axis({ label, log, categories }) {
+function axis({ label, log, categories, ticks }) {
   const scale = categories.length
     ? { type: "category", autorange: "reversed", dtick: 1 }
     : { type: log ? "log" : "linear" };
@@ -57,6 +57,7 @@ function axis({ label, log, categories }) {
     hoverformat: ".6~g",
     ...lines,
     ...scale,
+    ...(ticks && { tickvals: ticks.map(({ at }) => at), ticktext: ticks.map((tick) => plain(tick.label)) }),
   };
 }
 

@@ -20,9 +20,16 @@ export function text(label, value, placeholder = "", convert = String) {
 
 export const commas = (written) =>
   written
-    .split(/,(?![^[\]]*\])/) // C[a,b] is one name
+    .split(",")
+    .reduce((parts, part) => {
+      parts.push(isOpen(parts.at(-1) ?? "") ? `${parts.pop()},${part}` : part);
+      return parts;
+    }, [])
     .map((part) => part.trim())
     .filter(Boolean);
+
+/** C[a,b] is one name, and max(a, b) one expression. */
+const isOpen = (part) => part.split(/[([]/).length > part.split(/[)\]]/).length;
 
 export function wide(field) {
   field.node.classList.add("wide");

@@ -3,6 +3,7 @@
 import { element, rounded } from "./dom.js";
 
 const MOST_ROWS = 200;
+const BAND = ["value", "low", "high", "prediction_low", "prediction_high"];
 const { entries, keys, values } = Object;
 
 const FINDINGS = {
@@ -50,7 +51,7 @@ const FINDINGS = {
       points.map((point) => [point.type, point.at, point.direction, point.omega, point.changes_stability]),
     ),
   ],
-  fit: ({ estimates }) => [
+  fit: ({ estimates, metrics = {}, dispersion = {}, forecast, log_likelihood, aic, calendar }) => [
     table(
       "Estimates",
       ["Name", "Value", "95% from", "to", "On a bound"],
@@ -60,6 +61,21 @@ const FINDINGS = {
         ...value_interval,
         on_bound ?? false,
       ]),
+    ),
+    table("Metrics", ["Metric", "Value", "95% from", "to"], withIntervals(metrics)),
+    table("Dispersion", ["Series", "k", "95% from", "to"], withIntervals(dispersion)),
+    table(
+      "Forecast",
+      ["Series", forecast?.dates ? "Date" : "t", "Expected", "95% from", "to", "Observed, 95% from", "to"],
+      entries(forecast?.series ?? {}).flatMap(([name, band]) =>
+        (forecast.dates ?? forecast.t).map((time, row) => [name, time, ...BAND.map((field) => band[field]?.[row])]),
+      ),
+    ),
+    table("Goodness of fit", ["Log-likelihood", "AIC"], aic === undefined ? [] : [[log_likelihood, aic]]),
+    table(
+      "How the times were read",
+      ["Column", "As", "t counts", "Start", "Interval of a count"],
+      calendar ? [[calendar.column, calendar.form, calendar.unit, calendar.start_date, calendar.interval]] : [],
     ),
   ],
   compare: ({ solvers }) => [
@@ -78,6 +94,8 @@ const FINDINGS = {
 };
 
 export const findings = (result, request) => FINDINGS[result.kind]?.(result, request).flat() ?? [];
+
+const withIntervals = (found) => entries(found).map(([name, one]) => [name, one.value, ...one.value_interval]);
 
 const complex = ({ re, im }) => (im ? `${rounded(re)} ± ${rounded(im)}i` : re);
 

@@ -1,52 +1,105 @@
-// The field for a fit's data: CSV that is pasted or picked from a file, and the settings for reading it.
+// The fields for a fit's data: the table, what its column counts, and the settings for reading it.
 
 import { element } from "./dom.js";
-import { area, choice, commas, group, text } from "./fields.js";
+import { choice, commas, dependOn, group, number, text, tick, wide } from "./fields.js";
+import { upload } from "./upload.js";
 
-export function observations(given = {}, example) {
-  const settings = "csv" in given && !("t" in given) ? given : { csv: asCsv(given) };
-  const csv = area("Observations, as CSV", settings.csv, `t,${example}\n1,3\n2,8`);
-  const picker = element("input", { type: "file", accept: ".csv,.tsv,.txt" });
-  picker.onchange = async () => {
-    if (picker.files.length) csv.input.value = decoded(new Uint8Array(await picker.files[0].arrayBuffer()));
-  };
-  const pairs = Object.entries(settings.columns ?? {}).map((pair) => pair.join(" = "));
+const FROM_THE_DATA = ["", "from the data"];
+const MEANINGS = [
+  ["", "the series that its heading names"],
+  ["new", "new cases in each interval"],
+  ["now", "those who are ill at that time"],
+  ["total", "a running total of cases"],
+  ["count", "nothing: each row is one case"],
+];
+
+export function observations(given = {}, subject) {
+  const settings = "t" in given ? asCsv(given) : given;
+  const [first, ...others] = Object.entries(settings.columns ?? {});
+  const table = upload(settings, `t,${subject.main}\n1,3\n2,8`);
+  const meant = meaning(settings.count ? ["", settings.count] : first, Boolean(settings.count), subject);
   const fields = group({
-    csv,
-    file: { node: element("label", { className: "wide" }, "Or a file", picker), read: () => undefined },
+    columns: wide(text("More columns, as heading = series", others.map(joined).join(", "), "deaths = total(mu*I)", pairs)),
+    where: text("Only rows where", written(settings.where), "region = North; age = all", conditions),
+    from: text("Rows from", settings.from, "2020-W43"),
+    until: text("Rows until", settings.until, "2021-03-31"),
+    sum: tick("Add up the rows of each time", settings.sum),
+  });
+  const rarer = group({
     time_column: text("Time column", settings.time_column, "found by its name"),
-    columns: text("Columns, as heading = series", pairs.join(", "), `cases = ${example}`, (written) =>
-      Object.fromEntries(commas(written).map((pair) => pair.split(/\s*=\s*(?=[^=]*$)/))),
-    ),
-    decimal: choice(
-      "Decimal mark",
-      [
-        ["", "from the data"],
-        [".", "point"],
-        [",", "comma"],
-      ],
-      settings.decimal,
-    ),
-    date_order: choice("Date order", [["", "from the data"], "dmy", "mdy", "ymd"], settings.date_order),
+    calendar: choice("Times are", [FROM_THE_DATA, "numbers", "dates", "weeks", "iso-weeks", "mmwr-weeks", "months"], settings.calendar),
+    unit: choice("Unit of t", [FROM_THE_DATA, "hours", "days", "weeks", "months", "years"], settings.unit),
+    interval: number("Interval of a count", settings.interval, "spacing"),
+    decimal: choice("Decimal mark", [FROM_THE_DATA, [".", "point"], [",", "comma"]], settings.decimal),
+    date_order: choice("Date order", [FROM_THE_DATA, "dmy", "mdy", "ymd"], settings.date_order),
     start_date: text("Start date", settings.start_date, "2020-01-31"),
   });
-  return { node: fields.node, read: () => ({ ...fields.read(), csv: csv.input.value }) };
+  const read = () => {
+    const [own, rest] = [meant.read(), fields.read()];
+    return { ...table.read(), ...rest, ...rarer.read(), ...own, columns: { ...own.columns, ...rest.columns } };
+  };
+  return { node: element("div", { className: "fields" }, [table, meant, fields, rarer].map(({ node }) => node)), read };
 }
 
-function asCsv(columns) {
-  const rows = (columns.t ?? []).map((_, row) => Object.values(columns).map((column) => column[row] ?? ""));
-  return [Object.keys(columns), ...rows].join("\n");
+/** The question that decides what a fit means. */
+function meaning([heading, held] = [], isList, { main, inflow }) {
+  const [, kind, inside] = held?.match(/^\s*(new|total)\s*\((.*)\)\s*$/s) ?? [held, held && "now"];
+  const fields = {
+    kind: choice("What does the column count?", MEANINGS, isList ? "count" : kind),
+    heading: text("Its heading", heading, "cases"),
+    rate: text("At the rate", inside ?? inflow, "beta*S*I/N"),
+    series: text("In the series", kind === "now" ? held : main),
+  };
+  dependOn(fields.kind, [
+    [fields.heading, (chosen) => chosen && chosen !== "count"],
+    [fields.rate, (chosen) => chosen && chosen !== "now"],
+    [fields.series, (chosen) => chosen === "now"],
+  ]);
+  const { node, read } = group(fields);
+  const settings = ({ kind, heading, rate, series }) => {
+    if (!kind) return {};
+    if (!(rate ?? series)) throw new Error("Give the rate or the series that the column counts.");
+    if (kind === "count") return { count: `new(${rate})` };
+    if (!heading) throw new Error("Give the heading of the column.");
+    return { columns: { [heading]: series ?? `${kind}(${rate})` } };
+  };
+  return { node, read: () => settings(read()) };
 }
 
-/** The text lands in the form, where a wrong guess of the code page shows and can be mended. */
-function decoded(bytes) {
-  const start = bytes.subarray(0, 200);
-  if (start[0] === 0xff && start[1] === 0xfe) return new TextDecoder("utf-16le").decode(bytes);
-  if (start[0] === 0xfe && start[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);
-  if (start.includes(0)) return new TextDecoder(start.indexOf(0) % 2 ? "utf-16le" : "utf-16be").decode(bytes);
-  try {
-    return new TextDecoder("utf-8", { fatal: true }).decode(bytes);
-  } catch {
-    return new TextDecoder("windows-1252").decode(bytes);
+const joined = (pair) => pair.join(" = ");
+
+/** A heading may have commas in it. */
+function pairs(list) {
+  const found = [];
+  let before = "";
+  for (const part of commas(list)) {
+    if (part.includes("=")) found.push((before + part).split(/\s*(?<![<>=!])=(?!=)\s*(?!.*(?<![<>=!])=(?!=))/));
+    before = part.includes("=") ? "" : `${before}${part}, `;
   }
+  if (before || found.some((pair) => pair.length !== 2)) throw new Error("Write each column as heading = series.");
+  return Object.fromEntries(found);
+}
+
+const written = (where = {}) =>
+  Object.entries(where)
+    .flatMap(([heading, values]) => [values].flat().map((value) => joined([heading, value])))
+    .join("; ");
+
+/** A heading that comes again allows a further value. */
+function conditions(list) {
+  const found = new Map();
+  for (const part of list.split(";").filter((one) => one.trim())) {
+    const [, heading, value] = part.match(/^\s*(.+?)\s*=\s*(.*?)\s*$/s) ?? [];
+    if (!heading) throw new Error("Write the rows to use as heading = value, with semicolons between several.");
+    found.set(heading, [...(found.get(heading) ?? []), value]);
+  }
+  return Object.fromEntries(found);
+}
+
+function asCsv(data) {
+  const entries = Object.entries(data);
+  const columns = entries.filter(([, column]) => Array.isArray(column));
+  const header = columns.map(([name]) => (name.includes(",") ? `"${name}"` : name));
+  const rows = data.t.map((_, row) => columns.map(([, column]) => column[row] ?? ""));
+  return { ...Object.fromEntries(entries.filter(([, one]) => !Array.isArray(one))), csv: [header, ...rows].join("\n") };
 }

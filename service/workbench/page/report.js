@@ -9,7 +9,9 @@ import { copy, curl, download, link } from "./sharing.js";
 // The service's advice is about JSON. This says where on the page the same goes.
 const TIPS = [
   [/R0 needs new_infections/, "Here, add a line for each to the equations, as in: new_infections I = beta*S*I"],
-  [/"columns"|data\.columns/, "Here, that is the field Columns."],
+  [/"columns"|data\.columns/, "Here, answer “What does the column count?” above."],
+  [/"where"/, "Here, those are the fields “Only rows where” and “Add up the rows of each time”."],
+  [/"omit_impossible"/, "Here, tick “Leave out impossible rows”."],
   [/^analysis\.(estimate|ranges): this is empty/, "Tick at least one name."],
 ];
 const withTip = (text) => [text, ...TIPS.filter(([pattern]) => pattern.test(text)).map(([, tip]) => tip)].join(" ");

@@ -5,7 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from lagwave.data.sheets import CsvData, read_sheet
+from lagwave.data.observations import observations
+from lagwave.data.reading import CsvData
+from lagwave.data.sheets import read_columns
 from lagwave.mistakes import InvalidInput
 from lagwave.model.names import Names
 
@@ -28,6 +30,10 @@ SAME = {
     "dates with points": "Datum;I\n25.02.2021;1,5\n26.02.2021;20\n11.03.2021;1234",
     "named months": 'date,I\n22-Jan-78,1.5\n"January 23, 1978",20\n5 Feb 1978,1234',
 }
+
+
+def read_sheet(sheet, names):
+    return observations(read_columns(sheet.csv, sheet, names, 0.0), 0.0)
 
 
 def rows(text, **options):
