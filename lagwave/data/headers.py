@@ -29,7 +29,7 @@ class NoHeader(InvalidInput):
 
     @classmethod
     def of(cls, message: str, heading: str | None = None) -> "NoHeader":
-        error = cls(*bad_cell(f'{message} Say in "columns" what it holds.').mistakes)
+        error = cls(*bad_cell(f'{message} Say in "columns" what it holds.', "columns").mistakes)
         error.cause, error.heading = message, heading or cls.heading
         return error
 

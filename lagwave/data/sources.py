@@ -78,7 +78,7 @@ class DataSource:
         except NoHeader as error:
             form = f'"columns": {{"{re.sub(r"[{}]", "", error.heading[:100])}": "{{}}"}}'
             message = f"{error.cause} {question(system, form)}"
-            raise self._heading_error or invalid("invalid_value", (*DATA, "csv"), message) from None
+            raise self._heading_error or invalid("invalid_value", (*DATA, "columns"), message) from None
 
     def _given(self) -> Iterator[tuple[str, Path]]:
         data = self._data

@@ -124,7 +124,7 @@ class _Descent:
         residuals = loss.residuals(means, self._sizes[runs])
         pulled = np.ravel(self._pulled(runs, self._values[runs, None])) * np.ones(len(runs))
         self._totals[runs] = totals = loss.total(residuals, self._sizes[runs]) + pulled**2
-        runs = runs[kept := np.isfinite(totals)]
+        runs = np.asarray(runs[kept := np.isfinite(totals)], dtype=np.int64)
         means, residuals, pulled = means[kept], residuals[kept], pulled[kept]
         if not len(runs):
             return runs
@@ -177,6 +177,8 @@ class _Descent:
 
 
 def _solved(matrices: Floats, gradients: Floats, pinned: Flags, given: Floats) -> Floats:
-    """The steps, of which the pinned ones are given."""
-    rows = np.where(pinned[..., None], np.eye(matrices.shape[-1]), matrices)
-    return np.asarray(np.linalg.solve(rows, np.where(pinned, given, -gradients)[..., None])[..., 0])
+    """The steps, of which the pinned ones are given. The diagonal grows by more than rounding, so none is singular."""
+    ones, known = np.eye(matrices.shape[-1]), np.where(pinned, given, 0.0)[..., None]
+    free = np.where(pinned[..., None] | pinned[..., None, :], ones, matrices * (1 + 1e-12 * ones))
+    sides = np.where(pinned[..., None], known, -gradients[..., None] - matrices @ known)
+    return np.asarray(np.linalg.solve(free, sides)[..., 0])

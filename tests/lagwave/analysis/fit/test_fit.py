@@ -95,7 +95,10 @@ def test_what_the_data_do_not_fix_is_named(rate, more, named, noise):
 
 def test_an_estimate_on_a_bound_and_counts_that_scatter_too_much():
     result = fit(DECAY, {"t": TIMES, "y": 100 * np.exp(-0.4 * TIMES)}, {"k": [0.7, 2]}, loss="poisson")
-    assert (result["estimates"]["k"]["on_bound"], warning_codes(result)) == ("lower", ["on_bound", "overdispersed"])
+    assert (result["estimates"]["k"]["on_bound"], warning_codes(result)) == (
+        "lower",
+        ["on_bound", "overdispersed", "poor_fit"],
+    )
 
 
 def test_neither_the_order_of_rows_nor_the_chunks_matter():
