@@ -55,6 +55,7 @@ class Goal(NamedTuple):
     level: int
     share: float
     least: float
+    damping: float = FIRST_DAMPING
 
 
 def descend(gauge: Gauge, loss: Loss, integrator: Integrator, runs: Runs, goal: Goal) -> Ends:
@@ -76,7 +77,7 @@ class _Descent:
             runs.sizes.copy(),
             gauge.values(integrator, runs.x, goal.level),
         )
-        self._totals, self._dampings = np.empty(count), np.full((count, 2), FIRST_DAMPING)
+        self._totals, self._dampings = np.empty(count), np.full((count, 2), goal.damping)
         self._curvatures, self._gradients = np.zeros((count, unknowns, unknowns)), np.zeros((count, unknowns))
         self._lengths, self._stalls = np.zeros((count, unknowns)), np.zeros(count)
         self.going = self._settle(np.arange(count))
@@ -120,7 +121,7 @@ class _Descent:
         """At their new places: the best sizes, the loss, and its slopes. Returns those that have a loss there."""
         loss, means = self._loss, self._values[runs, : self._count]
         if loss.sizes:
-            self._sizes[runs] = loss.best_sizes(means, self._sizes[runs], self._held_sizes[runs])
+            self._sizes[runs] = loss.best_sizes(means, self._sizes[runs], self._held_sizes[runs], self._goal.level)
         residuals = loss.residuals(means, self._sizes[runs])
         pulled = np.ravel(self._pulled(runs, self._values[runs, None])) * np.ones(len(runs))
         self._totals[runs] = totals = loss.total(residuals, self._sizes[runs]) + pulled**2

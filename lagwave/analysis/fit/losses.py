@@ -13,7 +13,7 @@ LEAST_MEAN = 1e-12  # of a count, so that one seen where the model has none cost
 # A size is the logarithm of the negative binomial's k.
 SMALLEST_SIZE, USUAL_SIZE, LARGEST_SIZE = np.log([1e-4, 5.0, 1e10]).tolist()
 NUDGES = np.array([-1e-3, 0.0, 1e-3])[:, None]
-SETTLED_SIZE = 1e-3  # after a Newton step this short, the error is about its square
+SETTLED_SIZES = (0.03, 1e-3)  # by level: after a Newton step this short, the error is about its square
 
 
 class Loss:
@@ -66,7 +66,7 @@ class Loss:
         terms = self.weights * self._deviances(np.maximum(means, LEAST_MEAN), sizes) + self._flattening(sizes)
         return np.add.reduceat(terms, self._firsts, axis=-1)
 
-    def best_sizes(self, means: Floats, sizes: Floats, held: Flags) -> Floats:
+    def best_sizes(self, means: Floats, sizes: Floats, held: Flags, level: int) -> Floats:
         """[run, series], by Newton's method from the given ones. A step that turns back halves the longest."""
         moving, longest, last = ~held, np.full(sizes.shape, 3.0), np.zeros(sizes.shape)
         for _ in range(60):
@@ -79,7 +79,7 @@ class Loss:
             longest = np.where(step * last < 0, longest / 2, longest)
             moved = np.clip(sizes + np.clip(np.nan_to_num(step), -longest, longest), SMALLEST_SIZE, LARGEST_SIZE)
             last, sizes = moved - sizes, np.where(moving, moved, sizes)
-            moving = moving & (np.abs(last) > SETTLED_SIZE)
+            moving = moving & (np.abs(last) > SETTLED_SIZES[level])
         return sizes
 
     def log_likelihood(self, total: float) -> float:
@@ -112,6 +112,7 @@ def _past_stirling(z: Floats) -> Floats:
     """ln Γ(z), less Stirling's formula: Abramowitz and Stegun, 6.1.41."""
     from scipy.special import gammaln
 
-    square = z**-2.0
-    series = (1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / z
-    return np.where(z > 20, series, gammaln(z) - (z - 0.5) * np.log(z) + z - np.log(2 * np.pi) / 2)
+    square, few = 1 / (z * z), z[is_small := z <= 20]
+    rests = np.asarray((1 / 12 - (1 / 360 - (1 / 1260 - square / 1680) * square) * square) / z)
+    rests[is_small] = gammaln(few) - (few - 0.5) * np.log(few) + few - np.log(2 * np.pi) / 2
+    return rests

@@ -51,7 +51,7 @@ def best_of(misfit: Misfit, integrator: Integrator, summaries: Sequence[Document
     count, losses = len(misfit.unknowns), np.array([end["loss"] for end in ends])
     points = np.array([end["x"] + end.get("sizes", []) for end in ends])  # a chunk of an earlier release has no sizes
     for level in (1, 0):  # the tighter solve may fail
-        goal = Goal(level, 1e-13, 1e-24 * misfit.loss.scale**2)
+        goal = Goal(level, 1e-13, 1e-24 * misfit.loss.scale**2, damping=1e-7)
         x, sizes, means, loss, ended = (
             part[0] for part in _descend(misfit, integrator, points[:1, :count], points[:1, count:], goal)
         )
