@@ -49,7 +49,7 @@ class Calendar(NamedTuple):
     origin: float  # the ordinal of the start
     start: float  # and its t
     has_dates: bool  # which weeks and months lack without a year
-    lead: float = 0.0  # 1 where a row's time is the end of its week or month
+    lead: float = 0.0  # from a row's ordinal to its time, where that is the end of its week or month
 
     def times(self, ordinals: Floats) -> Floats:
         if self._by_days:

@@ -145,7 +145,7 @@ class _Sheet:
         interval = reading.interval if step is None else None
         if stamps.own is not None:
             pace = Pace(None, step or commonest_spacing(stamps.values, 1.0), interval)
-            calendar = calendar_of(stamps, reading, self._start, pace, self._kinds)
+            calendar = calendar_of(stamps, reading, self._start, pace, self._kinds, "" if step else self._heading)
             return calendar.times(stamps.values + calendar.lead), pace._replace(calendar=calendar)
         are_years = (
             bare(self._heading) in ("year", "years") and ((stamps.values >= 1500) & (stamps.values < 2500)).all()

@@ -1,5 +1,6 @@
 """From the times in a table to the model's time: the window, the start, and the interval of each count."""
 
+import re
 from datetime import date
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from lagwave.solvers.problem import Ints
 
 ALIKE = 0.02  # spacings this close are one, as those of rounded decimal years are
 UNITS: dict[Role | None, Unit] = {"hour": "hours", "day": "days", "week": "weeks", "month": "months", "year": "years"}
+BEGINS = re.compile(r"start|begin|commenc|week.?of$|anfang|début|inicio", re.IGNORECASE)  # as week_start does
 
 Window = tuple[float, float]
 
@@ -132,10 +134,13 @@ def plain_times(stamps: Stamps, role: Role | None, first: Cell, reading: Reading
     return times * factor
 
 
-def calendar_of(stamps: Stamps, reading: Reading, start: float, pace: Pace, kinds: set[str]) -> Calendar:
+def calendar_of(stamps: Stamps, reading: Reading, start: float, pace: Pace, kinds: set[str], heading: str) -> Calendar:
     """`kinds` are those of the columns' measures. A count belongs to the end of its week or month."""
     own, unit = stamps.own or "days", unit_of(stamps, reading)
-    lead = float(own != "days" and bool(kinds & {"new", "total"}))
+    lead = float(own != "days")
+    if own == "days" and BEGINS.search(heading):
+        lead = pace.step if pace.interval is None else pace.interval * DAYS[unit]
+    lead *= bool(kinds & {"new", "total"})
     calendar = Calendar(stamps.form, own, unit, stamps.values.min() + lead, start, stamps.has_dates, lead)
     if reading.start_date and not stamps.has_dates:
         raise bad_cell(f"the {own} have no dates to go with this. Add a column for the year.", "start_date")
