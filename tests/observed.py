@@ -2,11 +2,12 @@
 
 import base64
 import io
+from datetime import date, timedelta
 
 from openpyxl import Workbook
 
 from lagwave.analysis.scenario import Scenario
-from tests.outbreaks import SIR, fit_of
+from tests.outbreaks import SIR, fit_of, true_cases
 
 
 def read(**data):
@@ -18,6 +19,16 @@ def read(**data):
 def rows(**data):
     found = read(**data)
     return [[time, *values] for time, values in zip(found.times.tolist(), found.values.tolist(), strict=True)]
+
+
+def weekly_rows():
+    """Ten weeks from 7 December 2020, of two regions. North has the outbreak's exact cases."""
+    weeks = ["{}-W{:02}".format(*(date(2020, 12, 7) + timedelta(weeks=week)).isocalendar()) for week in range(10)]
+    counts = true_cases().reshape(10, 7).sum(axis=1).tolist()
+    regions = (
+        [week, *own] for week, count in zip(weeks, counts, strict=True) for own in (("North", count), ("South", 5))
+    )
+    return [["week", "region", "cases"], *regions]
 
 
 def workbook(**sheets):

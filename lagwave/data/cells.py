@@ -9,7 +9,8 @@ from typing import NamedTuple
 from lagwave.mistakes import InvalidInput, invalid, quoted
 
 DATA = ("analysis", "data")
-GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "—", "."}
+DASHES = ("-", "–", "—")
+GAPS = {"", "na", "n/a", "#n/a", "nan", "null", "none", ".", *DASHES}
 NUMBER = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 NUMERAL = re.compile(r"[-+−]?[.,]?\d[\d.,\s'’]*(?:[eE][-+]?\d+)?")
 COMPACT_DATE = re.compile(r"([12]\d{3})(0[1-9]|1[0-2])([0-3]\d)")
@@ -29,6 +30,9 @@ MONTHS = (
     "december",
 )
 LONGEST_DATE = 100
+FIRST_OF_A_RANGE = re.compile(
+    r"^\d{4}-\d\d-\d\d\s*(?:/|to|–|--?)\s*(?=\d{4}-\d\d-\d\d$)"
+)  # its last date stands for it
 DATE = re.compile(
     r"(?:[a-z]+day,?\s+|(?:mon|tue|wed|thu|fri|sat|sun),?\s+)?(\w+)([-/.\s])\s*(\w+)(?:\2|[.,]?\s)\s*(\d+)"
     r"(?:,?[\st]+(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?\s*([ap]m)?\s*(z|utc|[-+]\d\d:?\d\d)?)?"
@@ -98,8 +102,12 @@ def number(cell: Cell, decimal: str) -> float:
     raise bad_cell(f"{cell} is not a number.{hint} Leave a cell empty where there is no observation.")
 
 
+def _date_in(text: str) -> re.Match[str] | None:
+    return DATE.fullmatch(FIRST_OF_A_RANGE.sub("", text.casefold()))
+
+
 def is_date(text: str) -> bool:
-    match = DATE.fullmatch(text.casefold()) if len(text) <= LONGEST_DATE else None
+    match = _date_in(text) if len(text) <= LONGEST_DATE else None
     if not match or any(_groups_thousands(text, mark) for mark in (".", ",")):
         return False
     return all(part[0].isdigit() or month_named(part) for part in (match[1], match[3])) and not _plain(text).isdecimal()
@@ -138,7 +146,7 @@ def moments(cells: Sequence[Cell], order: str | None) -> tuple[list[datetime], s
 def moment(text: str, order: str) -> datetime | None:
     if compact := COMPACT_DATE.fullmatch(text):
         text = "-".join(compact.groups())
-    if not (match := DATE.fullmatch(text[:LONGEST_DATE].casefold())):
+    if not (match := _date_in(text[:LONGEST_DATE])):
         return None
     first, _, second, third, hours, minutes, seconds, half, zone = match.groups()
     parts = [re.sub(r"(?<=\d)(st|nd|rd|th)$", "", part) for part in (first, second, third)]
@@ -152,12 +160,8 @@ def moment(text: str, order: str) -> datetime | None:
     try:
         century = 0 if len(year) > 2 else 1900 if int(year) > 68 else 2000
         hour = int(hours or 0) % (12 if half else 25) + 12 * (half == "pm")
-        start = datetime(century + int(year), month_named(month) or int(month), int(day), tzinfo=UTC)
-        offset = datetime.strptime(zone, "%z").utcoffset() if zone and zone[0] in "+-" else None
-        return (
-            start
-            + timedelta(hours=hour, minutes=int(minutes or 0), seconds=float(seconds or 0))
-            - (offset or timedelta())
-        )
+        offset = datetime.strptime(zone, "%z").tzinfo if zone and zone[0] in "+-" else UTC
+        start = datetime(century + int(year), month_named(month) or int(month), int(day), tzinfo=offset)
+        return start + timedelta(hours=hour, minutes=int(minutes or 0), seconds=float(seconds or 0))
     except (ValueError, OverflowError):
         return None

@@ -10,6 +10,7 @@ from lagwave.data.cells import COMPACT_DATE, bad_cell, is_date, is_gap, is_numer
 from lagwave.data.headers import NoHeader, bare, is_calendar, is_time_heading
 from lagwave.data.labels import Role, label_of, part_of, role_of
 from lagwave.data.reading import Reading
+from lagwave.data.rows import is_a_summary
 from lagwave.data.tables import Table
 from lagwave.mistakes import listed, quoted
 
@@ -109,7 +110,8 @@ class _Columns:
     def _part(self, role: Role) -> int | None:
         """The column that holds the calendar's number for that."""
         for column in (at for at in self._free if self._roles[at] == role):
-            numbers = [part_of(text) or 0 for text in self._texts[column] if is_a_time(text)]
+            rows = [row for row in self._rows if not is_a_summary(row.texts[0])] or self._rows
+            numbers = [part_of(text) or 0 for row in rows if is_a_time(text := row.text(column))]
             if numbers and PARTS[role][0] <= min(numbers) and max(numbers) <= PARTS[role][1]:
                 return column
         return None

@@ -1,4 +1,4 @@
-"""Counts a list of cases by interval, and adds up the rows of each time."""
+"""Counts a list of cases by interval."""
 
 import numpy as np
 
@@ -10,7 +10,6 @@ from lagwave.data.stamps import Stamps
 from lagwave.data.timeline import Window, unit_of
 from lagwave.mistakes import check_limit
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.problem import Ints
 
 SLACK = 1e-7  # of an interval, for rounding
 
@@ -52,11 +51,3 @@ def counts(stamps: Stamps, step: float, window: Window, start: float) -> tuple[S
     found = np.bincount(places, minlength=whole).astype(float)
     ends = stamps._replace(values=before + step * np.arange(1, whole + 1), labels=())
     return ends, found[:whole], int(found[whole:].sum())
-
-
-def sums(times: Floats, values: Floats) -> tuple[list[int], Floats, Ints]:
-    """The first row of each time, the sums[time, column], and how many rows each has. A gap in one is a gap in all."""
-    _, firsts, places, sizes = np.unique(times, return_index=True, return_inverse=True, return_counts=True)
-    added = np.zeros((len(firsts), values.shape[1]))
-    np.add.at(added, places, values)
-    return firsts.tolist(), added, sizes

@@ -103,6 +103,6 @@ def past_new_year(numbers: Floats, length: int) -> Floats | None:
 
 def part_of(text: str) -> int | None:
     """The number in 43, 43.0, W43 or October."""
-    if whole := re.fullmatch(r"(\d{1,4})(?:[.,]0)?", text, re.ASCII):
-        return int(whole[1])
+    if re.fullmatch(r"\d{1,4}(?:[.,]0{1,2})?|\d(?:\.\d+)?[eE]\+?0?[0-3]", text, re.ASCII):
+        return int(value) if (value := float(text.replace(",", "."))).is_integer() else None
     return label.number if (label := label_of(text)) and label.year is None else None

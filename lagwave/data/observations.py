@@ -1,6 +1,6 @@
 """Observations of a model's series."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from lagwave import limits
 from lagwave.data.cells import DATA
 from lagwave.data.measures import Measure, measure_of, question
+from lagwave.data.rhythm import about_the_rhythm
 from lagwave.data.timeline import ALIKE, Pace, commonest_spacing, within
 from lagwave.mistakes import InvalidInput, check_limit, invalid, quoted
 from lagwave.model.evaluation import Floats
@@ -73,7 +74,9 @@ def observations(columns: Columns, start: float) -> Observations:
     if not (kept := ~np.isnan(values).all(axis=1)).any():
         raise invalid("invalid_value", DATA, "there is not one observation here.")
     series, counts = tuple(one.series for one in measures), tuple(one.kind != "value" for one in measures)
-    doubts = [*columns.doubts, *(_about_the_spacing(columns) if any(one.kind == "new" for one in measures) else ())]
+    doubts, new = list(columns.doubts), [at for at, one in enumerate(columns.measures) if one.kind == "new"]
+    for doubt in dict.fromkeys(about_the_rhythm(columns.times, columns.values[:, new], columns.pace) if new else ()):
+        doubts.append(("doubtful_input", doubt))
     return Observations(times[kept], series, values[kept], since[kept], counts, order[kept], columns, doubts)
 
 
@@ -97,19 +100,6 @@ def _take_increases(times: Floats, values: Floats, since: Floats, columns: Colum
         message = f"a running total has one row for each time, and t = {twice:.10g} has more. {next(groups, '')}"
         raise invalid("invalid_value", DATA, message.rstrip())
     values[rows], since[rows[1:]] = np.diff(values[rows], prepend=np.nan), times[rows[:-1]]
-
-
-def _about_the_spacing(columns: Columns) -> Iterator[tuple[str, str]]:
-    pace, times = columns.pace, np.unique(columns.times[~np.isnan(columns.times)])
-    shares = np.diff(times) / (times - pace.since(times))[1:]
-    is_usual = np.abs(shares - 1) <= 2 * ALIKE
-    if pace.interval is None and ((shares < 1 - 2 * ALIKE).any() or is_usual.sum() < 0.9 * len(shares)):
-        detail = (
-            f"The rows are unevenly spaced, and each was taken to count the {pace.spacing:.6g} before it, also that at "
-            f"t = {times[1:][~is_usual][0]:.10g}. If that is so, set data.interval. If each counts all since the row "
-            "before it, add them up to a running total, and use total(…)."
-        )
-        yield "doubtful_input", detail
 
 
 def too_early(time: float, start: float) -> str:

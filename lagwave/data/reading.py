@@ -45,6 +45,10 @@ class Reading(Request):
     interval: Interval | None = Field(
         default=None, description="Before each row's time, over which new(…) counts. Default: the commonest spacing"
     )
+    dated: Literal["start", "end"] | None = Field(
+        default=None,
+        description="Which end of its interval a count's time is. Default: the end, unless the heading says",
+    )
     unit: Annotated[Unit, BeforeValidator(_plural)] | None = Field(
         default=None, description="Of the model's time. Default: days for dates, weeks for weeks, months for months"
     )

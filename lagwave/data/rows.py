@@ -4,7 +4,9 @@ import csv
 import io
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from difflib import get_close_matches
 from typing import Any, NamedTuple
 
 from lagwave.data.cells import DATA, Cell, bad_cell
@@ -14,6 +16,7 @@ from lagwave.model.names import canonical
 BOM = "\ufeff"
 DELIMITERS = ",;\t| "
 COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)", re.IGNORECASE)  # and no spreadsheet's error, as #DIV/0! is
+SUMMARIES = ("total", "totals", "sum", "mean", "average")
 MOST_VALUES = 2000  # of a column, among which a misspelt one is looked for
 
 
@@ -70,9 +73,13 @@ def _comparable(text: str) -> str:
     return found[1] if (found := re.fullmatch(r"0*(\d{1,30})(?:\.0+)?", text)) else folded(text)
 
 
-def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any]) -> Iterator[Row]:
+def is_a_summary(text: str) -> bool:
+    return folded(text).rstrip(":") in SUMMARIES
+
+
+def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any], doubts: list[str]) -> Iterator[Row]:
     """Those that have one of the values of `where` under each of its headings. Each value must be somewhere."""
-    wanted, seen = {}, dict[int, dict[str, str]]()
+    wanted, seen, counts = {}, dict[int, dict[str, str]](), Counter[tuple[int, str]]()
     for heading, values in where.items():
         column = column_of(heading, headings, ("where", heading))
         written = map(as_written, values if isinstance(values, list) else [values])
@@ -84,14 +91,30 @@ def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any
             if (plain := seen[column].get(text := row.text(column))) is None:
                 plain = seen[column][text] = _comparable(text)
             matches &= plain in values
+            counts[column, plain] += 1
         if matches:
             is_found = True
             yield row
-    for column, (heading, values) in wanted.items():
+    for column, (heading, values) in wanted.items() if counts else ():
+        doubts += _misspellings(values, {text: counts[column, plain] for text, plain in seen[column].items()})
         for missing in sorted(values.keys() - set(seen[column].values())):
             known = list(seen[column])
             message = f"no row has {quoted(values[missing])} there. Its values are {listed(map(quoted, known))}."
             close = nearest(values[missing], known[:MOST_VALUES])
             raise invalid("unknown_name", (*DATA, "where", heading), message, close)
-    if not is_found:
+    if counts and not is_found:
         raise bad_cell("no row has all of these values at once.", "where")
+
+
+def _misspellings(wanted: Mapping[str, str], counts: Mapping[str, int]) -> Iterator[str]:
+    """A value that is much like a wanted one, and rare beside it. Another group would have about as many rows."""
+    others = {text: plain for text in list(counts)[:MOST_VALUES] if (plain := _comparable(text)) not in wanted}
+    for value, written in list(wanted.items())[:20]:
+        own, letters = sum(counts[text] for text in counts if _comparable(text) == value), re.sub(r"\W", "", value)
+        rare = {text: re.sub(r"\W", "", plain) for text, plain in others.items() if 3 * counts[text] <= own}
+        alike = [
+            text for text, bare in rare.items() if letters in bare or get_close_matches(letters, [bare[:100]], 1, 0.8)
+        ]
+        if alike and not value.isdecimal():
+            left = f"A few rows have {listed(map(quoted, alike), 5)}, and were left out."
+            yield f"{left} If that is {quoted(written)}, list it in data.where too."

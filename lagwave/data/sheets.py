@@ -5,24 +5,32 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from lagwave.data.cells import DATA, bad_cell, decimal_mark, number
+from lagwave.data.cells import DASHES, DATA, bad_cell, decimal_mark, number
 from lagwave.data.clocks import clock_of, is_a_time
-from lagwave.data.counting import counts, in_whole_units, sums
+from lagwave.data.counting import counts, in_whole_units
 from lagwave.data.headers import bare, is_calendar
 from lagwave.data.measures import measure_of
 from lagwave.data.observations import Columns
-from lagwave.data.pooling import about_groups, grouping
+from lagwave.data.pooling import about_groups, grouping, sums
 from lagwave.data.reading import Reading
-from lagwave.data.rows import Row, folded
+from lagwave.data.rows import Row, folded, is_a_summary
 from lagwave.data.stamps import Stamping, Stamps, stamps_of
 from lagwave.data.tables import Table, table_of
-from lagwave.data.timeline import Pace, as_months, calendar_of, commonest_spacing, plain_times, windows, within
+from lagwave.data.timeline import (
+    Pace,
+    are_beginnings,
+    as_days,
+    as_months,
+    calendar_of,
+    commonest_spacing,
+    plain_times,
+    windows,
+    within,
+)
 from lagwave.mistakes import quoted
 from lagwave.model.evaluation import Floats
 from lagwave.model.names import Names
 from lagwave.solvers.problem import Ints
-
-SUMMARIES = ("total", "totals", "sum", "mean", "average")
 
 
 def read_columns(text: str, reading: Reading, names: Names, start: float) -> Columns:
@@ -34,7 +42,7 @@ class _Sheet:
     def __init__(self, table: Table, reading: Reading, names: Names, start: float) -> None:
         self._table, self._reading, self._start, self._headings = table, reading, start, table.header.texts
         self._ignored: list[str] = []
-        self._doubts: list[tuple[str, str]] = []
+        self._doubts = [("doubtful_input", doubt) for doubt in table.doubts]
         self._measures = list(table.measures.values())
         if reading.count is not None:
             self._measures = [measure_of(reading.count, names, (*DATA, "count"))]
@@ -46,9 +54,10 @@ class _Sheet:
         self._clock = clock = clock_of(table, reading, start)
         self._heading = self._headings[clock.column]
         self._others = [at for at in range(len(self._headings)) if at not in table.measures and at not in clock.used]
-        if not (table.is_turned or reading.sum or reading.count):
+        if not (table.is_turned or reading.count):
             read = {"", *map(folded, reading.where or ())}
-            unused = (self._headings[at] for at in self._others if folded(self._headings[at]) not in read)
+            others = (at for at in self._others if not reading.sum or is_calendar(table.rows[0].text(at)))
+            unused = (self._headings[at] for at in others if folded(self._headings[at]) not in read)
             self._ignored += (f"the column {quoted(heading)}" for heading in unused)
         self._rows = list(self._timed_rows())
         self._check_some(self._rows)
@@ -62,13 +71,16 @@ class _Sheet:
         ends, times_between = windows(stamps, reading)
         kept = within(stamps.values, ends)
         if self._kinds - {"value"} or reading.unit in ("months", "years"):
-            stamps = as_months(stamps)
+            stamps = as_months(as_days(stamps) if self._kinds - {"value"} else stamps, reading.dated)
         times, pace = self._timed(stamps._replace(values=stamps.values[kept]), None)
         kept, times = kept[inside := within(times, times_between)], times[inside]
         values = np.array([[number(rows[row].cell(at), decimal) for at in self._table.measures] for row in kept])
         given = kept, len(rows)
+        self._doubts += (("doubtful_input", doubt) for doubt in self._about_dashes(kept))
         if reading.sum:
-            firsts, values = self._summed(times, values)
+            labels = {self._headings[at]: [rows[row].text(at) for row in kept] for at in grouped}
+            firsts, values, doubts = sums(times, values, labels)
+            self._doubts += (("doubtful_input", doubt) for doubt in doubts)
             kept, times, given = kept[firsts], times[firsts], (np.arange(len(firsts)), len(firsts))
         elif grouped and any(len(np.unique(own := times[~np.isnan(column)])) < len(own) for column in values.T):
             about = about_groups(self._headings[grouped[0]], (rows[row].text(grouped[0]) for row in kept))
@@ -103,6 +115,12 @@ class _Sheet:
         notes = self._ignored, self._doubts
         return Columns(times, self._measures, values, pace, place, rows, given, *notes, self._heading)
 
+    def _about_dashes(self, kept: Ints) -> Iterator[str]:
+        counted = [at for at, measure in self._table.measures.items() if measure.kind == "new"]
+        if dashes := [cell for row in kept for at in counted if (cell := self._rows[row].cell(at)).text in DASHES]:
+            more = f", and {len(dashes) - 1:,} more," * (len(dashes) > 1)
+            yield f"{dashes[0]}{more} was read as a gap. Where a dash means no cases, write 0; else empty the cell."
+
     def _check_some(self, rows: list[Row]) -> None:
         if not rows:
             raise bad_cell(f"there is no observation under the header on line {self._table.header.line}.")
@@ -116,11 +134,9 @@ class _Sheet:
                 raise bad_cell(
                     f"line {row.line} has more cells than the header. Put a number with a comma in it in quotes."
                 )
-            if is_timed[time]:
+            if is_timed[time] and not (self._clock.year == 0 and is_a_summary(row.texts[0])):
                 yield row
-            elif summary := next(
-                (text for text in (time, row.texts[0]) if folded(text).rstrip(":") in SUMMARIES), None
-            ):
+            elif summary := next((text for text in (time, row.texts[0]) if is_a_summary(text)), None):
                 self._ignored.append(f"line {row.line}, {quoted(summary)}")
             elif any(re.fullmatch(r"[-+\d.,\s]*\d", row.text(at)) for at in self._table.measures):
                 raise bad_cell(f"line {row.line} has an observation, but its time is {quoted(time)}.")
@@ -143,9 +159,10 @@ class _Sheet:
         """`step` is that of intervals which were made here."""
         reading, first = self._reading, self._rows[0].cell(self._clock.column)
         interval = reading.interval if step is None else None
+        begins = step is None and self._kinds != {"value"} and are_beginnings(stamps, reading, self._heading)
         if stamps.own is not None:
             pace = Pace(None, step or commonest_spacing(stamps.values, 1.0), interval)
-            calendar = calendar_of(stamps, reading, self._start, pace, self._kinds, "" if step else self._heading)
+            calendar = calendar_of(stamps, reading, self._start, pace, self._kinds, begins)
             return calendar.times(stamps.values + calendar.lead), pace._replace(calendar=calendar)
         are_years = (
             bare(self._heading) in ("year", "years") and ((stamps.values >= 1500) & (stamps.values < 2500)).all()
@@ -154,12 +171,5 @@ class _Sheet:
             remedy = f'Set time.start, or start_date as "{stamps.values.min():.0f}-01-01".'
             raise bad_cell(f"{first} is a calendar year, and time starts at 0. {remedy}", "start_date")
         times = plain_times(stamps, self._clock.role, first, reading, self._start)
-        return times, Pace(None, commonest_spacing(times, step or np.nan), interval)
-
-    def _summed(self, times: Floats, values: Floats) -> tuple[list[int], Floats]:
-        firsts, added, sizes = sums(times, values)
-        if sizes.min() < sizes.max():
-            odd = times[firsts[sizes.argmin()]]
-            detail = f"Some sums are of {sizes.max():,} rows, and that at t = {odd:.10g} is of {sizes.min():,}."
-            self._doubts.append(("doubtful_input", f"{detail} A row that is missing counts as 0."))
-        return firsts, added
+        pace = Pace(None, commonest_spacing(times, step or np.nan), interval)
+        return times + (interval or np.nan_to_num(pace.step)) if begins else times, pace

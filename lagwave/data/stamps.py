@@ -11,7 +11,7 @@ from lagwave.data.calendars import Form, Unit, day_of
 from lagwave.data.cells import COMPACT_DATE, Cell, bad_cell, is_date, is_gap, is_numeral, moments, number
 from lagwave.data.clocks import Clock
 from lagwave.data.headers import is_time_heading
-from lagwave.data.labels import Label, label_of, part_of, past_new_year, week_ordinals
+from lagwave.data.labels import JOINED, Label, label_of, part_of, past_new_year, week_ordinals
 from lagwave.data.reading import Reading
 from lagwave.data.rows import Row
 from lagwave.model.evaluation import Floats
@@ -58,7 +58,9 @@ def stamps_of(given: Stamping) -> Stamps:
 
 
 def days_of(found: Sequence[datetime]) -> Floats:
-    return np.array([(one - MIDNIGHT) / timedelta(days=1) for one in found])
+    """By the clock of the earliest one's zone. Those at one time of day are whole days apart, even in summer time."""
+    zone = None if len({one.time() for one in found}) == 1 else min(found).tzinfo
+    return np.array([(one - MIDNIGHT.replace(tzinfo=zone or one.tzinfo)) / timedelta(days=1) for one in found])
 
 
 def _dates(given: Stamping, cells: list[Cell]) -> Stamps | None:
@@ -156,7 +158,21 @@ def _weeks(given: Stamping, labels: list[Label], cells: list[Cell]) -> Stamps:
     ordinals, has_dates = found[best]
     if not has_dates and len(systems) == 1:
         raise bad_cell(f"there is a week 53 in a year that has only 52 {best}.", "calendar")
-    return Stamps(best if has_dates else "weeks", ordinals, "weeks", has_dates, labels)
+    doubt = _about_the_years(given, labels, ordinals)
+    return Stamps(best if has_dates else "weeks", ordinals, "weeks", has_dates, labels, None, doubt)
+
+
+def _about_the_years(given: Stamping, labels: list[Label], ordinals: Floats) -> str:
+    """The year of a season, or that of a week's first day, is not always the week's own."""
+    numbers, steps = np.array([label.number for label in labels]), np.diff(ordinals)
+    way, groups = np.sign(np.median(steps)) if len(steps) else 0, np.array(given.groups or [""] * len(labels))
+    is_odd = (np.diff(numbers) * way < -50) & (np.abs(steps) > 40) & (groups[1:] == groups[:-1])
+    for row in np.flatnonzero(is_odd)[:1] + 1 if given.groups or len(set(ordinals)) > 0.9 * len(ordinals) else ():
+        return (
+            f"On line {given.rows[row].line} the weeks pass New Year, but the year does not go on by one. The rows "
+            "were put in the order of their years. Give each week its own year, or remove the years."
+        )
+    return ""
 
 
 def _without_years(given: Stamping, labels: list[Label], kind: str | None) -> Stamps | None:
@@ -181,7 +197,7 @@ def _doubt(given: Stamping, cells: list[Cell], values: Floats) -> str:
     distinct = np.unique(values)
     if len(distinct) < 3 or (distinct != distinct.round()).any():
         return ""
-    if all(label_of(cell.text, joined=True) for cell in cells) and not given.start:
+    if all(JOINED.fullmatch(cell.text) for cell in cells) and not given.start:
         return f"{cells[0]} was read as a plain number. For a year with a week or a month, {SET_CALENDAR}"
     gaps = np.diff(distinct)
     length = 12 if given.clock.role == "month" else 52

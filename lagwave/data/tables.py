@@ -25,6 +25,7 @@ class Table(NamedTuple):
     time: int  # by its heading alone
     measures: dict[int, Measure]  # by column
     delimiter: str
+    doubts: list[str]
     is_turned: bool = False  # its times were the headings
 
 
@@ -35,8 +36,9 @@ def table_of(text: str, reading: Reading, names: Names) -> Table:
     if reading.count is None and (wide := _wide_header(tops)):
         return _turned(text, *wide, reading, names)
     header = find_header(tops, reading, names) if reading.count is None else header_of_a_list(tops, reading)
-    rows = picked(rows_under(header.row, text, header.delimiter), header.row.texts, reading.where or {})
-    return Table(header.row, _limited(rows), header.time, header.measures, header.delimiter)
+    doubts: list[str] = []
+    rows = picked(rows_under(header.row, text, header.delimiter), header.row.texts, reading.where or {}, doubts)
+    return Table(header.row, _limited(rows), header.time, header.measures, header.delimiter, doubts)
 
 
 def _limited(rows: Iterable[Row]) -> list[Row]:
@@ -71,8 +73,8 @@ def _times_in(row: Row) -> list[int]:
 
 def _turned(text: str, delimiter: str, header: Row, timed: list[int], reading: Reading, names: Names) -> Table:
     """Each row that names a series becomes a column. Rows that name the same one stay apart, by their other cells."""
-    labelled = sorted(set(range(len(header.texts))) - set(timed))
-    every = _limited(picked(rows_under(header, text, delimiter), header.texts, reading.where or {}))
+    labelled, doubts = sorted(set(range(len(header.texts))) - set(timed)), list[str]()
+    every = _limited(picked(rows_under(header, text, delimiter), header.texts, reading.where or {}, doubts))
     texts = [[text for text in map(row.text, labelled[:100]) if text] for row in every]
     known, chosen = Headings(reading, names), dict[Measure, list[Row]]()
     for row, own in zip(every, texts, strict=True):
@@ -102,4 +104,4 @@ def _turned(text: str, delimiter: str, header: Row, timed: list[int], reading: R
     heading = "year" if YEAR.fullmatch(header.texts[timed[0]]) else "the headings"
     series = (names.declared[measure.series] for measure in chosen)
     headings = Row([heading, *series, *(header.texts[column] for column in labelled)], header.line)
-    return Table(headings, rows, 0, dict(enumerate(chosen, start=1)), delimiter, is_turned=True)
+    return Table(headings, rows, 0, dict(enumerate(chosen, start=1)), delimiter, doubts, is_turned=True)

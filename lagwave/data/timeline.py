@@ -8,7 +8,7 @@ import numpy as np
 
 from lagwave.data.calendars import DAYS, Calendar, Unit, day_of, from_days, to_days
 from lagwave.data.cells import COMPACT_DATE, Cell, bad_cell, is_date, is_numeral, moment
-from lagwave.data.labels import Label, Role, label_of, part_of, week_ordinals
+from lagwave.data.labels import Label, Role, label_of, part_of, role_of, week_ordinals
 from lagwave.data.reading import Reading
 from lagwave.data.rows import as_written
 from lagwave.data.stamps import Stamps, days_of
@@ -18,7 +18,8 @@ from lagwave.solvers.problem import Ints
 
 ALIKE = 0.02  # spacings this close are one, as those of rounded decimal years are
 UNITS: dict[Role | None, Unit] = {"hour": "hours", "day": "days", "week": "weeks", "month": "months", "year": "years"}
-BEGINS = re.compile(r"start|begin|commenc|week.?of$|anfang|début|inicio", re.IGNORECASE)  # as week_start does
+BEGINS = re.compile(r"start|begin|commenc|week.?of$|w/c|anfang|début|(?<![a-z])ini", re.IGNORECASE)
+MONDAY = 4  # 5 January 1970 was one
 
 Window = tuple[float, float]
 
@@ -53,12 +54,20 @@ def commonest_spacing(values: Floats, otherwise: float) -> float:
     return float(f"{steps[first : ends[first]].mean():.11g}")
 
 
-def as_months(stamps: Stamps) -> Stamps:
+def as_days(stamps: Stamps) -> Stamps:
+    """Reports that come once a day, at about one hour, stand for their days."""
+    if stamps.own != "days" or np.ptp(stamps.values % 1) > 0.25:
+        return stamps
+    days = np.floor(stamps.values)
+    return stamps._replace(values=days) if len(np.unique(days)) == len(np.unique(stamps.values)) else stamps
+
+
+def as_months(stamps: Stamps, dated: str | None) -> Stamps:
     """Dates that are each the first of a month, or each its last, stand for those months."""
     for shift in (0, 1) if stamps.own == "days" and len(np.unique(stamps.values)) > 2 else ():
         months = from_days(stamps.values + shift, "months")
         if (months == months.round()).all() and commonest_spacing(months, 0) == 1:
-            return stamps._replace(values=months - shift, own="months")
+            return stamps._replace(values=months - (shift or dated == "end"), own="months")
     return stamps
 
 
@@ -134,13 +143,19 @@ def plain_times(stamps: Stamps, role: Role | None, first: Cell, reading: Reading
     return times * factor
 
 
-def calendar_of(stamps: Stamps, reading: Reading, start: float, pace: Pace, kinds: set[str], heading: str) -> Calendar:
+def are_beginnings(stamps: Stamps, reading: Reading, heading: str) -> bool:
+    """Whether the rows' times begin the intervals of their counts. Mondays under the heading week do."""
+    if reading.dated or stamps.own != "days" or commonest_spacing(stamps.values, 1.0) <= 1:
+        return reading.dated == "start"
+    return bool(BEGINS.search(heading) or (role_of(heading) == "week" and (stamps.values % 7 == MONDAY).all()))
+
+
+def calendar_of(stamps: Stamps, reading: Reading, start: float, pace: Pace, kinds: set[str], begins: bool) -> Calendar:
     """`kinds` are those of the columns' measures. A count belongs to the end of its week or month."""
     own, unit = stamps.own or "days", unit_of(stamps, reading)
-    lead = float(own != "days")
-    if own == "days" and BEGINS.search(heading):
+    lead = float(own != "days" and kinds != {"value"})
+    if own == "days" and begins:
         lead = pace.step if pace.interval is None else pace.interval * DAYS[unit]
-    lead *= bool(kinds & {"new", "total"})
     calendar = Calendar(stamps.form, own, unit, stamps.values.min() + lead, start, stamps.has_dates, lead)
     if reading.start_date and not stamps.has_dates:
         raise bad_cell(f"the {own} have no dates to go with this. Add a column for the year.", "start_date")

@@ -149,6 +149,8 @@ def _with_gaps(column: Any) -> Any:
 
 def _csv(frame: Any) -> str:
     """The index is a column too, unless it only counts the rows."""
+    if frame.index.dtype.kind == "m":  # lengths of time, which count in days as dates do
+        frame = frame.set_axis(frame.index / np.timedelta64(1, "D"))
     headings, index = [frame.name] if frame.ndim == 1 else frame.columns, frame.index
     if any(name is not None and name not in headings for name in index.names):
         return str(frame.to_csv())

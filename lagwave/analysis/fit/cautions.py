@@ -85,6 +85,11 @@ def rough(names: Iterable[str]) -> Iterator[Document]:
     yield from _about("rough_interval", dict.fromkeys(names), detail)
 
 
+def unfinished(names: Iterable[str], end: float) -> Iterator[Document]:
+    detail = f"The peak of {{}} may come after t = {end:.10g}, where the run ends. Raise time.end to find it."
+    yield from _about("late_peak", names, detail)
+
+
 def about_residuals(misfit: Misfit, best: Best, inference: Inference) -> Iterator[Document]:
     loss = misfit.loss
     if len(barred := np.flatnonzero((best.means <= LEAST_MEAN) & (loss.observed > 0) & loss.is_of_counts)):

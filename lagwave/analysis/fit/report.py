@@ -133,11 +133,15 @@ class Report:
         self._later += (
             one for one in findings["warnings"] if one["code"] not in ("inconsistent_method", "negative_state")
         )
-        gauge = Gauge(misfit.run, misfit.unknowns, Readings.joined([]), metrics)
+        peaks = [replace(metric, kind="peak_time") for metric in metrics if metric.kind in ("peak", "peak_time")]
+        gauge = Gauge(misfit.run, misfit.unknowns, Readings.joined([]), [*metrics, *peaks])
         values = gauge.values(self._integrator, x, 1)
         halves = self._inference.halves(gauge.slopes(self._integrator, x, values, 1)[0])
-        wide = []
-        for at, (metric, value, half) in enumerate(zip(metrics, values[0].tolist(), halves.tolist(), strict=True)):
+        latest, wide = (values[0] + halves)[len(metrics) :] + 1e-6 * curves.span, []
+        self._later += cautions.unfinished(
+            [one.text for one, t in zip(peaks, latest, strict=True) if t >= curves.end], curves.end
+        )
+        for at, (metric, value, half) in enumerate(zip(metrics, values[0].tolist(), halves.tolist(), strict=False)):
             least = min(value, 0.0) if misfit.is_positive(metric) else -np.inf
             linear, index = np.maximum([value - half, value + half], least), len(x[0]) + misfit.loss.sizes + at
             size = curves.span if metric.kind == "peak_time" else abs(value)

@@ -36,7 +36,8 @@ def screened(data: Observations, weights: Floats, loss: LossName, system: System
             text, row, column = described(counted)
             message = (
                 f"{text}, which are counted from t = {data.since[row, column]:.10g}, before the model starts at "
-                f"{system.start:.10g}. Start it an interval earlier, with time.start or data.start_date; or {OMIT}"
+                f"{system.start:.10g}. Start it an interval earlier, with time.start or data.start_date; or if a "
+                f'file\'s times begin their intervals, set "dated": "start" in its data; or {OMIT}'
             )
             raise invalid("out_of_range", DATA, message)
         ignored.append(f"{described(early)[0]}, from before the start")

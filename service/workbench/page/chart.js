@@ -39,7 +39,7 @@ function drawPanel(node, panel) {
   };
   return Plotly.react(
     node,
-    marks.toSorted((first, second) => (second.type === "band") - (first.type === "band")).flatMap((mark) => TRACES[mark.type](mark, panel)),
+    marks.flatMap((mark) => TRACES[mark.type](mark, panel)),
     layout,
     CONFIG,
   );
@@ -97,10 +97,10 @@ const TRACES = {
     }),
   ],
   band: (mark) => [
-    scatter({ ...mark, y: mark.low }, { mode: "lines", line: { width: 0, color: mark.colour } }),
+    scatter({ ...mark, y: mark.low }, { mode: "lines", zorder: -1, line: { width: 0, color: mark.colour } }),
     scatter(
       { ...mark, y: mark.high },
-      { mode: "lines", line: { width: 0, color: mark.colour }, fill: "tonexty", fillcolor: `${mark.colour}48` },
+      { mode: "lines", zorder: -1, line: { width: 0, color: mark.colour }, fill: "tonexty", fillcolor: `${mark.colour}48` },
     ),
   ],
   bars: (mark, panel) => {

@@ -30,6 +30,7 @@ export function observations(given = {}, subject) {
     calendar: choice("Times are", [FROM_THE_DATA, "numbers", "dates", "weeks", "iso-weeks", "mmwr-weeks", "months"], settings.calendar),
     unit: choice("Unit of t", [FROM_THE_DATA, "hours", "days", "weeks", "months", "years"], settings.unit),
     interval: number("Interval of a count", settings.interval, "spacing"),
+    dated: choice("A count is dated by its", [FROM_THE_DATA, "start", "end"], settings.dated),
     decimal: choice("Decimal mark", [FROM_THE_DATA, [".", "point"], [",", "comma"]], settings.decimal),
     date_order: choice("Date order", [FROM_THE_DATA, "dmy", "mdy", "ymd"], settings.date_order),
     start_date: text("Start date", settings.start_date, "2020-01-31"),

@@ -48,6 +48,11 @@ def test_times_pass_new_year_in_their_own_unit(heading, texts, first, is_reverse
     )
 
 
+def test_a_row_of_totals_is_no_week():
+    data = read(csv=column("year,week", "2020,5.2E+01|2020,53|2021,1|Total,106"))
+    assert (data.times.tolist(), data.ignored) == ([0, 1, 2], ["line 5, 'Total'"])
+
+
 def test_a_year_stands_for_the_empty_cells_under_it():
     assert read(csv=column("Year,Week", "2020,52|,53|2021,1|,3")).times.tolist() == [0, 1, 2, 4]
 
@@ -71,6 +76,13 @@ def test_iso_weeks_are_pythons_for_thirty_years():
         ("week,n\n2020-W10,1\n2020-W11,2", {"start_date": "2020-02-17"}, [2, 3], [3, 4]),
         ("month,n\n2020-01,1\n2020-02,2\n2020-03,3", {"unit": "days"}, [0, 31, 60], [31, 60, 91]),
         ("date,n\n2020-01-31,1\n2020-02-29,2\n2020-03-31,3", {}, [0, 31, 60], [31, 60, 91]),
+        ("Week,n\n2020-03-02,1\n2020-03-09,2", {"start_date": "2020-03-02"}, [0, 7], [7, 14]),
+        ("date,n\n2020-03-01,1\n2020-03-08,2", {"start_date": "2020-03-01", "dated": "start"}, [0, 7], [7, 14]),
+        ("t,n\n2020-03-02/2020-03-08,1\n2020-03-09/2020-03-15,2", {"start_date": "2020-03-01"}, [0, 7], [7, 14]),
+        ("date,n\n2020-03-01T18:00,1\n2020-03-02T17:00,2", {"start_date": "2020-02-29"}, [0, 1], [1, 2]),
+        ("date,n\n2020-03-29 00:00+01:00,1\n2020-03-30 00:00+02:00,2", {"start_date": "2020-03-28"}, [0, 1], [1, 2]),
+        ("date,n\n2020-02-01,1\n2020-03-01,2\n2020-04-01,3", {"dated": "end"}, [0, 31, 60], [31, 60, 91]),
+        ("t,n\n0,1\n7,2", {"dated": "start"}, [0, 7], [7, 14]),
         ("t,n\n7,1\n14,2\n21,3", {"from": 10}, [7, 14], [14, 21]),
         (
             "week,n\n2020-W10,1\n2020-W11,2\n2020-W12,2\n2020-W13,2",
@@ -105,6 +117,26 @@ def test_a_refusal_points_at_its_field(csv, settings, field):
 def test_weeks_that_may_have_been_sorted_by_number_are_doubted():
     csv = column("week", "|".join(map(str, [*range(1, 11), *range(43, 53)])))
     assert "doubtful_input" in warning_codes(solve(SIR, analysis=fit_of([], data={"csv": csv}, starts=1)))
+
+
+def test_hours_pass_as_they_do_across_summer_time():
+    csv = "date,I\n2020-03-29 01:00+01:00,1\n2020-03-29 04:00+02:00,2"
+    assert read(csv=csv, unit="hours", start_date="2020-03-29").times == pytest.approx([1, 3])
+
+
+@pytest.mark.parametrize(
+    ("csv", "words"),
+    [
+        ("t,n\n" + "".join(f"{t},{'' if t % 7 else 50}\n" for t in range(1, 36)), "a count only every 7"),
+        ("t,n\n" + "".join(f"{t},{0 if t % 7 else 50}\n" for t in range(1, 36)), "in batches"),
+        ("t,n\n1,2\n2,3\n3,3\n6,9\n7,1", "unevenly"),
+        ("t,n\n1,-\n2,3\n3,1", "'-' on line 2"),
+        ("year,week,n\n2022,51,1\n2022,52,2\n2022,1,3\n2022,2,4", "On line 4"),
+    ],
+    ids=["weekly among empty days", "weekly among zeros", "working days", "a dash", "the season's year"],
+)
+def test_counts_that_may_mean_something_else_are_doubted(csv, words):
+    assert any(code == "doubtful_input" and words in detail for code, detail in read(csv=csv, **NEW).doubts)
 
 
 def test_the_result_has_the_dates():

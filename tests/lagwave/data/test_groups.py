@@ -39,10 +39,31 @@ def test_groups_are_picked_or_added_up(settings, first):
     assert (rows(csv=LONG, **settings), read(csv=LONG, **settings).doubts) == ([[0, first], [1, 2 * first]], [])
 
 
+@pytest.mark.parametrize(("whole", "extra"), [("Deutschland", 0), ("Total", 7)])
+def test_a_total_is_not_added_to_its_parts(whole, extra):
+    lines = (f"{t},A,{10 * t}\n{t},B,{20 + t}\n{t},{whole},{11 * t + 20 + extra}" for t in range(1, 6))
+    csv = "\n".join(["t,region,I", *lines])
+    with pytest.raises(InvalidInput, match=f"'{whole}' under 'region'"):
+        read(csv=csv, sum=True)
+    assert rows(csv=csv, sum=True, where={"region": ["A", "B"]})[0] == [1, 31]
+
+
+def test_a_sum_of_different_things_is_doubted():
+    ((_, detail),) = read(csv="t,indicator,I\n1,cases,9\n1,deaths,1\n2,cases,7\n2,deaths,2", sum=True).doubts
+    assert "'cases', 'deaths'" in detail
+
+
 def test_pooled_groups_are_named_and_repeats_are_not():
     ((code, detail),) = read(csv=LONG).doubts
     assert (code, '"where": {"region": "North"}' in detail) == ("pooled_groups", True)
     assert read(csv="t,I,note\n1,2,\n1,3,\n2,4,\n2,5,").doubts == []
+
+
+@pytest.mark.parametrize(("stray", "named"), [("North.", 1), ("<b>North</b>", 1), ("Nort", 1), ("South", 0)])
+def test_a_few_rows_that_spell_the_group_otherwise_are_named(stray, named):
+    lines = [f"{t},{region},1" for t in range(1, 5) for region in ("North", "North East")]
+    doubts = read(csv="\n".join(["t,region,I", f"0,{stray},1", *lines]), where={"region": "North"}).doubts
+    assert [(stray in detail, "East" in detail) for _, detail in doubts] == [(True, False)] * named
 
 
 def test_a_misspelt_group_gets_the_nearest():

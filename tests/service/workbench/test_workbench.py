@@ -7,6 +7,8 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.harness import DEADLINE, Service, environment, wait_for
+from tests.observed import weekly_rows, workbook
+from tests.outbreaks import SIR, TRUTH
 from tests.scenarios import EVERY_KIND, solve
 from tests.service.test_proxy import behind_nginx
 
@@ -215,6 +217,36 @@ def test_a_fit_takes_a_file_and_users_text_stays_text(page):
     assert traces(page, "#analysis")[1]["y"] == [115.5, 180, 84]
     expect(page.locator("#analysis .report .warning").first).to_contain_text("<img src=x")
     expect(page.locator("main img")).to_have_count(0)
+
+
+def test_a_fit_asks_what_a_workbooks_column_counts(page, service):
+    weekly = service.run({"model": SIR, "time": {"end": 1}})
+    page.goto(f"{service.url}/?#run={weekly['id']}")
+    expect(page.locator("#text")).to_have_value(re.compile("beta"))
+    page.locator("#kind").select_option("fit")
+    options, book = page.locator("#options"), workbook(Notes=[["none"]], Weeks=weekly_rows())
+    page.get_by_label("Or a file").set_input_files({"name": "d.xlsx", "mimeType": "application/zip", "buffer": book})
+    options.get_by_label("Sheet").fill("Weeks")
+    for name in TRUTH:
+        options.get_by_label(name, exact=True).check()
+        options.get_by_label(f"{name}, high").fill("2")
+    run(page)
+    expect(page.locator("#analysis [role=alert]")).to_contain_text("answer “What does the column count?”")
+    options.get_by_label("What does the column count?").select_option("new")
+    for label, value in {"Its heading": "cases", "Only rows where": "region = North", "Rows to forecast": "2"}.items():
+        options.get_by_label(label).fill(value)
+    options.get_by_label("Unit of t").select_option("days")
+    run(page)
+    for _ in ("as it was typed", "as the run brings it back"):
+        expect(page.get_by_label("Estimates")).to_contain_text(re.compile(r"beta0\.5.*gamma0\.25"))
+        expect(page.get_by_label("Forecast", exact=True)).to_contain_text("2021-02-15")
+        expect(page.locator("#analysis .xtick text").first).to_have_text(re.compile(r"202\d-\d\d"))
+        page.reload()
+        expect(options.get_by_label("Its heading")).to_have_value("cases")
+        with page.expect_response(
+            lambda reply: reply.request.method == "POST" and "workbook" in reply.request.post_data
+        ):
+            run(page)
 
 
 def test_progress_and_cancel(page):

@@ -158,6 +158,12 @@ def test_poor_fit_finds_a_second_wave_in_the_noise():
     assert sum("poor_fit" in warning_codes(result) for result in results) >= 9
 
 
+@pytest.mark.parametrize(("time", "late"), [({}, [["peak(I)"]]), ({"end": 100}, [])])
+def test_a_peak_that_has_not_come_is_named(time, late):
+    result = solve(SIR, time=time, analysis=fit_of(COUNTS[:30], estimate={"beta": [0.1, 1]}, metrics=["peak(I)", "R0"]))
+    assert [warning["parameters"] for warning in result["warnings"] if warning["code"] == "late_peak"] == late
+
+
 def test_a_forecast_needs_room():
     (mistake,) = mistakes_in(SIR, time={"end": 72}, analysis=fit_of(COUNTS, forecast=5))
     assert (mistake.pointer, "t = 75" in mistake.detail) == ("/time/end", True)
