@@ -33,7 +33,7 @@ def in_whole_units(stamps: Stamps, window: Window, reading: Reading) -> tuple[St
 
 
 def counts(stamps: Stamps, step: float, window: Window, start: float) -> tuple[Stamps, Floats, int]:
-    """The last day, week or month of each interval, its cases, and those of a last one that is not over.
+    """The last day, week or month of each interval, its cases, and how many lie in one that is not whole.
 
     The intervals fill the window, or else run from the first case to the last.
     """
@@ -48,6 +48,6 @@ def counts(stamps: Stamps, step: float, window: Window, start: float) -> tuple[S
     if not whole:
         raise bad_cell("the cases do not fill one interval. Shorten it, or set until.", "interval")
     places = np.ceil((values - before) / step - SLACK).astype(np.int64) - 1
-    found = np.bincount(places, minlength=whole).astype(float)
+    found = np.bincount(places[places >= 0], minlength=whole)[:whole].astype(float)
     ends = stamps._replace(values=before + step * np.arange(1, whole + 1), labels=())
-    return ends, found[:whole], int(found[whole:].sum())
+    return ends, found, len(places) - int(found.sum())

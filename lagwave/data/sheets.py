@@ -99,7 +99,7 @@ class _Sheet:
         stamps, step, ends = in_whole_units(stamps._replace(values=stamps.values[kept]), ends, self._reading)
         stamps, cases, left = counts(stamps, step, ends, self._start)
         if left:
-            self._ignored.append(f"the last {left:,} of the cases, since their interval ends after the list or until")
+            self._ignored.append(f"{left:,} of the cases, whose interval is cut short by the list's end, from or until")
         times, pace = self._timed(stamps, step)
         times, cases = times[inside := within(times, times_between)], cases[inside]
         place = lambda row: f"the interval up to t = {times[row]:.10g}"  # noqa: E731

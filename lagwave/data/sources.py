@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any
 
@@ -16,7 +17,7 @@ from lagwave.data.reading import CsvData, Reading, WorkbookData
 from lagwave.data.sheets import read_columns
 from lagwave.data.workbooks import chosen_sheet, sheets_of
 from lagwave.fields import Number
-from lagwave.mistakes import InvalidInput, Path, Source, invalid
+from lagwave.mistakes import InvalidInput, Mistake, Path, Source, invalid
 from lagwave.model.model import Model
 from lagwave.model.system import System
 
@@ -39,6 +40,12 @@ Data = Annotated[
     | Annotated[dict[str, ColumnOrSetting], Tag("<columns>")],
     Discriminator(_form),
 ]
+
+
+def _in_the_workbook(mistake: Mistake) -> Mistake:
+    if mistake.path != (*DATA, "csv"):
+        return mistake
+    return replace(mistake, path=(*DATA, "workbook"), detail=mistake.detail.replace("data.csv", "data.workbook", 1))
 
 
 class DataSource:
@@ -79,6 +86,8 @@ class DataSource:
             form = f'"columns": {{"{re.sub(r"[{}]", "", error.heading[:100])}": "{{}}"}}'
             message = f"{error.cause} {question(system, form)}"
             raise self._heading_error or invalid("invalid_value", (*DATA, "columns"), message) from None
+        except InvalidInput as error:
+            raise error if isinstance(data, CsvData) else InvalidInput(*map(_in_the_workbook, error.mistakes)) from None
 
     def _given(self) -> Iterator[tuple[str, Path]]:
         data = self._data

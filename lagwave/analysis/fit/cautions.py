@@ -86,7 +86,7 @@ def rough(names: Iterable[str]) -> Iterator[Document]:
 
 
 def unfinished(names: Iterable[str], end: float) -> Iterator[Document]:
-    detail = f"The peak of {{}} may come after t = {end:.10g}, where the run ends. Raise time.end to find it."
+    detail = f"For {{}}, the peak may come after t = {end:.10g}, where the run ends. Raise time.end to find it."
     yield from _about("late_peak", names, detail)
 
 

@@ -39,11 +39,15 @@ function drawPanel(node, panel) {
   };
   return Plotly.react(
     node,
-    marks.flatMap((mark) => TRACES[mark.type](mark, panel)),
+    marks.flatMap((mark) => TRACES[mark.type](mark, panel).map((trace) => raised(trace, mark, marks))),
     layout,
     CONFIG,
   );
 }
+
+/** Curves and points lie over bands, in whichever order they come. */
+const raised = (trace, mark, marks) =>
+  mark.type !== "band" && marks.at(-1).type === "band" ? { ...trace, zorder: 1 } : trace;
 
 function axis({ label, log, categories, ticks }) {
   const scale = categories.length
@@ -97,10 +101,10 @@ const TRACES = {
     }),
   ],
   band: (mark) => [
-    scatter({ ...mark, y: mark.low }, { mode: "lines", zorder: -1, line: { width: 0, color: mark.colour } }),
+    scatter({ ...mark, y: mark.low }, { mode: "lines", line: { width: 0, color: mark.colour } }),
     scatter(
       { ...mark, y: mark.high },
-      { mode: "lines", zorder: -1, line: { width: 0, color: mark.colour }, fill: "tonexty", fillcolor: `${mark.colour}48` },
+      { mode: "lines", line: { width: 0, color: mark.colour }, fill: "tonexty", fillcolor: `${mark.colour}48` },
     ),
   ],
   bars: (mark, panel) => {

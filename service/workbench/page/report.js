@@ -11,6 +11,7 @@ const TIPS = [
   [/R0 needs new_infections/, "Here, add a line for each to the equations, as in: new_infections I = beta*S*I"],
   [/"columns"|data\.columns/, "Here, answer “What does the column count?” above."],
   [/"where"/, "Here, those are the fields “Only rows where” and “Add up the rows of each time”."],
+  [/Raise time\.end to find it/, "Here, raise “Rows to forecast”."],
   [/"omit_impossible"/, "Here, tick “Leave out impossible rows”."],
   [/^analysis\.(estimate|ranges): this is empty/, "Tick at least one name."],
 ];

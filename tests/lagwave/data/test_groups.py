@@ -96,6 +96,7 @@ def test_rows_of_one_name_under_dates_are_pooled_groups():
         ({}, [[1, 1], [2, 0], [3, 0], [4, 2], [5, 1]]),
         ({"interval": 2}, [[2, 1], [4, 2]]),
         ({"where": {"sex": "m"}, "from": "2020-02-29", "until": "2020-03-05", "interval": 3}, [[3, 1], [6, 1]]),
+        ({"unit": "months", "from": "2020-03-03", "until": "2020-04-30"}, [[1, 0]]),
         ({"unit": "weeks", "until": "2020-03-14"}, [[1, 4], [2, 0]]),
     ],
 )
@@ -105,4 +106,4 @@ def test_a_list_of_cases_is_counted(settings, expected):
 
 def test_cases_that_are_not_counted_are_named():
     undated, last = read(csv=CASE_LIST, count=CASES, interval=2).ignored
-    assert (undated.startswith("1 of the rows"), last.startswith("the last 1 of the cases")) == (True, True)
+    assert (undated.startswith("1 of the rows"), last.startswith("1 of the cases")) == (True, True)

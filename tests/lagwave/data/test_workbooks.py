@@ -37,7 +37,7 @@ def test_of_two_sheets_one_must_be_named():
 
 
 def test_a_bad_cell_is_named_by_its_row():
-    assert "'few' on line 6" in refusal(workbook(Data=[*TABLE, [date(2020, 3, 2), "few"]])).detail
+    assert "data.workbook: 'few' on line 6" in refusal(workbook(Data=[*TABLE, [date(2020, 3, 2), "few"]])).detail
 
 
 @pytest.mark.parametrize(
