@@ -20,9 +20,10 @@ def in_whole_units(stamps: Stamps, window: Window, reading: Reading) -> tuple[St
         return stamps, reading.interval or 1.0, window
     unit = unit_of(stamps, reading)
     if stamps.own == "days" and unit in ("months", "years"):
+        last_day = np.floor(window[1] if window[1] < np.inf else stamps.values.max())
+        first = float(from_days(np.array(window[0]), "months")) if window[0] > -np.inf else -np.inf
+        window = first, float(np.floor(from_days(last_day + 1, "months"))) - 1
         stamps = stamps._replace(values=from_days(stamps.values, "months"), own="months")
-        first, last = (float(from_days(np.array(end), "months")) if np.isfinite(end) else end for end in window)
-        window = first, last
     own = stamps.own or "days"
     step = (reading.interval or 1.0) * DAYS[unit] / DAYS[own]
     if reading.interval is None and step < 1:
@@ -43,7 +44,8 @@ def counts(stamps: Stamps, step: float, window: Window, start: float) -> tuple[S
         before = start + step * (np.ceil((first - start) / step - SLACK) - 1)
     else:
         before = values.min() - np.floor(values.min() - first + SLACK) - 1
-    whole = int(min((last - before) / step + SLACK, 1e18))
+        last = before + np.floor(last - before + 1e-9)  # until ends a moment before the next day, week or month
+    whole = max(int(min((last - before) / step + SLACK, 1e18)), 0)
     check_limit(whole, limits.OBSERVATIONS, "intervals", DATA, "Raise interval, or set from and until.")
     if not whole:
         raise bad_cell("the cases do not fill one interval. Shorten it, or set until.", "interval")

@@ -97,6 +97,8 @@ def test_rows_of_one_name_under_dates_are_pooled_groups():
         ({"interval": 2}, [[2, 1], [4, 2]]),
         ({"where": {"sex": "m"}, "from": "2020-02-29", "until": "2020-03-05", "interval": 3}, [[3, 1], [6, 1]]),
         ({"unit": "months", "from": "2020-03-03", "until": "2020-04-30"}, [[1, 0]]),
+        ({"unit": "months", "until": "2020-04-29"}, [[1, 4]]),
+        ({"interval": 14, "until": "2020-03-27"}, [[14, 4]]),
         ({"unit": "weeks", "until": "2020-03-14"}, [[1, 4], [2, 0]]),
     ],
 )
