@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -40,13 +39,14 @@ def _scipy(method: str, rtol: float, starts: int) -> Floats:
 
 
 def _fastest_peer(optimum: Floats, starts: int) -> tuple[str, Callable[[], object]]:
-    """Of the methods and tolerances that reach the optimum."""
-    peers = {
-        f"SciPy's {method}, rtol {rtol:g}": partial(_scipy, method, rtol, starts)
-        for method, rtol in product(("L-BFGS-B", "SLSQP", "Nelder-Mead"), (1e-4, 1e-6, 1e-8, 1e-10))
-    }
-    reaching = {name: peer for name, peer in peers.items() if np.allclose(peer(), optimum, rtol=SAME, atol=0)}
-    return min(reaching.items(), key=lambda pair: timed(pair[1]))
+    """Each method has the loosest tolerance at which it reaches the optimum."""
+    peers = {}
+    for method in ("L-BFGS-B", "SLSQP", "Nelder-Mead"):
+        for rtol in (1e-4, 1e-6, 1e-8, 1e-10):
+            if np.allclose(_scipy(method, rtol, starts), optimum, rtol=SAME, atol=0):
+                peers[f"SciPy's {method}, rtol {rtol:g}"] = partial(_scipy, method, rtol, starts)
+                break
+    return min(peers.items(), key=lambda pair: timed(pair[1]))
 
 
 def report() -> None:
