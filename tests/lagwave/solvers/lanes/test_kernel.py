@@ -50,6 +50,15 @@ VARIED_SCENARIOS += [
     {"model": "saq", "analysis": sweep({"alpha": [0.2, 1, 0.9]}, ["final(A)", "peak(Q)"])},
     {"model": "saq", "time": {"points": 4}, "solver": {"method": "generalized-euler", "h": 3}},
 ]
+COUNTS = {"t": [1, 2, 3, 5], "new(k*y)": [0.39, 0.24, 0.14, 0.05]}
+VARIED_SCENARIOS += [
+    {
+        "model": scalar("-k*y", parameters={"k": 1}),
+        "solver": {"method": method},
+        "analysis": {"kind": "fit", "data": COUNTS, "estimate": {"k": [0.1, 0.3]}, "starts": 3},
+    }
+    for method in ("runge-kutta", "radau")
+]
 
 
 @pytest.mark.parametrize(("owner", "name"), [(RungeKutta, "kernel"), (method, "collocate_batch")])
