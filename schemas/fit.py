@@ -29,14 +29,14 @@ class FitBand(Reply):
     prediction_high: list[float | None] | None = None
 
 
-class ForecastSeries(FitBand):
+class ForecastBand(FitBand):
     value: list[float | None]
 
 
 class Forecast(Reply):
     t: list[float]
     dates: list[str] | None = None
-    series: dict[str, ForecastSeries]
+    series: dict[str, ForecastBand]
 
 
 class DataCalendar(Reply):

@@ -34,10 +34,11 @@ ColumnOrSetting = Annotated[
     Annotated[Column, Tag("<list>")] | Annotated[Number, Tag("<number>")],
     Discriminator(lambda value: "<number>" if isinstance(value, int | float) else "<list>"),
 ]
+# Generated clients name the forms by their places, so a new one goes last.
 Data = Annotated[
     Annotated[CsvData, Tag("<csv>")]
-    | Annotated[WorkbookData, Tag("<workbook>")]
-    | Annotated[dict[str, ColumnOrSetting], Tag("<columns>")],
+    | Annotated[dict[str, ColumnOrSetting], Tag("<columns>")]
+    | Annotated[WorkbookData, Tag("<workbook>")],
     Discriminator(_form),
 ]
 
