@@ -16,6 +16,7 @@ Form = Literal["numbers", "dates", "weeks", "iso-weeks", "mmwr-weeks", "months"]
 DAYS: dict[str, float] = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 EPOCH = date(1970, 1, 1)
 EARLIEST, LATEST = (date.min - EPOCH).days, (date.max - EPOCH).days
+MINUTES = 1440  # of a day
 DIGITS = 10  # of a time: past these, the difference of two ordinals holds only rounding
 
 
@@ -69,8 +70,8 @@ class Calendar(NamedTuple):
         days = to_days(self.ordinals(times) - self.lead * of_rows, self.own)
         if not (self.has_dates and ((days >= EARLIEST) & (days <= LATEST)).all()):
             return None
-        minutes = (days * 1440).round().astype(np.int64)
-        written = np.datetime_as_string(minutes.astype("datetime64[m]"), "m" if (minutes % 1440).any() else "D")
+        minutes = (days * MINUTES).round().astype(np.int64)
+        written = np.datetime_as_string(minutes.astype("datetime64[m]"), "m" if (minutes % MINUTES).any() else "D")
         return list(written.tolist())
 
     @property

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 import unicodedata
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from typing import Any, NamedTuple
@@ -79,7 +79,7 @@ def is_a_summary(text: str) -> bool:
 
 def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any], doubts: list[str]) -> Iterator[Row]:
     """Those that have one of the values of `where` under each of its headings. Each value must be somewhere."""
-    wanted, seen, counts = {}, dict[int, dict[str, str]](), Counter[tuple[int, str]]()
+    wanted, seen, counts = {}, dict[int, dict[str, str]](), defaultdict[int, Counter[str]](Counter)
     for heading, values in where.items():
         column = column_of(heading, headings, ("where", heading))
         written = map(as_written, values if isinstance(values, list) else [values])
@@ -91,12 +91,12 @@ def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any
             if (plain := seen[column].get(text := row.text(column))) is None:
                 plain = seen[column][text] = _comparable(text)
             matches &= plain in values
-            counts[column, plain] += 1
+            counts[column][plain] += 1
         if matches:
             is_found = True
             yield row
     for column, (heading, values) in wanted.items() if counts else ():
-        doubts += _misspellings(values, {text: counts[column, plain] for text, plain in seen[column].items()})
+        doubts += _misspellings(values, seen[column], counts[column])
         for missing in sorted(values.keys() - set(seen[column].values())):
             known = list(seen[column])
             message = f"no row has {quoted(values[missing])} there. Its values are {listed(map(quoted, known))}."
@@ -106,12 +106,15 @@ def picked(rows: Iterable[Row], headings: Sequence[str], where: Mapping[str, Any
         raise bad_cell("no row has all of these values at once.", "where")
 
 
-def _misspellings(wanted: Mapping[str, str], counts: Mapping[str, int]) -> Iterator[str]:
-    """A value that is much like a wanted one, and rare beside it. Another group would have about as many rows."""
-    others = {text: plain for text in list(counts)[:MOST_VALUES] if (plain := _comparable(text)) not in wanted}
+def _misspellings(wanted: Mapping[str, str], seen: Mapping[str, str], counts: Counter[str]) -> Iterator[str]:
+    """A value that is much like a wanted one, and rare beside it. Another group would have about as many rows.
+
+    `seen` has each text's comparable form, by which the rows are counted.
+    """
+    others = {text: plain for text, plain in list(seen.items())[:MOST_VALUES] if plain not in wanted}
     for value, written in list(wanted.items())[:20]:
-        own, letters = sum(counts[text] for text in counts if _comparable(text) == value), re.sub(r"\W", "", value)
-        rare = {text: re.sub(r"\W", "", plain) for text, plain in others.items() if 3 * counts[text] <= own}
+        letters = re.sub(r"\W", "", value)
+        rare = {text: re.sub(r"\W", "", plain) for text, plain in others.items() if 3 * counts[plain] <= counts[value]}
         alike = [
             text for text, bare in rare.items() if letters in bare or get_close_matches(letters, [bare[:100]], 1, 0.8)
         ]

@@ -8,7 +8,7 @@ import numpy as np
 from lagwave.data.cells import DASHES, DATA, bad_cell, decimal_mark, number
 from lagwave.data.clocks import clock_of, is_a_time
 from lagwave.data.counting import counts, in_whole_units
-from lagwave.data.headers import bare, is_calendar
+from lagwave.data.headers import is_calendar
 from lagwave.data.measures import measure_of
 from lagwave.data.observations import Columns
 from lagwave.data.pooling import about_groups, grouping, sums
@@ -70,8 +70,10 @@ class _Sheet:
         stamps, decimal = self._stamps(["\t".join(map(row.text, grouped)) for row in rows] if grouped else None)
         ends, times_between = windows(stamps, reading)
         kept = within(stamps.values, ends)
-        if self._kinds - {"value"} or reading.unit in ("months", "years"):
-            stamps = as_months(as_days(stamps) if self._kinds - {"value"} else stamps, reading.dated)
+        if self._kinds != {"value"}:
+            stamps = as_months(as_days(stamps), reading.dated)
+        elif reading.unit in ("months", "years"):
+            stamps = as_months(stamps, reading.dated)
         times, pace = self._timed(stamps._replace(values=stamps.values[kept]), None)
         kept, times = kept[inside := within(times, times_between)], times[inside]
         values = np.array([[number(rows[row].cell(at), decimal) for at in self._table.measures] for row in kept])
@@ -164,12 +166,6 @@ class _Sheet:
             pace = Pace(None, step or commonest_spacing(stamps.values, 1.0), interval)
             calendar = calendar_of(stamps, reading, self._start, pace, self._kinds, begins)
             return calendar.times(stamps.values + calendar.lead), pace._replace(calendar=calendar)
-        are_years = (
-            bare(self._heading) in ("year", "years") and ((stamps.values >= 1500) & (stamps.values < 2500)).all()
-        )
-        if are_years and not (reading.start_date or self._start):
-            remedy = f'Set time.start, or start_date as "{stamps.values.min():.0f}-01-01".'
-            raise bad_cell(f"{first} is a calendar year, and time starts at 0. {remedy}", "start_date")
-        times = plain_times(stamps, self._clock.role, first, reading, self._start)
+        times = plain_times(stamps, self._clock.role, self._heading, first, reading, self._start)
         pace = Pace(None, commonest_spacing(times, step or np.nan), interval)
         return times + (interval or np.nan_to_num(pace.step)) if begins else times, pace

@@ -15,7 +15,7 @@ from lagwave.data.measures import expressions, question
 from lagwave.data.observations import Columns, from_columns
 from lagwave.data.reading import CsvData, Reading, WorkbookData
 from lagwave.data.sheets import read_columns
-from lagwave.data.workbooks import chosen_sheet, sheets_of
+from lagwave.data.workbooks import read_the_sheet, sheets_of
 from lagwave.fields import Number
 from lagwave.mistakes import InvalidInput, Mistake, Path, Source, invalid
 from lagwave.model.model import Model
@@ -82,7 +82,7 @@ class DataSource:
             return read_columns(text, data, system.series, system.start)
 
         try:
-            return read(chosen_sheet(self._sheets, read))
+            return read_the_sheet(self._sheets, read)
         except NoHeader as error:
             form = f'"columns": {{"{re.sub(r"[{}]", "", error.heading[:100])}": "{{}}"}}'
             message = f"{error.cause} {question(system, form)}"

@@ -8,6 +8,7 @@ import numpy as np
 
 from lagwave.data.calendars import DAYS, Calendar, Unit, day_of, from_days, to_days
 from lagwave.data.cells import COMPACT_DATE, Cell, bad_cell, is_date, is_numeral, moment
+from lagwave.data.headers import bare
 from lagwave.data.labels import Label, Role, label_of, part_of, role_of, week_ordinals
 from lagwave.data.reading import Reading
 from lagwave.data.rows import as_written
@@ -127,7 +128,7 @@ def _days(stamps: Stamps, text: str, label: Label | None) -> Window | None:
     return first - 1e-9, first + length - 1e-6
 
 
-def plain_times(stamps: Stamps, role: Role | None, first: Cell, reading: Reading, start: float) -> Floats:
+def plain_times(stamps: Stamps, role: Role | None, heading: str, first: Cell, reading: Reading, start: float) -> Floats:
     """They are t itself, unless their heading and `unit` name two units, or they are years of the calendar."""
     times, start_date = stamps.values, reading.start_date
     factor = DAYS[UNITS[role]] / DAYS[reading.unit] if reading.unit and role in UNITS else 1.0
@@ -136,6 +137,9 @@ def plain_times(stamps: Stamps, role: Role | None, first: Cell, reading: Reading
             new_year, following = (date(year, 1, 1) for year in (start_date.year, min(start_date.year + 1, 9999)))
             origin = start_date.year + (start_date - new_year).days / max((following - new_year).days, 365)
             return start + (times - origin) * factor
+        if bare(heading) in ("year", "years") and not start:
+            remedy = f'Set time.start, or start_date as "{times.min():.0f}-01-01".'
+            raise bad_cell(f"{first} is a calendar year, and time starts at 0. {remedy}", "start_date")
         if factor != 1:
             raise bad_cell(f"{first} is a calendar year. To count in {reading.unit}, set start_date too.", "start_date")
     elif start_date:

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from lagwave import limits
 from lagwave.data.cells import DATA, bad_cell
+from lagwave.data.observations import Columns
 from lagwave.data.reading import WorkbookData
 from lagwave.data.rows import as_written
 from lagwave.mistakes import InvalidInput, check_limit, invalid, listed, quoted, unknown
@@ -51,15 +52,16 @@ def sheets_of(book: WorkbookData) -> dict[str, str]:
     return texts
 
 
-def chosen_sheet(sheets: dict[str, str], read: Callable[[str], object]) -> str:
-    """The text of the only one that has observations, as `read` shows."""
-    fitting = list(sheets) if len(sheets) == 1 else []
-    for name, text in list(sheets.items())[:MOST_TRIED] if not fitting else ():
+def read_the_sheet(sheets: dict[str, str], read: Callable[[str], Columns]) -> Columns:
+    """The only one that has observations, as `read` shows."""
+    if len(sheets) == 1:
+        return read(*sheets.values())
+    fitting = {}
+    for name, text in list(sheets.items())[:MOST_TRIED]:
         with suppress(InvalidInput):
-            read(text)
-            fitting.append(name)
+            fitting[name] = read(text)
     if len(fitting) == 1 and len(sheets) <= MOST_TRIED:
-        return sheets[fitting[0]]
+        return next(iter(fitting.values()))
     cause = "several sheets could hold the observations" if fitting else "no sheet has a header that names a series"
     raise bad_cell(f"{cause}. Name one of {listed(map(quoted, fitting if len(fitting) > 1 else sheets))}.", "sheet")
 

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from lagwave.data.calendars import EARLIEST, LATEST, Calendar, from_days, to_days
+from lagwave.data.calendars import EARLIEST, LATEST, MINUTES, Calendar, from_days, to_days
 from lagwave.output.chart import Axis, Tick
 
 MOST_TICKS = 4  # whole dates that fit under half a page's width
 STEPS = {"h": (1, 2, 3, 6, 12), "D": (1, 2, 4, 7, 14, 21), "M": (1, 2, 3, 6), "Y": (1, 2, 3, 5, 10, 20, 50, 100, 200)}
-MINUTES = 1440  # of a day
 
 
 def date_axis(calendar: Calendar, first: float, last: float) -> Axis | None:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lagwave.data.calendars import Calendar, Unit, from_days
+from lagwave.data.calendars import MINUTES, Calendar, Unit, from_days
 from lagwave.model.evaluation import Floats
 from lagwave.output.chart import Axis, Band, Mark, Panel, Points, Rule
-from lagwave.output.dates import MINUTES, date_axis
+from lagwave.output.dates import date_axis
 from lagwave.output.opened import OpenedRun, numbers
 from lagwave.output.sketch import COLOURS, MOST_PANELS, Sketch, line, outline, time_axis
 from lagwave.study.plan import Document

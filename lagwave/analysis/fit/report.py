@@ -39,17 +39,10 @@ class Report:
         self, misfit: Misfit, wanted: Wanted, integrator: Integrator, found: Found, traces: Sequence[Document]
     ) -> None:
         """The traces are those of the unknowns, the sizes, the metrics and the bands; or there are none."""
-        self._misfit, self._wanted, self._integrator, self._found, self._best = (
-            misfit,
-            wanted,
-            integrator,
-            found,
-            found.best,
-        )
-        self._inference, self._bounds = (
-            infer(misfit, integrator, found.best),
-            bounds_reached(misfit, integrator, found.best),
-        )
+        self._misfit, self._wanted, self._integrator = misfit, wanted, integrator
+        self._found, self._best = found, found.best
+        self._inference = infer(misfit, integrator, found.best)
+        self._bounds = bounds_reached(misfit, integrator, found.best)
         self._traces, self._named = traces, dict[str, Document]()
         self._later: list[Document] = []  # warnings
         self._errors: Document = {}

@@ -57,8 +57,13 @@ def best_of(misfit: Misfit, integrator: Integrator, summaries: Sequence[Document
         )
         if np.isfinite(loss):
             break
-    rivals = points[losses <= losses[0] * (1 + SAME_LOSS) + 1e-12 * misfit.loss.scale**2, :count]
+    rivals = points[losses <= _as_good_as(losses[0], misfit), :count]
     return Found(Best(x, sizes, means, float(loss), bool(ended or ends[0]["ended"])), points, losses, rivals)
+
+
+def _as_good_as(loss: float, misfit: Misfit) -> float:
+    """The largest loss that counts as the same."""
+    return loss * (1 + SAME_LOSS) + 1e-12 * misfit.loss.scale**2
 
 
 def _no_fit(misfit: Misfit, integrator: Integrator) -> SolveFailed:
@@ -80,7 +85,5 @@ def bounds_reached(misfit: Misfit, integrator: Integrator, best: Best) -> list[s
     if reached.any():
         own, *there = misfit.losses(integrator, np.vstack([x, np.where(np.diag(reached), ends, x)]), best.sizes, 1)
         is_tiny = np.abs(x - ends) <= ON_A_BOUND * np.where(np.abs(misfit.own) > 0, np.abs(misfit.own), np.inf)
-        reached &= ~(np.array(there) > own * (1 + SAME_LOSS) + 1e-12 * misfit.loss.scale**2) & (
-            np.isfinite(there) | is_tiny
-        )
+        reached &= ~(np.array(there) > _as_good_as(own, misfit)) & (np.isfinite(there) | is_tiny)
     return [("lower" if low else "upper") if on else None for low, on in zip(lower, reached, strict=True)]
