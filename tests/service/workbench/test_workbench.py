@@ -223,6 +223,8 @@ def test_a_fit_asks_what_a_workbooks_column_counts(page, service):
     weekly = service.run({"model": SIR, "time": {"end": 1}})
     page.goto(f"{service.url}/?#run={weekly['id']}")
     expect(page.locator("#text")).to_have_value(re.compile("beta"))
+    expect(page.locator("#analysis .report")).to_contain_text(weekly["title"])
+    settled(page)
     page.locator("#kind").select_option("fit")
     options, book = page.locator("#options"), workbook(Notes=[["none"]], Weeks=weekly_rows())
     page.get_by_label("Or a file").set_input_files({"name": "d.xlsx", "mimeType": "application/zip", "buffer": book})
