@@ -1,9 +1,8 @@
-"""Models of the size that people publish, on one core, beside libroadrunner."""
+"""Models of the size that people publish, from their SBML on one core, beside libroadrunner."""
 
 import json
 from collections.abc import Iterator
 from functools import partial
-from itertools import count
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -13,7 +12,9 @@ import roadrunner
 
 from benchmarks import networks
 from benchmarks.tables import best_in_turns, compared, comparison_header, header, row
+from lagwave.model.building import build_system
 from lagwave.model.evaluation import Floats
+from lagwave.model.sbml.reading import imported
 from lagwave.solvers.compiler import machine_code
 from tests.scenarios import solve, sweep
 
@@ -22,22 +23,25 @@ PEER = "libroadrunner"
 PEER_RTOL = 1e-10
 FEW_STATES = 30
 SWEPT = 1000
-_UNSEEN = count()
+EXPECTED_AT = {"end": 100, "points": 101}
 
 
 class Published(NamedTuple):
     name: str
-    scenario: Document
     sbml: str
+    time: Document
     expected: dict[str, Floats] | None = None
+
+    @property
+    def scenario(self) -> Document:
+        return {"model": {"sbml": self.sbml}, "time": self.time}
 
 
 def unseen(scenario: Document) -> Document:
-    """Solves it as a model that this process has not met: one more parameter gets past every cache of a graph."""
-    machine_code.of_text.cache_clear()
-    model = scenario["model"]
-    parameters = {**model.get("parameters", {}), f"unseen{next(_UNSEEN)}": 0}
-    return dict(solve(**{**scenario, "model": {**model, "parameters": parameters}}))
+    """Solves it as a model that this process has not met. Every other cache goes by the system."""
+    for cached in (imported._read, build_system, machine_code.of_text):
+        cached.cache_clear()
+    return dict(solve(**scenario))
 
 
 def _loaded(sbml: str) -> Any:
@@ -48,21 +52,20 @@ def _loaded(sbml: str) -> Any:
 
 
 def _by_peer(model: Published) -> dict[str, Floats]:
-    table = _loaded(model.sbml).simulate(0, model.scenario["time"]["end"], model.scenario["time"]["points"])
+    table = _loaded(model.sbml).simulate(0, model.time["end"], model.time["points"])
     return {name.strip("[]"): np.array(table[name]) for name in table.colnames[1:]}
 
 
 def _in_folder(folder: Path) -> Iterator[Published]:
-    for path in sorted(folder.glob("*/scenario.json")):
+    for path in sorted(folder.glob("*/model.xml")):
         expected = json.loads(path.with_name("expected.json").read_text())
-        sbml = path.with_name("model.xml").read_text()
-        yield Published(path.parent.name, json.loads(path.read_text()), sbml, expected)
+        yield Published(path.parent.name, path.read_text(), EXPECTED_AT, expected)
 
 
 def _made() -> Iterator[Published]:
     for layers in (1, 2, 3, 4, 5, 7, 10, 14, 20, 40, 80):
         network = networks.cascade(layers, seed=layers)
-        yield Published(f"A cascade of {len(network.initial)} states", network.scenario(), network.sbml())
+        yield Published(f"A cascade of {len(network.initial)} states", network.sbml(), network.scenario()["time"])
 
 
 def _distance(model: Published) -> tuple[float, str]:
@@ -75,13 +78,11 @@ def _distance(model: Published) -> tuple[float, str]:
 def simulations(models: list[Published]) -> None:
     turns = (best_in_turns(partial(unseen, model.scenario), partial(_by_peer, model), rounds=3) for model in models)
     ratios = [ours / theirs for ours, theirs in turns]
+    sizes = [len(model.expected or _by_peer(model)) for model in models]
     header(f"{len(models)} models", "Measured")
+    row("Median time from the document to the result", f"{median(ratios):.2g} × {PEER}'s")
     for few, label in ((True, f"below {FEW_STATES} states"), (False, f"from {FEW_STATES} states on")):
-        own = [
-            r
-            for r, m in zip(ratios, models, strict=True)
-            if (len(m.scenario["model"]["equations"]) < FEW_STATES) == few
-        ]
+        own = [ratio for ratio, size in zip(ratios, sizes, strict=True) if (size < FEW_STATES) == few]
         if own:
             row(f"Median time of the {len(own)} {label}", f"{median(own):.2g} × {PEER}'s")
     row(f"The slowest, {models[int(np.argmax(ratios))].name}", f"{max(ratios):.2g} × {PEER}'s")
@@ -110,7 +111,7 @@ def stiff_sweep() -> None:
 
 
 def report(*folders: Path) -> None:
-    """Each folder holds one for each model, with its scenario.json, model.xml and expected.json."""
+    """Each folder holds one for each model, with its model.xml and expected.json."""
     for models in (list(_made()), *(list(_in_folder(folder)) for folder in folders)):
         simulations(models)
     comparison_header()

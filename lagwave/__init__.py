@@ -26,6 +26,7 @@ if TYPE_CHECKING:
         simulate,
         stability,
         sweep,
+        to_sbml,
         uncertainty,
     )
     from lagwave.python.result import Result, ResultWarning
@@ -46,6 +47,7 @@ __all__ = [
     "simulate",
     "stability",
     "sweep",
+    "to_sbml",
     "uncertainty",
 ]
 __version__ = VERSION

@@ -30,6 +30,7 @@ Code = Literal[
     "invalid_lag",
     "circular_definition",
     "not_allowed_here",
+    "unsupported",
 ]
 
 EXCERPT_MARGIN = 40
@@ -42,7 +43,7 @@ class Mistake:
     detail: str
     column: int | None = None
     suggestion: str | None = None
-    line: int | None = None  # in a model that was given as text
+    line: int | None = None  # in a model that was given as text or as SBML
 
     @property
     def message(self) -> str:

@@ -7,10 +7,10 @@ from pydantic import Field
 
 from lagwave.fields import Reply
 from lagwave.model.catalogue import Entry
+from lagwave.model.forms import Given
 from lagwave.model.model import Model
-from lagwave.model.notation.reading import Notation
 from lagwave.model.notation.writing import as_text
-from lagwave.model.text import InlineModel, Parameters
+from lagwave.model.text import About, InlineModel, Parameters
 from lagwave.study.checks.accuracy import ResultWarning
 from lagwave.study.doubted import model_warnings
 
@@ -35,20 +35,22 @@ class ValidModel(Reply):
     places: dict[str, list[int]] = Field(
         description="In a posted text: the characters, from 0, at which a value such as parameters/tau starts and stops"
     )
+    about: About | None = Field(default=None, description="For SBML: its title, its citation, its names and units")
 
     @classmethod
-    def of(cls, model: Model, written: InlineModel, notation: Notation | None) -> "ValidModel":
-        system = model.system
+    def of(cls, model: Model, written: InlineModel, given: Given) -> "ValidModel":
+        system, notation = model.system, given.notation
         return cls(
             states=list(system.own_names),
             definitions=list(system.series.declared[len(system.states) :]),
             parameters=list(system.parameters.declared),
             lags=[lag.term for lag in system.written_lags if not lag.node.equals(0)],
-            warnings=[ResultWarning(**warning) for warning in model_warnings(system)],
+            warnings=[ResultWarning(**warning) for warning in model_warnings(system, given.doubts)],
             values=Values.model_validate(model.numbers()),
             model=written,
             text=notation.text if notation else as_text(written),
             places={"/".join(map(str, path)): list(span) for path, span in notation.places.items()} if notation else {},
+            about=given.about,
         )
 
 

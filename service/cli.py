@@ -16,6 +16,7 @@ COMMANDS = {
     "serve": ("run the API and its workers", "serving", "serve"),
     "worker": ("run workers only, on any machine that reaches Redis", "serving", "serve"),
     "run": ("run one scenario, here or on a service", "run", "run"),
+    "export": ("write a model as SBML", "export", "export"),
     "models": ("list the catalogue", "models", "models"),
     "health": ("check the API or a worker on this host, as a container's health check does", "health", "health"),
 }
@@ -51,7 +52,10 @@ def _parser(asked: str) -> argparse.ArgumentParser:
         from service.commands.serving import add_flags
 
         add_flags(commands[asked], asked)
+    _add_scenario_flags(commands["run"])
     _add_run_flags(commands["run"])
+    _add_scenario_flags(commands["export"])
+    commands["export"].add_argument("--output", "-o", help="a .xml or .sbml file (default: standard output)")
     commands["models"].add_argument("id", nargs="?", help="show this model's equations, and what its names mean")
     _add_url(commands["models"])
     commands["health"].add_argument("part", choices=["api", "worker"])
@@ -63,11 +67,11 @@ def _add_url(command: argparse.ArgumentParser) -> None:
     command.add_argument("--url", default=os.environ.get("LAGWAVE_URL"), help=purpose)
 
 
-def _add_run_flags(command: argparse.ArgumentParser) -> None:
+def _add_scenario_flags(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
         "file",
-        help="the scenario, in JSON or YAML; a text of equations; - for standard input; or the id of a catalogue model",
+        help="the scenario, in JSON or YAML; equations or SBML; - for standard input; or the id of a catalogue model",
     )
     add(
         "--set",
@@ -75,6 +79,12 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="replace a value, as in tau=2, initial.S=90 or time.end=50; may be repeated",
     )
+    add("--input", action="append", metavar="NAME=FILE", help="a CSV file for a table of the model; may be repeated")
+    add("--encoding", help="of files that are not Unicode, such as cp1251")
+
+
+def _add_run_flags(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     _add_url(command)
     add(
         "--output",
@@ -83,8 +93,6 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         help="a .json, .csv, .svg or .png file; may be repeated (default: a summary on a terminal, and else JSON)",
     )
     add("--data", help="a CSV file or a workbook of observations, for a fit")
-    add("--input", action="append", metavar="NAME=FILE", help="a CSV file for a table of the model; may be repeated")
-    add("--encoding", help="of files that are not Unicode, such as cp1251")
     add("--table", help="which of the result's tables a CSV holds")
     add("--show", help="the series or metrics in a figure, with commas between them")
     add("--phase", help="two series, as S,D, for a phase plane")

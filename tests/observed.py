@@ -12,7 +12,7 @@ from tests.outbreaks import SIR, fit_of, true_cases
 
 def read(**data):
     scenario = Scenario.model_validate({"model": SIR, "analysis": fit_of([], data=data)})
-    with scenario.source() as source:
+    with scenario.given() as (source, *_):
         return scenario.analysis.observations(scenario.model_of(source))
 
 

@@ -1,7 +1,6 @@
 """A scenario: the body of POST /v1/runs."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -10,16 +9,19 @@ from lagwave.analysis.kinds import AnalysisRequest
 from lagwave.analysis.simulate.request import SimulateRequest
 from lagwave.fields import Request
 from lagwave.model.catalogue import Entry
-from lagwave.model.choice import chosen_model, find_entry
+from lagwave.model.choice import chosen_model
 from lagwave.model.composing import Changes
+from lagwave.model.forms import Given, opened
 from lagwave.model.model import Model
-from lagwave.model.notation.reading import Notation
-from lagwave.model.text import InlineModel, Interventions, Parameters, Starts, TextModel, is_a_text
+from lagwave.model.text import InlineModel, Interventions, Parameters, SbmlModel, Starts, TextModel, form_of
 from lagwave.study.doubted import model_warnings, with_doubts
 from lagwave.study.plan import Analysis
 from lagwave.study.setting import Setting
 from lagwave.study.solver import SolverOptions
 from lagwave.study.times import Time
+
+SBML_SPAN = 100.0
+NO_SPAN = ("doubtful_input", f"SBML gives no time span, so the run lasts for {SBML_SPAN:g}. Set time.end for another.")
 
 
 class Resolved(NamedTuple):
@@ -28,15 +30,18 @@ class Resolved(NamedTuple):
 
 
 def _form(model: Any) -> str:
-    return "<id>" if isinstance(model, str) else "<text>" if is_a_text(model) else "<inline>"
+    return "<id>" if isinstance(model, str) else f"<{form_of(model).__name__}>"
 
 
 class Scenario(Request):
     model: Annotated[
-        Annotated[str, Tag("<id>")] | Annotated[InlineModel, Tag("<inline>")] | Annotated[TextModel, Tag("<text>")],
+        Annotated[str, Tag("<id>")]
+        | Annotated[InlineModel, Tag("<InlineModel>")]
+        | Annotated[TextModel, Tag("<TextModel>")]
+        | Annotated[SbmlModel, Tag("<SbmlModel>")],
         Discriminator(_form),
     ] = Field(
-        description="An id from the catalogue, or the equations themselves with their values: as fields, or as text"
+        description="An id from the catalogue, or the equations themselves with their values: as fields, text or SBML"
     )
     preset: str | None = Field(default=None, description="One of a catalogue model's parameter sets")
     parameters: Parameters = Field(default={}, description="Replaces values of the model's")
@@ -62,18 +67,11 @@ class Scenario(Request):
 
     def resolve(self) -> Resolved:
         """Checks all that the schema cannot, without solving anything."""
-        with self.source() as source:
-            return self.resolved(source, self.model_of(source))
+        with self.given() as given:
+            return self.resolved(given, self.model_of(given.source))
 
-    @contextmanager
-    def source(self) -> Iterator[Entry | InlineModel]:
-        """For a text, a mistake that is found meanwhile gets its line."""
-        if isinstance(self.model, TextModel):
-            notation = Notation(self.model)
-            with notation.located():
-                yield notation.model
-        else:
-            yield find_entry(self.model) if isinstance(self.model, str) else self.model
+    def given(self) -> AbstractContextManager[Given]:
+        return opened(self.model, self.time.origin)
 
     def changes(self) -> Changes:
         return Changes(self.parameters, self.initial, self.interventions, self.time.origin)
@@ -82,9 +80,11 @@ class Scenario(Request):
         changes = self.changes()
         return self.analysis.model(lambda more: chosen_model(source, self.preset, changes._replace(observed=more)))
 
-    def resolved(self, source: Entry | InlineModel, model: Model) -> Resolved:
-        entry = source if isinstance(source, Entry) else None
-        time = self.analysis.span(model, self.time, entry.end if entry else None)
+    def resolved(self, given: Given, model: Model) -> Resolved:
+        entry = given.source if isinstance(given.source, Entry) else None
+        is_guessed = isinstance(self.model, SbmlModel) and self.analysis.needs_time()
+        time = self.analysis.span(model, self.time, entry.end if entry else SBML_SPAN if is_guessed else None)
+        is_guessed &= self.time.end is None and not self.time.at and time.end == self.time.origin + SBML_SPAN
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
         request, analysis = self.analysis.resolve(
             Setting(model, entry, time.end or 0.0, time.times(), options.solver())
@@ -96,5 +96,5 @@ class Scenario(Request):
             "solver": options,
             "analysis": request,
         }
-        doubted = with_doubts(analysis, model_warnings(model.system))
+        doubted = with_doubts(analysis, model_warnings(model.system, [*given.doubts, *[NO_SPAN] * is_guessed]))
         return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), doubted)

@@ -1,4 +1,4 @@
-"""A scenario from a JSON or YAML file, from a file of equations, or from the id of a catalogue model."""
+"""A scenario from a JSON or YAML file, from a file of equations or SBML, or from the id of a catalogue model."""
 
 import json
 import os
@@ -16,6 +16,7 @@ from lagwave.model.catalogue import catalogue
 from lagwave.model.notation.lines import has_an_equation
 
 ID = re.compile(r"\w[\w-]*")
+XML_ENDINGS = (".xml", ".sbml")
 YAML_MODEL = re.compile(r"""^ *["']?model["']? *:""", re.MULTILINE)
 
 
@@ -29,6 +30,8 @@ def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) 
     text, suffix = read_text(path, encoding, tell), Path(path).suffix.lower()
     if not text.strip():
         raise unreadable(f"{path} is empty.")
+    if is_xml(text) or suffix in XML_ENDINGS:
+        return {"model": {"sbml": text}}
     is_json = suffix == ".json" or (suffix not in (".yaml", ".yml") and text.lstrip().startswith("{"))
     if not (is_json or suffix in (".yaml", ".yml") or YAML_MODEL.search(text)) and has_an_equation(text):
         return {"model": {"text": text}}
@@ -41,6 +44,10 @@ def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) 
             f"{path} must hold a scenario: an object with at least a model, as in examples/. Or equations, as y' = -y."
         )
     return scenario
+
+
+def is_xml(text: str) -> bool:
+    return text[:1000].lstrip("\ufeff \t\r\n").startswith("<")
 
 
 def yaml_as_json(path: str, text: str) -> str:

@@ -15,6 +15,7 @@ from lagwave.mistakes import InvalidInput, invalid
 
 # What editors and spreadsheets write where they do not write Unicode, the commonest first.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp950", "cp949")
+XML_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""")
 WORD = re.compile(r"\w+")
 GROUPED_DIGITS = re.compile(r"\d\u00a0\d")
 
@@ -53,6 +54,8 @@ def _text(path: str, data: bytes, encoding: str | None, tell: Callable[[str], No
         return _decoded(path, data, marked)
     with suppress(UnicodeDecodeError):
         return data.decode()
+    if encoding is None and (declared := XML_ENCODING.match(data)):
+        encoding = declared[1].decode()
     if encoding is None:
         encoding = _likeliest(data, expected)
         tell(f"{path} is not Unicode, so it is read as {encoding}.")

@@ -53,7 +53,8 @@ class _Builder:
         self.slopes = [expressions.node(source, in_force) for source in text.equations] + [graph.number(0)] * len(held)
         self.initial = self._by_state(text.initial, [expressions.fixed(source, starts=True) for source in text.initial])
         self.initial |= {held[at].index: (graph.node("parameter", index=at), source) for at, source in changes.items()}
-        self.history = self._by_state(text.history, [expressions.fixed(source, time=True) for source in text.history])
+        history = [expressions.fixed(source, time=True, starts=True) for source in text.history]
+        self.history = self._by_state(text.history, history)
         infections = [expressions.node(source, in_force) for source in text.new_infections]
         self.infections = self._by_state(text.new_infections, infections)
         self.events = [built_event(graph, event, expressions, self.states, held, in_force) for event in events]
@@ -92,6 +93,8 @@ class _Builder:
             solved, rates = with_real_powers(without_overflow(solved), states), without_overflow(rates)
         series_names = (*self.states.declared, *(one.name for one in text.definitions + text.observed))
         return System(
+            text=text,
+            timed_calls=frozenset(self.scope.timed_calls),
             start=text.start,
             parameters=self.parameters,
             states=self.states,
@@ -187,13 +190,15 @@ def _rounds(initial: ByState) -> tuple[tuple[int, ...], ...]:
 
 
 def _event_nodes(events: Sequence[Event]) -> list[Node]:
-    """The conditions, and then the amounts."""
+    """The conditions, the amounts, and the waits that vary."""
     conditions = (event.condition for event in events if event.condition)
-    return [*conditions, *(jump.amount for event in events for jump in event.jumps)]
+    waits = (event.after for event in events if not event.after.constant)
+    return [*conditions, *(jump.amount for event in events for jump in event.jumps), *waits]
 
 
 def _with_nodes(events: Sequence[Event], nodes: Sequence[Node]) -> list[Event]:
     """With these in the place of their `_event_nodes`."""
     left = iter(nodes)
     events = [event._replace(condition=next(left)) if event.condition else event for event in events]
-    return [event._replace(jumps=tuple(jump._replace(amount=next(left)) for jump in event.jumps)) for event in events]
+    events = [event._replace(jumps=tuple(jump._replace(amount=next(left)) for jump in event.jumps)) for event in events]
+    return [event if event.after.constant else event._replace(after=next(left)) for event in events]

@@ -13,7 +13,7 @@ from lagwave.model.groups.templates import Template
 from lagwave.model.inputs.interventions import Intervention
 from lagwave.model.language.parser import parse
 from lagwave.model.model import Model
-from lagwave.model.names import Names, canonical, kinds_of, split
+from lagwave.model.names import Names, canonical, check_name, kinds_of, split
 from lagwave.model.system import SystemText
 from lagwave.model.text import InlineModel
 
@@ -64,6 +64,7 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
             SystemText(
                 path=path,
                 start=changes.start,
+                clock=_clock(text, path),
                 indices=indices,
                 parameters=tuple((entry.name, entry.path) for entry in parameters),
                 tables=tuple(entry.value.text(entry.name, entry.path) for entry in tables),
@@ -127,7 +128,17 @@ def _by_index(names: Names, entries: Sequence[Entry]) -> dict[int, Entry]:
 
 def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
     sections = (text.equations, text.definitions, text.parameters, text.tables, changes.parameters)
-    return indices_of(text.indices, (name for section in sections for name in section), (*path, "indices"))
+    names = (name for section in sections for name in section)
+    return indices_of(text.indices, names, (*path, "indices"), _clock(text, path))
+
+
+def _clock(text: InlineModel, path: Path) -> str:
+    if text.clock is None:
+        return "t"
+    check_name(text.clock, (*path, "clock"), "")
+    if "[" in text.clock:
+        raise invalid("invalid_name", (*path, "clock"), "the time needs a plain name, such as time.")
+    return canonical(text.clock)
 
 
 def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:

@@ -42,15 +42,15 @@ def continues_name(character: str) -> bool:
     return character in SUBSCRIPT_DIGITS or f"_{character}".isidentifier()
 
 
-def check_name(name: str, path: Path) -> None:
+def check_name(name: str, path: Path, clock: str = "t") -> None:
     if len(name) > limits.NAME_LENGTH:
         raise invalid("invalid_name", path, f"a name has at most {limits.NAME_LENGTH} characters.")
     base, labels = split(name)
     if not (base[:1].isidentifier() and ((base.isascii() and base.isidentifier()) or all(map(continues_name, base)))):
         rule = "A name starts with a letter, and holds letters, digits and '_'."
         raise invalid("invalid_name", path, f"{quoted(name)} is not a name. {rule}")
-    if canonical(base) == "t":
-        raise invalid("invalid_name", path, "'t' is the time. Choose another name.")
+    if canonical(base) == clock:
+        raise invalid("invalid_name", path, f"{quoted(clock)} is the time. Choose another name.")
     for label in labels:
         check_label(label, path)
 

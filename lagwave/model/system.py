@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from lagwave.mistakes import Path, Source
+from lagwave.mistakes import Path, Source, Span
 from lagwave.model.derivative import Kind
 from lagwave.model.graph import Node
 from lagwave.model.groups.indices import Indices
@@ -21,6 +21,7 @@ class SystemText:
 
     path: Path
     start: float
+    clock: str  # the name of the time
     indices: Indices
     parameters: tuple[tuple[str, Path], ...]
     tables: tuple[TableText, ...]
@@ -45,6 +46,8 @@ class SystemText:
 class System:
     """In its nodes, time counts from the start."""
 
+    text: SystemText
+    timed_calls: frozenset[tuple[Source, Span]]  # which read a series or a table at a time, and are no functions
     start: float
     parameters: Names
     states: Names

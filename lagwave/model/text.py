@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from lagwave import limits
-from lagwave.fields import ByName, Expression, Flag, Number, Request, or_list
+from lagwave.fields import ByName, Expression, Flag, Number, Reply, Request, or_list
 from lagwave.model.derivative import Kind
 from lagwave.model.groups.indices import IndexRequest
 from lagwave.model.inputs.interventions import Intervention
@@ -45,6 +45,7 @@ class InlineModel(Request):
     )
     tables: Tables = Field(default={}, description="Inputs that are given as values at times")
     events: Interventions = Field(default=[], description="The model's own interventions. They come first")
+    clock: str | None = Field(default=None, description="The name of the time, for a model whose t is something else")
 
 
 class TextModel(Request):
@@ -52,5 +53,26 @@ class TextModel(Request):
     tables: Tables = Field(default={}, description="Beside those of the text, or with the rows for those")
 
 
-def is_a_text(model: object) -> bool:
-    return isinstance(model, TextModel) or (isinstance(model, dict) and "text" in model and "equations" not in model)
+class SbmlModel(Request):
+    sbml: str = Field(max_length=limits.BODY_BYTES, description="The text of an SBML document, of any level")
+    new_infections: ByName | None = Field(default=None, description="As for equations. R0 needs it, and SBML lacks it")
+    nonnegative: Flag | None = Field(default=None, description="As for equations. Default: if all states are species")
+
+
+class About(Reply):
+    """What a model says for people."""
+
+    title: str
+    citation: str
+    meanings: dict[str, str] = Field(description="The name of each id that has one")
+    units: dict[str, str] = Field(description="Of each id that has one, and of the time")
+
+
+OwnModel = InlineModel | TextModel | SbmlModel
+
+
+def form_of(model: object) -> type[OwnModel]:
+    if isinstance(model, OwnModel):
+        return type(model)
+    keys = model if isinstance(model, dict) and "equations" not in model else ()
+    return TextModel if "text" in keys else SbmlModel if "sbml" in keys else InlineModel

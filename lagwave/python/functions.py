@@ -1,4 +1,4 @@
-"""The public functions. Each makes a scenario, and runs it as `run` does."""
+"""The public functions. Each makes a scenario, and runs it as `run` does or writes its model."""
 
 import os
 from collections.abc import Mapping
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lagwave.analysis.checked import exported
 from lagwave.mistakes import InvalidInput
 from lagwave.python.arguments import in_own_words, scenario_of, with_its_fields
 from lagwave.python.result import Result, with_warnings
@@ -118,6 +119,29 @@ def bifurcation(model: ModelArgument, vary: Any, **options: Any) -> Result:
     if isinstance(vary, Mapping):
         vary = {name: _as_span(ends) for name, ends in vary.items()}
     return _run("bifurcation", model, {"vary": vary}, options)
+
+
+def to_sbml(
+    model: ModelArgument,
+    *,
+    preset: str | None = None,
+    parameters: Any = None,
+    initial: Any = None,
+    interventions: Any = None,
+    start: float | None = None,
+) -> str:
+    """Writes a model as SBML Level 3 Version 2, with these values and interventions, as `simulate` takes them.
+
+    >>> document = lagwave.to_sbml("sdtr", parameters={"tau": 2})
+    >>> lagwave.simulate(document, end=30)["peaks"]["D"]
+
+    Raises InvalidInput for a model that SBML cannot hold, such as one with a fractional derivative.
+    """
+    options = {"preset": preset, "parameters": parameters, "initial": initial, "interventions": interventions}
+    try:
+        return exported(plain_scenario(scenario_of("simulate", model, {}, {**options, "start": start})))
+    except InvalidInput as error:
+        raise in_own_words(error, {}) from None
 
 
 def _as_span(ends: Any) -> Any:

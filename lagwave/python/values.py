@@ -10,14 +10,14 @@ from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from itertools import product
 from numbers import Integral, Real
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
 from lagwave import limits
 from lagwave.data.cells import DATA
 from lagwave.data.headers import is_time_heading
-from lagwave.data.scenarios import read_scenario
+from lagwave.data.scenarios import XML_ENDINGS, is_xml, read_scenario
 from lagwave.data.texts import read_data, read_text
 from lagwave.mistakes import Path, invalid
 from lagwave.model.names import joined
@@ -35,6 +35,8 @@ def plain_scenario(scenario: ScenarioArgument) -> Document:
         return read_scenario(os.path.expanduser(scenario), None, warnings.warn)
     if not isinstance(scenario, Mapping):
         raise invalid("invalid_value", ("scenario",), "this must be a dict, the path of a file, or a catalogue id.")
+    if isinstance(model := scenario.get("model"), os.PathLike | Mapping) or _is_a_path(model):
+        scenario = {**scenario, "model": plain_model(model)}
     analysis = scenario.get("analysis")
     if isinstance(analysis, Mapping) and "data" in analysis:
         context = json.dumps(plain(scenario.get("model"), ("model",)), ensure_ascii=False)
@@ -43,12 +45,21 @@ def plain_scenario(scenario: ScenarioArgument) -> Document:
 
 
 def plain_model(model: Any) -> Any:
-    """Beside an id and a dict, a model may be its text or the path of that."""
-    if isinstance(model, str) and "=" in model:
-        return {"text": model}
-    if isinstance(model, os.PathLike) or (isinstance(model, str) and model.lower().endswith(".txt")):
-        return {"text": read_text(os.path.expanduser(model), None, warnings.warn)}
+    """Beside an id and a dict, a model may be its text or its SBML, or the path of either."""
+    if isinstance(model, Mapping) and _is_a_path(path := model.get("sbml")):
+        return {**model, "sbml": read_text(os.path.expanduser(path), None, warnings.warn)}
+    if _is_a_path(model):
+        text = read_text(os.path.expanduser(model), None, warnings.warn)
+        return {"sbml" if is_xml(text) or os.fspath(model).lower().endswith(XML_ENDINGS) else "text": text}
+    if isinstance(model, str) and ("=" in model or is_xml(model)):
+        return {"sbml" if is_xml(model) else "text": model}
     return model
+
+
+def _is_a_path(model: Any) -> TypeGuard[str | os.PathLike[str]]:
+    if isinstance(model, str):
+        return "=" not in model and model.lower().endswith((".txt", *XML_ENDINGS))
+    return isinstance(model, os.PathLike)
 
 
 def plain(value: Any, path: Path) -> Any:

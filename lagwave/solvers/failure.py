@@ -79,8 +79,8 @@ MESSAGES = {
         "If it and another undo each other, set their thresholds apart, or give it after or once."
     ),
     Status.INVALID_CHANGE: (
-        "At t = {time:.10g}, the event {variable} gives a value that is not a finite number. Look in it for a "
-        "division by 0, or for the root or logarithm of a negative number."
+        "At t = {time:.10g}, the event {variable} gives a value that is not a finite number, or a negative time to "
+        "wait. Look in it for a division by 0, or for the root or logarithm of a negative number."
     ),
     Status.INVALID_ORDER: "The order is outside (0, 1] for these parameters. Vary them over a narrower range.",
     Status.INVALID_INITIAL: (

@@ -12,8 +12,9 @@ from lagwave.study.checks import accuracy
 from lagwave.study.plan import Analysis, Chunk, ColumnReader, Document, barrier_of, solved
 
 
-def model_warnings(system: System) -> list[Document]:
-    return [accuracy.warning(*doubt) for doubt in system.doubts[: limits.REPORTED_MISTAKES]]
+def model_warnings(system: System, earlier: Sequence[tuple[str, str]]) -> list[Document]:
+    """`earlier` are the doubts from reading the model."""
+    return [accuracy.warning(*doubt) for doubt in (*earlier, *system.doubts)[: limits.REPORTED_MISTAKES]]
 
 
 def with_doubts(analysis: Analysis, warnings: list[Document]) -> Analysis:

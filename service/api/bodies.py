@@ -16,7 +16,8 @@ from service.api.helpers import Helpers
 from service.api.problems import INTERNAL_ERROR, Refusal
 
 SMALL_BODY = 8_000  # as a rule, this is checked within a few milliseconds
-SLOW = (b"indices", b"index ", b"workbook")  # with these, a few bytes may take seconds to write out
+# With these words, a few bytes may take seconds to write out, or go to C++ code. Escapes and UTF-16 can hide them.
+SLOW = (b"indices", b"index ", b"workbook", b"sbml", b"\\u006", b"\\u007", b"\0")
 THREADS = 2  # for each key, since every one of them slows all other requests
 
 Found = TypeVar("Found")

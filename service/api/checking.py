@@ -4,19 +4,17 @@ import gc
 import hashlib
 import logging
 from collections.abc import Callable
-from contextlib import nullcontext
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import orjson
 
+from lagwave.analysis.checked import checked, exported
 from lagwave.analysis.scenario import Scenario
 from lagwave.data.decoding import decode_json
-from lagwave.fields import Shape, validated
-from lagwave.mistakes import InvalidInput, Mistake, Path, invalid
-from lagwave.model.choice import find_entry, with_preset
-from lagwave.model.composing import build_model, with_values
-from lagwave.model.notation.reading import Notation
-from lagwave.model.text import InlineModel, TextModel, is_a_text
+from lagwave.fields import validated
+from lagwave.mistakes import InvalidInput, Mistake, invalid
+from lagwave.model.choice import with_preset
+from lagwave.model.composing import with_values
 from schemas.model import ValidModel
 from service.api.helpers import answer_orders
 from workers.logs import log
@@ -33,7 +31,7 @@ class Checked(NamedTuple):
 
 
 def check_scenario(body: bytes, with_fingerprint: bool) -> Checked:
-    scenario = _read(Scenario, decode_json(body))
+    scenario = validated(Scenario, _document(body))
     filled, analysis = scenario.resolve()
     fingerprint = _fingerprint(scenario) if with_fingerprint else None
     return Checked(orjson.dumps(filled), title_of(filled), analysis.points, scenario.webhook, fingerprint)
@@ -41,27 +39,20 @@ def check_scenario(body: bytes, with_fingerprint: bool) -> Checked:
 
 def check_model(body: bytes) -> bytes:
     """The answer of POST /v1/models/validate."""
-    document = decode_json(body)
-    given: str | InlineModel | TextModel
-    path: Path
-    if isinstance(document, dict) and "model" in document:
-        scenario = _read(Scenario, document)
-        given, path = scenario.model, ("model",)
-    else:
-        scenario = None
-        given, path = _read(TextModel, document) if is_a_text(document) else _read(InlineModel, document), ()
-    notation = Notation(given, path) if isinstance(given, TextModel) else None
-    source = notation.model if notation else find_entry(given) if isinstance(given, str) else cast(InlineModel, given)
-    with notation.located() if notation else nullcontext():
-        model = scenario.model_of(source) if scenario else build_model(cast(InlineModel, source), path=path)
+    with checked(_document(body)) as (given, model, scenario):
         if scenario and scenario.model_fields_set & {"time", "analysis"}:
-            scenario.resolved(source, model)
+            scenario.resolved(given, model)
         else:
             model.check({})
-    own = with_preset(source, scenario.preset if scenario else None)
+    own = with_preset(given.source, scenario.preset if scenario else None)
     written = with_values(own, model, scenario.changes()) if scenario else own
-    as_posted = notation if written is own and not (isinstance(given, TextModel) and given.tables) else None
-    return ValidModel.of(model, written, as_posted).model_dump_json(by_alias=True, exclude_none=True).encode()
+    answer = ValidModel.of(model, written, given if written is own else given._replace(notation=None))
+    return answer.model_dump_json(by_alias=True, exclude_none=True).encode()
+
+
+def export_model(body: bytes) -> bytes:
+    """The answer of POST /v1/models/sbml."""
+    return exported(_document(body)).encode()
 
 
 def title_of(request: dict[str, Any]) -> str:
@@ -91,10 +82,10 @@ def _fingerprint(scenario: Scenario) -> str:
     return digest(orjson.dumps(scenario.model_dump(exclude_unset=True), option=orjson.OPT_SORT_KEYS))
 
 
-def _read(shape: type[Shape], document: Any) -> Shape:
-    if document is None:
+def _document(body: bytes) -> Any:
+    if (document := decode_json(body)) is None:
         raise invalid("missing_field", (), "The body must be an object.")
-    return validated(shape, document)
+    return document
 
 
 def outcome(check: Callable[..., Any], *arguments: Any) -> tuple[Any, tuple[Mistake, ...]]:

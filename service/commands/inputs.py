@@ -62,8 +62,8 @@ def _of_the_observations(document: dict[str, Any]) -> Calendar | None:
     scenario = validated(Scenario, document)
     if not isinstance(scenario.analysis, FitRequest):
         return None
-    with scenario.source() as source:
-        return scenario.analysis.observations(scenario.model_of(source)).source.pace.calendar
+    with scenario.given() as given:
+        return scenario.analysis.observations(scenario.model_of(given.source)).source.pace.calendar
 
 
 @contextmanager

@@ -1,16 +1,12 @@
 """`lagwave run`: one scenario, from a file to files."""
 
-import json
 import sys
 import tempfile
 from argparse import Namespace
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
-from lagwave.data.scenarios import read_scenario
-from lagwave.data.texts import read_data, read_text
 from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
 from lagwave.python.result import opened, picture_view
@@ -18,13 +14,12 @@ from lagwave.python.running import run_locally
 from lagwave.solvers.failure import SolveFailed
 from lagwave.study.plan import Document
 from service.commands import CommandError
-from service.commands.changes import add_data, set_value
-from service.commands.inputs import add_tables, files_of
 from service.commands.outputs import Finished, Output
+from service.commands.scenarios import check_not_an_input, scenario_of
 
 
 def run(flags: Namespace) -> None:
-    outputs, scenario = _outputs(flags), _scenario(flags)
+    outputs, scenario = _outputs(flags), scenario_of(flags, flags.data)
     try:
         finished = _finished(flags.url, scenario)
     except InvalidInput as error:
@@ -36,22 +31,6 @@ def run(flags: Namespace) -> None:
     for warning in finished.warnings:
         print(f"lagwave: warning ({warning['code']}): {warning['detail']}", file=sys.stderr)
     _write(finished, outputs)
-
-
-def _scenario(flags: Namespace) -> Document:
-    def tell(guess: str) -> None:
-        print(f"lagwave: {guess} --encoding names another.", file=sys.stderr)
-
-    scenario = read_scenario(flags.file, flags.encoding, tell)
-    for setting in flags.set or ():
-        set_value(scenario, setting)
-    expected = json.dumps(scenario, ensure_ascii=False)
-    read = partial(read_text, encoding=flags.encoding, tell=tell, expected=expected)
-    if flags.data is not None:
-        add_data(scenario, read_data(flags.data, flags.encoding, tell, expected))
-    if flags.input:
-        add_tables(scenario, files_of(flags.input), read, lambda note: print(f"lagwave: {note}", file=sys.stderr))
-    return scenario
 
 
 def _finished(url: str | None, scenario: Document) -> Finished:
@@ -72,10 +51,8 @@ def _outputs(flags: Namespace) -> list[Output]:
         raise CommandError(f"--{next(iter(given))} is for a figure. Add an --output that ends in .svg or .png.")
     if flags.table and "csv" not in formats:
         raise CommandError("--table is for CSV. Add an --output that ends in .csv.")
-    inputs = {Path(name).resolve() for name in (flags.file, flags.data, *files_of(flags.input).values()) if name}
     for output in outputs:
-        if output.path and output.path.resolve() in inputs:
-            raise CommandError(f"--output {output.path} would overwrite an input. Choose another name.")
+        check_not_an_input(output.path, flags, flags.data)
     return outputs
 
 

@@ -73,11 +73,13 @@ class Indices:
         return None
 
 
-def indices_of(given: Mapping[str, int | str | list[float | str]], names: Iterable[str], path: Path) -> Indices:
+def indices_of(
+    given: Mapping[str, int | str | list[float | str]], names: Iterable[str], path: Path, clock: str = "t"
+) -> Indices:
     """`names` are all that the model declares."""
     entries: dict[str, int | str | list[float | str]] = {}
     for name, entry in given.items():
-        check_name(name, (*path, name))
+        check_name(name, (*path, name), clock)
         if "[" in name or canonical(name) in entries:
             raise invalid("invalid_name", (*path, name), "each index needs a plain name of its own, such as i.")
         entries[canonical(name)] = entry

@@ -57,7 +57,11 @@ def built_event(
         for source in sources
     )
     every = expressions.fixed(text.every) if text.every else graph.number(math.inf)
-    after = expressions.fixed(text.after) if text.after else graph.number(0)
+    after = graph.number(0)
+    if text.after:
+        after = expressions.fixed(text.after, time=bool(text.when), states=bool(text.when))
+        if text.when and not (after.constant and held.keys().isdisjoint(_parameters_in([after]))):
+            after = expressions.node(text.after, held)
     times = tuple(map(expressions.time, text.times))
     return Event(text, times, every, expressions.time(text.stop), after, condition, tuple(jumps))
 
@@ -84,7 +88,11 @@ def check_timings(events: Sequence[Event], periods: Periods, held: Mapping[int, 
     for nodes, path in (
         (*timings, *((change[1:4], change.path) for change in (*periods.sets, *periods.scales))) if held else ()
     ):
-        for node in (node for node in ordered(nodes) if node.op == "parameter" and node.index in held):
-            message = f"this is settled before the run, but an event changes {held[node.index].name}."
+        for index in filter(held.__contains__, _parameters_in(nodes)):
+            message = f"this is settled before the run, but an event changes {held[index].name}."
             remedy = 'For a time that moves, write "when": "t >= next", and let the event add to next.'
             raise invalid("not_allowed_here", path, f"{message} {remedy}")
+
+
+def _parameters_in(roots: Sequence[Node]) -> list[int]:
+    return [node.index for node in ordered(roots) if node.op == "parameter"]

@@ -16,7 +16,8 @@ EDGES = {"from": "start", "until": "stop"}
 # What each kind takes, beside the field that makes it one.
 PERIOD = ("from", "until", "set", "scale")
 TIMED = ("at", "every", "until", "after", *CHANGES)
-CONDITIONAL = ("when", "after", "once", "from", "until", *CHANGES)
+FLAGS = ("once", "not_at_start", "frozen", "lapses")
+CONDITIONAL = ("when", "after", *FLAGS, "from", "until", *CHANGES)
 
 
 class InterventionText(NamedTuple):
@@ -25,6 +26,9 @@ class InterventionText(NamedTuple):
     path: Path
     member: str  # where it is one of several that a line with an index stands for
     once: bool = False
+    not_at_start: bool = False
+    frozen: bool = False
+    lapses: bool = False
     times: tuple[Source, ...] = ()
     when: Source | None = None
     start: Source | None = None
@@ -64,6 +68,9 @@ class Intervention(Request):
     when: str | None = Field(default=None, description="A condition. The event comes each time that it turns true")
     after: Expression | None = Field(default=None, description="The time from at or when until the change")
     once: Flag | None = Field(default=None, description="With when: only the first time")
+    not_at_start: Flag | None = Field(default=None, description="With when: not if that is true from the start")
+    frozen: Flag | None = Field(default=None, description="With when: the amounts are those of when that turned true")
+    lapses: Flag | None = Field(default=None, description="With when: no change if that turns false while it waits")
 
     def given(self) -> dict[str, Any]:
         return {"from" if name == "start" else name: value for name, value in vars(self).items() if value is not None}
@@ -102,7 +109,7 @@ def _text(given: dict[str, Any], path: Path, member: str, bound: Bound, groups: 
             places = {(index,): time for index, time in enumerate(value)} if isinstance(value, list) else {(): value}
             fields["times"] = tuple([Source((*path, name, *at), str(time), "", bound) for at, time in places.items()])
         else:
-            fields[EDGES.get(name, name)] = value if name == "once" else Source((*path, name), str(value), "", bound)
+            fields[EDGES.get(name, name)] = value if name in FLAGS else Source((*path, name), str(value), "", bound)
     return InterventionText(path, member, **fields)
 
 

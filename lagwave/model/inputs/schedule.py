@@ -44,7 +44,7 @@ class Event(NamedTuple):
     times: tuple[Node, ...]
     every: Node
     until: Node
-    after: Node
+    after: Node  # with a condition, this may vary
     condition: Node | None  # 1 or 0
     jumps: tuple[Jump, ...]
 
@@ -104,6 +104,7 @@ class Schedule:
         self.jumps = [jump for event in events for jump in event.jumps]
         self.conditions = [event.condition for event in events if event.condition]
         self.varying_amounts = [jump.amount for jump in self.jumps if not jump.amount.constant]
+        self.varying_waits = [event.after for event in events if not event.after.constant]
         self._limited = [limited for event in events for limited in self._limits(event)]
 
     def __len__(self) -> int:
@@ -135,7 +136,7 @@ class Schedule:
             yield time, source.path, 0.0, f"an event cannot come before t = {self._start:.10g}."
         if text.every:
             yield event.every, text.every.path, 1e-300, "the time between two events must be more than 0."
-        if text.after:
+        if text.after and event.after.constant:
             yield event.after, text.after.path, 0.0, "a change cannot come before its cause."
         if text.stop and text.every:
             yield event.until, text.stop.path, -math.inf, ""

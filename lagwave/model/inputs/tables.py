@@ -67,6 +67,10 @@ class Curve:
         """Its last time, if it has several and is read on the run's clock."""
         return f"{self._last:.10g}" if len(self._times) > 1 and self._last < start and self.is_timed else None
 
+    def rows(self) -> tuple[list[float], list[list[float]]]:
+        """The times, and the coefficients before the first of them and from each on."""
+        return self._times.tolist(), np.column_stack([power.numbers for power in self._powers]).tolist()
+
     def at(self, graph: Graph, time: Node, origin: float) -> Node:
         """Its value at origin + time."""
         if origin not in self._clocks:

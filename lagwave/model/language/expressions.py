@@ -39,6 +39,7 @@ class Expressions:
             tables=Names("table", (table.name for table in text.tables)),
             curves=list(map(Curve, text.tables)),
             start=text.start,
+            clock=text.clock,
         )
         self.scope = Scope(graph, self.declared)
 
@@ -48,13 +49,13 @@ class Expressions:
             return self._graph.number(value)
         return self._built(self.scope, source, self._terms(source), changed)
 
-    def fixed(self, source: Source, time: bool = False, starts: bool = False) -> Node:
-        """Of what depends on no state, and on the parameters as no intervention has changed them."""
+    def fixed(self, source: Source, time: bool = False, starts: bool = False, states: bool = False) -> Node:
+        """With the parameters as no intervention has changed them. The flags say what else it may depend on."""
         if (value := plain_number(source.text)) is not None:
             return self._graph.number(value)
         terms = self._terms(source)
         scope = self._unchanged if self._definitions_in(terms) else self.scope
-        return self._built(scope, source, terms, {}, time=time, states=False, starts=starts)
+        return self._built(scope, source, terms, {}, time=time, states=states, starts=starts)
 
     def time(self, source: Source | None, otherwise: float = math.inf) -> Node:
         if source is None:
@@ -81,7 +82,9 @@ class Expressions:
     def _unchanged(self) -> Scope:
         if not self._text.interventions:
             return self.scope
-        self.definitions({}, scope := Scope(self._graph, self.declared))
+        scope = Scope(self._graph, self.declared)
+        scope.timed_calls = self.scope.timed_calls
+        self.definitions({}, scope)
         return scope
 
     def _definitions_in(self, terms: Sequence[Term]) -> list[int]:
@@ -140,7 +143,7 @@ def _check_names(text: SystemText) -> None:
         if (line := path[: depth + 2]) in wrong:
             continue
         try:
-            check_name(name, path)
+            check_name(name, path, text.clock)
             base, labels = split(name)
             if (earlier := first.get(plain := canonical(base))) and not (labels and earlier == (path[depth], True)):
                 raise invalid("duplicate_name", line, f"{quoted(base)} is already a name in {earlier[0]}.")

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from lagwave.mistakes import InvalidInput, Source
-from lagwave.model.evaluation import OPERATIONS
+from lagwave.model.evaluation import OPERATIONS, evaluate
+from lagwave.model.graph import Node, ordered
 from lagwave.model.language.parser import parse
 from lagwave.model.language.tokens import plain_number
 
@@ -30,3 +31,11 @@ def number_in(text: str) -> float | None:
         with np.errstate(all="ignore"):
             stack[first:] = [term.value if op == "number" else float(OPERATIONS[op](*stack[first:]))]
     return stack[0] if math.isfinite(stack[0]) else None
+
+
+def number_of(root: Node) -> float | None:
+    """The same for a graph."""
+    if root.op == "number":
+        return root.value
+    is_arithmetic = all(node.op == "number" or node.op in OPERATIONS for node in ordered([root]))
+    return float(value) if is_arithmetic and math.isfinite(value := evaluate([root], ())[0]) else None

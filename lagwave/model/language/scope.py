@@ -14,7 +14,7 @@ from lagwave.model.names import Names, about_groups, canonical, split
 from lagwave.model.timing.clock import elapsed
 from lagwave.model.timing.lags import Shifter, lag_of
 
-OTHER_SPELLINGS = {"e": "exp(1)", "time": "t", "true": "1", "false": "0"}
+OTHER_SPELLINGS = {"e": "exp(1)", "true": "1", "false": "0"}
 
 
 class Written(NamedTuple):
@@ -36,6 +36,7 @@ class Declared(NamedTuple):
     tables: Names
     curves: list[Curve]
     start: float
+    clock: str
 
     def has(self, name: str) -> bool:
         return any(names.find(name) is not None for names in (self.series, self.parameters, self.tables))
@@ -52,6 +53,7 @@ class Scope:
         self.shifter = Shifter(graph)
         self.lags: dict[Node, Written] = {}
         self.switches: dict[Node, Written] = {}
+        self.timed_calls: set[tuple[Source, Span]] = set()
         self.equalities: list[Written] = []
         self.doubts: list[str] = []  # about calls that are more likely a missing '*'
         # Definitions join the states here as they are built.
@@ -125,7 +127,7 @@ class Scope:
             return self.values[index]
         if (index := declared.parameters.find(name)) is not None:
             return self._graph.node("parameter", index=index)
-        if name == "t":
+        if name == declared.clock:
             return self._graph.node("time")
         if (index := declared.tables.find(name)) is not None:
             return self._table(index, self._graph.node("time"))
@@ -134,7 +136,8 @@ class Scope:
         if name in ARITIES and not about_groups(name, declared.every):
             message = f"{quoted(name)} is a function, as in {name}(x). To use it as a name, give it a value."
             raise source.invalid("unknown_name", term.span, message)
-        suggestion = OTHER_SPELLINGS.get(name.lower() if len(name) > 1 else name) or self._as_product(term.name)
+        spellings = {**OTHER_SPELLINGS, "t": declared.clock, "time": declared.clock}
+        suggestion = spellings.get(name.lower() if len(name) > 1 else name) or self._as_product(term.name)
         raise self._unknown(source, term, f"unknown name {quoted(term.name)}.", suggestion, declared.every)
 
     def _call(self, source: Source, term: Term, args: list[Node]) -> Node:
@@ -145,8 +148,10 @@ class Scope:
         if table is not None and len(args) == 1 and (is_a_time or _is_number(source, term) or _is_name(source, term)):
             if _is_factor(args[0]) and is_a_time:
                 self._doubt(source, term, f"the value of {term.name} at that time")
+            self.timed_calls.add((source, term.span))
             return self._table(table, args[0])
         if index is not None and is_a_time and ((lag := lag_of(self._graph, args[0])).constant or name not in SHARED):
+            self.timed_calls.add((source, term.span))
             self.lags.setdefault(lag, Written(lag, source, term.span))
             if self.values[index].constant and not lag.equals(0):
                 self._doubt(source, term, f"the value of {term.name} at that time, though it never changes")
@@ -172,7 +177,7 @@ class Scope:
         name, declared = canonical(term.name), self._declared
         hidden = f" The model's own {term.name} hides the function; rename it to call that." if name in ARITIES else ""
         timed = (*declared.series.declared, *declared.tables.declared)
-        if declared.parameters.find(name) is not None or name in ("t", "pi", "π"):
+        if declared.parameters.find(name) is not None or name in (declared.clock, "pi", "π"):
             message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply.{hidden}"
             return source.invalid("missing_operator", term.span, message)
         if declared.has(name):
@@ -181,7 +186,7 @@ class Scope:
                 f"Write '*' to multiply, or {term.name}(t - (t - x)) for any time x.{hidden}"
             )
             if _inside(source, term) == "0":
-                message = f"only an initial value can read {term.name}(0). Make that a parameter, and use it in both."
+                message = f"only an initial value or a history can read {term.name}(0). Use a parameter for it."
             return source.invalid("invalid_lag", term.span, message)
         message, suggestion = f"unknown function or state {quoted(term.name)}.", meant_by(name)
         if is_a_time and not suggestion:

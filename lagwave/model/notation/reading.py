@@ -21,13 +21,13 @@ from lagwave.mistakes import (
     underlined,
 )
 from lagwave.model.composing import UNSTARTED
-from lagwave.model.inputs.interventions import CHANGES
+from lagwave.model.inputs.interventions import CHANGES, FLAGS
 from lagwave.model.inputs.tables import Table
 from lagwave.model.names import canonical, split
 from lagwave.model.notation.lines import BREAKS, LINE, Piece, assignments, form_of, line_and_column, statements
 from lagwave.model.text import InlineModel, TextModel
 
-TIMING = ("at", "every", "until", "when", "after", "once", "from")
+TIMING = ("at", "every", "until", "when", "after", *FLAGS, "from")
 ASSIGNING = re.compile(r"^[^#=\n]*=", re.MULTILINE)
 WORD = re.compile(r"\w*")
 UNPARTED = re.compile(
@@ -36,6 +36,7 @@ UNPARTED = re.compile(
 SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, event or history."
 AT_THE_START = "an initial value is S(0) = …, wherever time.start is."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
+OPTIONS = "the options are nonnegative, true or false, and clock, the name of the time."
 DEEPEST_LIST = 8
 
 
@@ -92,9 +93,9 @@ class Notation:
             self._put(("derivative",), {"kind": name}, right, statement)
             self._put(("derivative", "order"), right.value, right, statement)
         elif kind == "option":
-            if name != "nonnegative" or right.text.lower() not in ("true", "false"):
-                raise self._invalid("invalid_value", statement.span, "the one option is nonnegative, true or false.")
-            self._put((name,), right.text.lower() == "true", right, statement)
+            if name != "clock" and (name != "nonnegative" or right.text.lower() not in ("true", "false")):
+                raise self._invalid("invalid_value", statement.span, OPTIONS)
+            self._put((name,), right.text if name == "clock" else right.text.lower() == "true", right, statement)
         else:
             value = self._list(right) if right.text[0] == "[" and kind in ("definitions", "initial") else right.value
             value = right.text if kind == "definitions" and match["varies"] else value
@@ -181,7 +182,7 @@ class Notation:
                         raise self._invalid("syntax", clause.span, f"a change looks like {word} S = 0.5.")
                     right = change.part(found[1].end())
                     self._put((*path, word, found[1]["name"]), right.value, right, change)
-            elif word not in TIMING or bool(rest.text) == (word == "once"):
+            elif word not in TIMING or bool(rest.text) == (word in FLAGS):
                 message = f"{quoted(clause.text)} is no part of an event. {PARTS}"
                 raise self._invalid("syntax", clause.span, message, nearest(word, {*TIMING, *CHANGES} - {word}, 0.75))
             elif stray := UNPARTED.search(rest.text[: limits.EXPRESSION_LENGTH]):
@@ -192,7 +193,7 @@ class Notation:
                 for index, time in enumerate(times):
                     self.places[(*path, word, index)] = self._lines[(*path, word, index)] = time.span
             else:
-                self._put((*path, word), word == "once" or (rest.text if word == "when" else rest.value), rest, clause)
+                self._put((*path, word), word in FLAGS or (rest.text if word == "when" else rest.value), rest, clause)
 
     def _relocated(self, mistake: Mistake, root: Path) -> Mistake:
         own = mistake.path[len(root) :]

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from itertools import starmap
 from typing import Any
 
-from lagwave.model.inputs.interventions import CHANGES, Intervention
+from lagwave.model.inputs.interventions import CHANGES, FLAGS, Intervention
 from lagwave.model.language.numbers import number_in
 from lagwave.model.language.tokens import plain_number
 from lagwave.model.text import InlineModel
 
-ORDER = ("at", "when", "from", "every", "until", "after", "once", *CHANGES)
+ORDER = ("at", "when", "from", "every", "until", "after", *FLAGS, *CHANGES)
 ROWS_IN_A_LINE = 8
 
 
@@ -26,6 +26,7 @@ def as_text(model: InlineModel) -> str:
             *_lines("history {}", model.history),
             *_lines("new_infections {}", model.new_infections),
             *[f"option nonnegative = {str(model.nonnegative).lower()}"] * (model.nonnegative is not None),
+            *[f"option clock = {model.clock}"] * (model.clock is not None),
             *map(_event, model.events),
         ],
         list(_lines("{}(0)", model.initial)),
@@ -79,5 +80,5 @@ def _event(event: Intervention) -> str:
         if word in CHANGES:
             clauses += _lines(f"{word} {{}}", given[word])
         else:
-            clauses.append(word if word == "once" else f"{word} {_value(given[word])}")
+            clauses.append(word if word in FLAGS else f"{word} {_value(given[word])}")
     return f"event {'; '.join(clauses)}"

@@ -42,16 +42,16 @@ class Program:
         The function `bounded_slopes` gives the slopes, a rounding bound for each, and the extras; `watched` gives
         the triggers, the other watched values, and a bound for each trigger; `definitions` gives those and their
         bounds. Where lags vary, `lags` and `definition_lags` give them from the taps of either kind.
-        `instant` gives the events' conditions and those of their amounts that vary, and `horizon` that of the system.
+        `instant` gives the events' conditions, and their amounts and waits that vary; `horizon` that of the system.
         """
-        assembler = assembler_of(system)
+        assembler, schedule = assembler_of(system), system.schedule
         lags = assembler.listing(system.lags if system.varying_lags else ())
         equations = {
             "slopes": assembler.listing(system.slopes),
             "bounded_slopes": assembler.listing(system.slopes, assembler.slope_bounds, extras),
             "watched": assembler.listing(system.triggers, watched, assembler.trigger_bounds),
             "lags": lags,
-            "instant": assembler.listing(system.schedule.conditions, system.schedule.varying_amounts),
+            "instant": assembler.listing(schedule.conditions, schedule.varying_amounts, schedule.varying_waits),
             "horizon": assembler.listing([system.horizon] if system.horizon else ()),
         }
         definitions = {

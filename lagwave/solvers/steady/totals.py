@@ -82,7 +82,7 @@ class Totals:
         for group in self._delayed():
             past, times = x[each], np.outer(delays[:, group], (nodes - 1) / 2).ravel()
             for state, history in self._system.history.items():
-                past[:, state] = Tape([history])(parameters, time=times)[0]
+                past[:, state] = Tape([history])(parameters, some(values.initial, each), time=times)[0]
             flows = self._flow(parameters, group, past * self._present).reshape(points, len(nodes), -1)
             totals += delays[:, [group]] * (shares / 2 @ flows)
         return totals

@@ -38,7 +38,7 @@ def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
         [system.order],
         [number(node.numbers.ctypes.data) if isinstance(node, Data) else node for node in program.constants],
         system.frequencies,
-        [node for event in events for node in (event.every, event.until, event.after)],
+        [node if node.constant else number(0) for one in events for node in (one.every, one.until, one.after)],
         [jump.amount if jump.amount.constant else number(0) for jump in system.schedule.jumps],
         [time for event in events for time in event.times],
         # The last two are the sources of kinks. A lag that varies is none.

@@ -14,9 +14,9 @@ from lagwave.solvers.stepping.records import Events, Settings
 from lagwave.solvers.stepping.stops import calendar_blur
 
 # Fields of the records in Events, and of a batch's timings.
-FIRST_JUMP, END_JUMP, ONCE = range(3)
+FIRST_JUMP, END_JUMP, WAIT, ONCE, NOT_AT_START, FROZEN, LAPSES = range(7)
 TARGET, HOW, RESULT = range(3)
-TIME, EVENT, FIRST, ROUND = range(4)
+TIME, EVENT, FIRST, ROUND, AMOUNTS = range(5)
 PENDING, FAILURE, CULPRIT = range(3)
 HOLDS, TRIGGERED, LAST, REPEATS, FIRED, TOUCHED = MARKS = range(6)
 EVERY, UNTIL, AFTER = range(3)
@@ -32,6 +32,7 @@ def begin_events(events: Events, lane: int, timings: Floats, agenda: Floats, set
     for event in range(len(events.rules)):
         for mark in range(events.marks.shape[2]):
             events.marks[lane, event, mark] = 0.0
+        events.marks[lane, event, HOLDS] = events.rules[event, NOT_AT_START]
     for entry in range(len(agenda)):
         first, event = agenda[entry, TIME], int(agenda[entry, EVENT])
         if min(timings[event, UNTIL], settings.end) - first > timings[event, EVERY] * settings.max_attempts:
@@ -57,10 +58,12 @@ def note_conditions(events: Events, lane: int, t: float, timings: Floats, start:
         is_spent = events.rules[event, ONCE] and marks[TRIGGERED]
         if holds and not (marks[HOLDS] or is_spent or (marks[TOUCHED] and t - marks[LAST] <= STRIDING * t)):
             _trigger(events, lane, event, t)
-            _enter(events, lane, t + timings[event, AFTER], event, t, 0.0, start)
+            _announce(events, lane, event, t, timings, start)
             marks[TOUCHED] = exactly
         elif holds and marks[HOLDS] and not exactly:
             marks[TOUCHED] = False
+        elif events.rules[event, LAPSES] and not (holds or exactly or (marks[TOUCHED] and t == marks[LAST])):
+            _withdraw(events, lane, event)
         marks[HOLDS] = holds or (exactly and marks[HOLDS] > 0)
 
 
@@ -93,6 +96,8 @@ def fire_next(
     for jump in range(events.rules[event, FIRST_JUMP], events.rules[event, END_JUMP]):
         state, how, result = events.jumps[jump, TARGET], events.jumps[jump, HOW], events.jumps[jump, RESULT]
         amount, old = amounts[jump] if result < 0 else events.values[result, 0, lane], y[state, lane]
+        if result >= 0 and events.rules[event, FROZEN]:
+            amount = entry[AMOUNTS + jump - events.rules[event, FIRST_JUMP]]
         y[state, lane] = amount if how == SET else old * amount if how == SCALE else old + amount
         if not math.isfinite(y[state, lane]):
             _fail(events, lane, Status.INVALID_CHANGE.value, event)
@@ -121,6 +126,31 @@ def _trigger(events: Events, lane: int, event: int, t: float) -> None:
 
 
 @inline
+def _announce(events: Events, lane: int, event: int, t: float, timings: Floats, start: float) -> None:
+    """Plans the change of an event whose condition has just turned true."""
+    rule = events.rules[event]
+    wait = timings[event, AFTER] if rule[WAIT] < 0 else events.values[rule[WAIT], 0, lane]
+    if not 0 <= wait < np.inf:
+        _fail(events, lane, Status.INVALID_CHANGE.value, event)
+        return
+    place = _enter(events, lane, t + wait, event, t, 0.0, start)
+    for jump in range(rule[END_JUMP] - rule[FIRST_JUMP] if rule[FROZEN] else 0):
+        result = max(events.jumps[rule[FIRST_JUMP] + jump, RESULT], 0)
+        events.agenda[lane, place, AMOUNTS + jump] = events.values[result, 0, lane]
+
+
+@inline
+def _withdraw(events: Events, lane: int, event: int) -> None:
+    agenda, kept = events.agenda[lane], 0
+    for place in range(events.counts[lane, PENDING]):
+        if agenda[place, EVENT] != event:
+            for field in range(agenda.shape[1] if kept < place else 0):
+                agenda[kept, field] = agenda[place, field]
+            kept += 1
+    events.counts[lane, PENDING] = kept
+
+
+@inline
 def _plan(events: Events, lane: int, event: int, first: float, rounds: float, timings: Floats, start: float) -> None:
     """Each round is counted from the first, so that no rounding adds up."""
     time = first + rounds * timings[event, EVERY] if rounds else first
@@ -129,12 +159,12 @@ def _plan(events: Events, lane: int, event: int, first: float, rounds: float, ti
 
 
 @routine
-def _enter(events: Events, lane: int, time: float, event: int, first: float, rounds: float, start: float) -> None:
-    """Into the agenda. Of times that only rounding sets apart, the event that is listed first goes first."""
+def _enter(events: Events, lane: int, time: float, event: int, first: float, rounds: float, start: float) -> int:
+    """Returns its place in the agenda. Of times that only rounding sets apart, the event listed first goes first."""
     agenda, place, blur = events.agenda[lane], events.counts[lane, PENDING], calendar_blur(time, start)
     if place == len(agenda):
         _fail(events, lane, Status.ENDLESS_EVENTS.value, event)
-        return
+        return 0
     time = _onto_an_output(events.outputs, time, blur)
     while place:
         later = agenda[place - 1, TIME] - time
@@ -145,6 +175,7 @@ def _enter(events: Events, lane: int, time: float, event: int, first: float, rou
         place -= 1
     agenda[place, TIME], agenda[place, EVENT], agenda[place, FIRST], agenda[place, ROUND] = time, event, first, rounds
     events.counts[lane, PENDING] += 1
+    return int(place)
 
 
 @inline

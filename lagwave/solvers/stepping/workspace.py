@@ -8,13 +8,14 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.model.evaluation import Floats
+from lagwave.model.inputs.interventions import FLAGS
 from lagwave.model.inputs.schedule import Schedule
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import LANES, TERMS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.chatter import FLIP_FIELDS
-from lagwave.solvers.stepping.events import MARKS, WAITING
+from lagwave.solvers.stepping.events import AMOUNTS, MARKS, ONCE, WAITING
 from lagwave.solvers.stepping.observer import TRACKER_FIELDS
 from lagwave.solvers.stepping.records import Events, Observer, Sampler, Stops
 from lagwave.solvers.stepping.stops import ECHOES, RING
@@ -48,14 +49,14 @@ def new_stops(problem: Problem, program: Program, lanes: int) -> Stops:
 
 def new_events(problem: Problem, program: Program, lanes: int, stride: int) -> Events:
     system, schedule = problem.model.system, problem.model.system.schedule
-    rules, conditional, jumps, entries = _event_tables(schedule)
+    rules, conditional, jumps, agenda = _event_tables(schedule)
     return Events(
         function=program.address("instant"),
-        values=lane_array(len(conditional) + len(schedule.varying_amounts), stride),
+        values=lane_array(len(conditional) + len(schedule.varying_amounts) + len(schedule.varying_waits), stride),
         rules=rules,
         conditional=conditional,
         jumps=jumps,
-        agenda=np.empty((lanes, entries, 4)),
+        agenda=np.empty((lanes, *agenda)),
         counts=integers(LANES, 3),
         marks=np.empty((lanes, len(rules), len(MARKS))),
         outputs=_outputs(problem) if schedule.events else np.empty(0),
@@ -64,17 +65,21 @@ def new_events(problem: Problem, program: Program, lanes: int, stride: int) -> E
 
 
 @lru_cache(maxsize=32)
-def _event_tables(schedule: Schedule) -> tuple[Ints, Ints, Ints, int]:
+def _event_tables(schedule: Schedule) -> tuple[Ints, Ints, Ints, tuple[int, int]]:
     """With the room that the agenda needs."""
     events, results = schedule.events, count(len(schedule.conditions))
     ends = pairwise(accumulate((len(event.jumps) for event in events), initial=0))
-    rules = [(*own, event.text.once) for own, event in zip(ends, events, strict=True)]
     jumps = [(jump.target, jump.how, -1 if jump.amount.constant else next(results)) for jump in schedule.jumps]
+    rules = [
+        (*own, -1 if event.after.constant else next(results), *(getattr(event.text, flag) for flag in FLAGS))
+        for own, event in zip(ends, events, strict=True)
+    ]
+    entries = sum(len(event.times) or 1 for event in events) + WAITING * bool(schedule.conditions)
     return (
-        np.array(rules, dtype=np.int64).reshape(-1, 3),
+        np.array(rules, dtype=np.int64).reshape(-1, ONCE + len(FLAGS)),
         np.array([index for index, event in enumerate(events) if event.condition], dtype=np.int64),
         np.array(jumps, dtype=np.int64).reshape(-1, 3),
-        sum(len(event.times) or 1 for event in events) + WAITING * bool(schedule.conditions),
+        (entries, AMOUNTS + max((len(event.jumps) for event in events if event.text.frozen), default=0)),
     )
 
 

@@ -1,0 +1,19 @@
+"""`lagwave export`: a model as SBML."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from lagwave.analysis.checked import exported
+from lagwave.data.scenarios import XML_ENDINGS
+from lagwave.output.chart import PictureView
+from service.commands import CommandError
+from service.commands.outputs import Output
+from service.commands.scenarios import check_not_an_input, scenario_of
+
+
+def export(flags: Namespace) -> None:
+    path = None if flags.output in (None, "-") else Path(flags.output).expanduser()
+    if path and path.suffix.lower() not in XML_ENDINGS:
+        raise CommandError(f"the name of --output must end in .xml or .sbml, and {flags.output} does not.")
+    check_not_an_input(path, flags)
+    Output(path, "sbml", None, PictureView()).write([exported(scenario_of(flags)).encode()])
