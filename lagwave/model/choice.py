@@ -7,11 +7,13 @@ from lagwave.model.evaluation import Value, evaluate
 from lagwave.model.inputs.schedule import SET
 from lagwave.model.model import Input, Model
 from lagwave.model.names import canonical, split
-from lagwave.model.text import InlineModel
+from lagwave.model.text import SBML_ELSEWHERE, InlineModel
 
 
 def find_entry(id: str) -> Entry:
     if id not in catalogue():
+        if id.lstrip().startswith("<") or id.lower().endswith((".xml", ".sbml")):
+            raise invalid("unknown_name", ("model",), SBML_ELSEWHERE)
         if "=" in id:
             raise invalid(
                 "unknown_name", ("model",), 'a text alone is an id. Give equations as {"text": "y\' = -y …"}.'

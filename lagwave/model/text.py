@@ -11,6 +11,7 @@ from lagwave.model.groups.indices import IndexRequest
 from lagwave.model.inputs.interventions import Intervention
 from lagwave.model.inputs.tables import Table
 
+SBML_ELSEWHERE = 'SBML goes in a field of its own, with the whole text of the document: {"sbml": "<?xml …"}.'
 Numeric: Any = or_list(Number)
 Start: Any = or_list(Expression)
 Parameters = Annotated[dict[str, Numeric], Field(max_length=limits.PARAMETERS)]

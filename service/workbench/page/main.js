@@ -2,6 +2,7 @@
 
 import { get } from "./api.js";
 import { find } from "./dom.js";
+import { offerFiles } from "./files.js";
 import { History } from "./history.js";
 import { Live } from "./live.js";
 import { ScenarioForm } from "./scenario.js";
@@ -23,6 +24,7 @@ function start(entries) {
     () => past.refresh(),
   );
   const past = new History(live.isPassing, open, fail);
+  offerFiles(form, (error) => (fail(error), find("#trouble").scrollIntoView()));
 
   function changed(isAnotherModel) {
     find("#trouble").textContent = "";

@@ -1,13 +1,15 @@
 // The model, its values and its settings as they stand on the page.
 
+import { described, heading, showAbout } from "./about.js";
 import { subjectOf } from "./analyses.js";
-import { element, fillSelect, find } from "./dom.js";
+import { fillSelect, find } from "./dom.js";
 import { Editor, validate } from "./editor.js";
 import { area, group, number, solver } from "./fields.js";
 import { showSliders } from "./sliders.js";
 
 const OWN = "";
 const DRAFT = "lagwave-draft"; // the last model that was typed, which neither a reload nor another model may lose
+const USUAL_END = 100;
 const STARTER = {
   model: {
     equations: { S: "-beta*S*I/N", I: "beta*S(t - tau)*I(t - tau)/N - gamma*I", R: "gamma*I" },
@@ -16,7 +18,7 @@ const STARTER = {
     history: { I: 0 },
     new_infections: { I: "beta*S(t - tau)*I(t - tau)/N" },
   },
-  time: { end: 100 },
+  time: { end: USUAL_END },
 };
 
 export class ScenarioForm {
@@ -26,6 +28,7 @@ export class ScenarioForm {
   #presets = find("#preset");
   #entries;
   #entry;
+  #described; // what the SBML said that the text came from
   #settings;
   #isTyped = false;
   #loads = 0;
@@ -60,17 +63,23 @@ export class ScenarioForm {
     return Boolean(this.#entry) && this.editor.isRead && outline(this.editor.model) === outline(this.#entry.model);
   }
 
-  load(request, text = null) {
-    return this.#busy(this.#load(request, text, ++this.#loads));
+  /** `written` stands in for the request's model: a `text`, what is known `about` it, and whether it `isTyped`. */
+  load(request, written = null) {
+    return this.#busy(this.#load(request, written, ++this.#loads));
   }
 
-  async #load(request, typed, turn) {
+  /** A model from a file. If the service refuses SBML, this throws and the page stays as it is. */
+  async open(model) {
+    await this.load({ time: { end: USUAL_END } }, "sbml" in model ? writtenOut(await validate(model)) : model);
+  }
+
+  async #load(request, written, turn) {
     const { model, preset, parameters, initial, interventions, time } = request;
     const asked = { model, preset, parameters, initial, interventions, ...(time?.start && { time }) };
-    const text = typed ?? (await validate(asked)).text;
+    const { text, about, isTyped = false } = written ?? writtenOut(await validate(asked));
     if (turn !== this.#loads) return;
     const entry = (this.#entry = this.#entries.get(model));
-    this.#isTyped = typed !== null;
+    [this.#isTyped, this.#described] = [isTyped, about];
     fillSelect(this.#presets, Object.keys(entry?.presets ?? {}), preset ?? entry?.default_preset);
     const isStill = await this.editor.show(text);
     if (turn !== this.#loads) return;
@@ -96,14 +105,15 @@ export class ScenarioForm {
   }
 
   #openDraft() {
-    const { text, start, end } = JSON.parse(localStorage.getItem(DRAFT));
-    this.load({ time: { start, end } }, text);
+    const { text, start, end, about } = JSON.parse(localStorage.getItem(DRAFT));
+    this.load({ time: { start, end } }, { text, about, isTyped: true });
   }
 
   #keepDraft() {
     const [start, end] = [...find("#settings").elements].map((input) => input.valueAsNumber || undefined);
     const { text } = this.editor;
-    if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify({ text, start, end }));
+    const draft = { text, start, end, about: this.#described };
+    if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify(draft));
     find("#draft").hidden = (JSON.parse(localStorage.getItem(DRAFT))?.text ?? text) === text;
   }
 
@@ -124,25 +134,10 @@ export class ScenarioForm {
       this.#changed(false);
     };
     // An edited model keeps the meanings of its names, but is no longer held to their ranges.
-    const about = entry ?? { meanings: this.#entry?.meanings };
+    const about = entry ?? { meanings: (this.#entry ?? this.#described)?.meanings };
     for (const section of ["parameters", "initial"])
       showSliders(find(`#${section}`), section, model[section], about, moved);
-    const meanings = Object.entries(entry?.meanings ?? {}).filter(([name]) => !(name in model.parameters));
-    const names = element(
-      "p",
-      {},
-      meanings.flatMap(([name, meaning]) => [element("strong", {}, name), `: ${meaning}. `]),
-    );
-    const source =
-      entry &&
-      element(
-        "details",
-        {},
-        element("summary", {}, "Source"),
-        element("p", {}, entry.citation),
-        element("p", {}, entry.notes),
-      );
-    find("#about").replaceChildren(...(entry ? [names, source] : []));
+    showAbout(entry ?? this.#described, model.parameters);
   }
 
   #showSettings({ time, solver: options, interventions }) {
@@ -161,6 +156,11 @@ export class ScenarioForm {
     });
     find("#settings").replaceChildren(this.#settings.node);
   }
+}
+
+function writtenOut(answer) {
+  const about = answer.about && described(answer);
+  return { text: (about ? heading(about) : "") + answer.text, about };
 }
 
 /** A model less its values, and with its numbers as text, which is the same for both ways of writing them. */

@@ -11,11 +11,15 @@ export function curl(run) {
   return `curl ${quoted(new URL("v1/runs?wait=55", location.href).href)}${key} -d ${quoted(JSON.stringify(run.request))}`;
 }
 
-/** By way of a blob, since a plain link cannot carry the key. */
 export async function download(run, format, view) {
   const route = format === "json" || format === "csv" ? `result?format=${format}` : `plot.${format}?${view}`;
-  const href = URL.createObjectURL(await (await send(`v1/runs/${run.id}/${route}`)).blob());
-  element("a", { href, download: `${run.request.analysis.kind}-${run.id}.${format}` }).click();
+  await save(await send(`v1/runs/${run.id}/${route}`), `${run.request.analysis.kind}-${run.id}.${format}`);
+}
+
+/** By way of a blob, since a plain link cannot carry the key. */
+export async function save(reply, name) {
+  const href = URL.createObjectURL(await reply.blob());
+  element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 

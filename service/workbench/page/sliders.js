@@ -21,7 +21,7 @@ export function showSliders(container, section, values, entry, moved) {
     if (typeof value === "number")
       return slider(`${section}/${name}`, label, value, meaning, allowed, (now) => moved(section, name, now));
     const shown = Array.isArray(value) ? `${label}: ${value.flat(8).length} values` : `${label} = ${value}`;
-    const about = Array.isArray(value) && meaning ? [element("br"), element("small", { className: "quiet" }, meaning)] : [];
+    const about = meaning ? [element("br"), element("small", { className: "quiet" }, meaning)] : [];
     return element("p", {}, element("code", {}, shown), ...about);
   });
   container.replaceChildren(...(rows.length ? rows : [element("p", { className: "quiet" }, "There are none.")]));

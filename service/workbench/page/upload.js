@@ -34,7 +34,7 @@ export function upload(given, example) {
 }
 
 /** The text lands in the form, where a wrong guess of the code page shows and can be mended. */
-function decoded(bytes) {
+export function decoded(bytes) {
   const start = bytes.subarray(0, 200);
   if (start[0] === 0xff && start[1] === 0xfe) return new TextDecoder("utf-16le").decode(bytes);
   if (start[0] === 0xfe && start[1] === 0xff) return new TextDecoder("utf-16be").decode(bytes);

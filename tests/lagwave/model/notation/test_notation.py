@@ -20,10 +20,12 @@ EVERYTHING = GROUPED | {
     "definitions": GROUPED["definitions"] | {"two": "2", "third": "1/3"},
     "tables": {"q": {"t": list(range(20)), "values": [-1e-7, *range(19)], "between": "smooth"}},
     "nonnegative": False,
+    "clock": "t",
     "derivative": {"kind": "mutaz-saadaoui", "order": 0.9},
     "events": [
         {"at": [1, "tau + 1"], "every": 9, "until": 50, "after": 0, "add": {"S[i]": "-min(S[i], 1)", "I[i]": 1}},
         {"when": "I[i] >= 5 and t > 2", "from": 1, "once": True, "set": {"beta": "q"}, "scale": {"C[i, j]": 0.5}},
+        {"when": "t > 3", "after": "t/2", "not_at_start": True, "frozen": True, "lapses": True, "set": {"beta": 1}},
         {"from": 3, "until": 4, "scale": {"gamma": 2}},
     ],
 }
