@@ -1,5 +1,6 @@
 """Has libsbml read a screened document, and write out its submodels."""
 
+import re
 from typing import Any
 
 import libsbml
@@ -13,13 +14,13 @@ LONGEST_MESSAGE = 400
 FLATTENING = {"flatten comp": True, "performValidation": False, "leavePorts": False}
 
 
-def document_of(xml: str) -> Any:
+def document_of(xml: str, has_submodels: bool) -> Any:
     """Its model lives only as long as it does."""
     document = libsbml.readSBMLFromString(xml)
     _raise_errors(document)
     if document.getModel() is None:
         raise refused(document.getLine(), "the document has no model.")
-    if document.getLevel() > 2 and document.isPackageEnabled("comp"):
+    if has_submodels:
         properties = libsbml.ConversionProperties()
         for option, value in FLATTENING.items():
             properties.addOption(option, value)
@@ -41,6 +42,8 @@ def _raise_errors(document: Any) -> None:
 
 def _message(error: Any) -> str:
     """libsbml quotes the whole rule, and then says what it found."""
-    _, *details = (line for line in error.getMessage().splitlines() if line.strip() and "Reference:" not in line)
-    text = " ".join(f"{error.getShortMessage().rstrip('.')}. {' '.join(details) or _}".split())
+    lines = error.getMessage().splitlines()
+    rule, *details = [line for line in lines if line.strip() and "Reference:" not in line] or [""]
+    text = " ".join(f"{error.getShortMessage().rstrip('.')}. {' '.join(details) or rule}".split())
+    text = re.sub(r"The http://\S+ ", "The ", text)
     return text if len(text) <= LONGEST_MESSAGE else text[:LONGEST_MESSAGE] + "…"

@@ -16,6 +16,7 @@ from lagwave.model.graph import GraphTooLarge
 from lagwave.model.sbml.annotation import NAMESPACE
 from lagwave.model.sbml.formulas import Formulas
 from lagwave.model.sbml.reading.about import about
+from lagwave.model.sbml.reading.apart import apart
 from lagwave.model.sbml.reading.contents import Contents
 from lagwave.model.sbml.reading.document import document_of
 from lagwave.model.sbml.reading.refusals import PATH, refused
@@ -25,6 +26,7 @@ from lagwave.model.text import About, InlineModel, SbmlModel
 
 # Before SBML had rateOf and distributions, tools agreed on these annotations for functions that stand in for them.
 SYMBOLS, DISTRIBUTION = "http://sbml.org/annotations/symbols}symbols", "http://sbml.org/annotations/distribution}"
+READ_HERE = 2_000_000  # characters. Some of what libsbml does takes a time that grows as their square
 UNKNOWN = re.compile(r"unknown (?:name|state or parameter) '(\w+)'")
 
 
@@ -75,7 +77,13 @@ class Imported:
 @lru_cache(maxsize=4)
 def _read(text: str, start: float) -> _Read:
     found = screened(text)
-    document = document_of(found.xml)
+    if found.composed or len(found.xml) > READ_HERE:
+        return apart(found.composed, _translated, found, start)
+    return _translated(found, start)
+
+
+def _translated(found: Screened, start: float) -> _Read:
+    document = document_of(found.xml, bool(found.composed))
     model = document.getModel()
     remarks = [one for (tag, _), some in found.remarks.items() if tag == "model" for one in some]
     ours = next((one for remark in remarks for one in remark if one.tag == f"{NAMESPACE}}}model"), Element(""))

@@ -20,6 +20,7 @@ def _by_type(**meanings: Any) -> dict[int, Any]:
 
 # Each with its value for no argument.
 JOINED = _by_type(PLUS=("add", 0), TIMES=("mul", 1), LOGICAL_AND=("and", 1), LOGICAL_OR=("or", 0))
+LOGICAL = (libsbml.AST_LOGICAL_AND, libsbml.AST_LOGICAL_OR, libsbml.AST_LOGICAL_XOR)
 SIGNS = _by_type(RELATIONAL_EQ="==", RELATIONAL_GEQ=">=", RELATIONAL_GT=">", RELATIONAL_LEQ="<=", RELATIONAL_LT="<")
 EXTREMES = _by_type(FUNCTION_MAX="max", FUNCTION_MIN="min")
 UNARY = {
@@ -108,8 +109,7 @@ class Mathematics:
         return self._formulas.filled("0/0" if math.isnan(value) else "1/0" if value > 0 else "-1/0")
 
     def _node(self, root: Any, line: int, bound: Mapping[str, Node]) -> Node:
-        trees, counts, stack = [root], [], list[Node]()
-        waiting = [trees.pop()]
+        trees, counts, stack, waiting = [], [], list[Node](), [root]
         while waiting:
             trees.append(tree := waiting.pop())
             counts.append(children := tree.getNumChildren())
@@ -123,6 +123,8 @@ class Mathematics:
         formulas, kind = self._formulas, tree.getType()
         if kind == libsbml.AST_NAME and not args:
             return bound.get(id := tree.getName()) or self.name(id or "", line)
+        if kind in LOGICAL and len(args) == 1:
+            return formulas.filled("!(!x)", *args)
         if kind in JOINED:
             return formulas.joined(JOINED[kind][0], args, JOINED[kind][1])
         if kind in NUMBERS:
@@ -149,7 +151,7 @@ class Mathematics:
                 for condition, value in zip(args[::-2], args[-2::-2], strict=True):
                     node = formulas.node("if", condition, value, node)
                 return node
-        name = tree.getName() or tree.getOperatorName() or "this operator"
+        name = tree.getName() or tree.getOperatorName() or "apply"
         raise refused(line, f"{quoted(name)} cannot be used here with {len(args)} arguments.", "invalid_call")
 
     def name(self, id: str, line: int) -> Node:

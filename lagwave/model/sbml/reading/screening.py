@@ -13,6 +13,7 @@ from xml.parsers import expat
 
 from lagwave import limits
 from lagwave.mistakes import quoted
+from lagwave.model.sbml.reading.grammar import Grammar
 from lagwave.model.sbml.reading.refusals import check_size, refused, unsupported
 
 DECLARATION = re.compile(r"[\s\ufeff]*(?:<\?xml\s[^>]*>)?")
@@ -31,14 +32,7 @@ LONGEST_REMARK = 5_000  # elements that are kept of one
 class Screened(NamedTuple):
     xml: str  # with every line where it was
     remarks: dict[tuple[str, str], list[Element]]  # the notes and annotations, by the tag and the id of their element
-
-
-@dataclass(slots=True)
-class _Open:
-    tag: str
-    id: str
-    children: int = 0
-    height: int = 0  # as libsbml builds it, where each argument of a sum is a level
+    composed: int  # the line on which the package comp is first used, or 0
 
 
 @dataclass(slots=True)
@@ -63,16 +57,18 @@ def _disguised(namespace: re.Match[str]) -> str:
 class _Screen:
     def __init__(self, data: bytes) -> None:
         self._data, self._parser = data, expat.ParserCreate(namespace_separator="}")
-        self._open: list[_Open] = []
+        self._open: list[tuple[str, str]] = []  # each with its tag and its id
+        self._math, self._namespaces = Grammar(), 0
         self._models: dict[str, _Model] = {}
         self._model = _Model(1, Counter())
         self._elements = self._all_elements = self._cut_depth = self._kept = 0
         self._edges = [0]  # of what stays, and what is cut, in turn
-        self._has_packages = False
+        self._has_packages, self._composed = False, 0
         self._is_cut_open = False  # an element's end is known only once the next thing begins
         self._remark: TreeBuilder | None = None
         self._remarks: dict[tuple[str, str], list[Element]] = {}
-        self._parser.StartDoctypeDeclHandler = self._doctype
+        self._parser.StartDoctypeDeclHandler, self._parser.buffer_text = self._doctype, True
+        self._parser.StartNamespaceDeclHandler, self._parser.EndNamespaceDeclHandler = self._declare, self._undeclare
         self._parser.StartElementHandler, self._parser.EndElementHandler = self._start, self._end
 
     @property
@@ -91,15 +87,22 @@ class _Screen:
         pieces = [self._data[start:stop] for start, stop in zip(self._edges, [*self._edges[1:], None], strict=True)]
         pieces[1::2] = [b"\n" * (cut.count(b"\n") + cut.count(b"\r") - cut.count(b"\r\n")) for cut in pieces[1::2]]
         xml = PACKAGE.sub(_disguised, b"".join(pieces).decode())
-        return Screened(xml if self._has_packages else OPTIONAL.sub("", xml), self._remarks)
+        return Screened(xml if self._has_packages else OPTIONAL.sub("", xml), self._remarks, self._composed)
 
     def _doctype(self, *_: object) -> None:
         raise unsupported(self._line, "a DOCTYPE, with its entities, is", "SBML needs none, so take it out.")
 
+    def _declare(self, *_: object) -> None:
+        self._namespaces += 1
+        check_size(self._line, self._namespaces, limits.SBML_ATTRIBUTES, "namespaces here")
+
+    def _undeclare(self, _: object) -> None:
+        self._namespaces -= 1
+
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         self._all_elements += 1
         if self._all_elements > limits.SBML_ELEMENTS or len(attributes) > limits.SBML_ATTRIBUTES:
-            check_size(self._line, self._all_elements, limits.SBML_ELEMENTS, "elements")
+            check_size(self._line, self._all_elements, limits.SBML_ELEMENTS, "elements and attributes")
             check_size(self._line, len(attributes), limits.SBML_ATTRIBUTES, "attributes in this element")
         if self._cut_depth:
             self._start_cut(name, attributes)
@@ -108,25 +111,39 @@ class _Screen:
         space, _, tag = name.rpartition("}")
         if not self._open:
             self._check_root(space, tag)
-        if space != MATHML and (self._package(space) in DRAWINGS or tag in REMARKS):
+        if tag.startswith("annotation") if space == MATHML else self._kind(space, tag) in DRAWINGS or tag in REMARKS:
             self._edges.append(self._parser.CurrentByteIndex)
-            if tag in REMARKS and self._open[-1].tag in REMARKED_ON:
-                self._remark, self._kept = TreeBuilder(), 0
-                self._parser.CharacterDataHandler = self._remark.data
+            self._remark, self._kept = TreeBuilder() if self._open[-1][0] in REMARKED_ON else None, 0
+            self._parser.CharacterDataHandler = self._remark.data if self._remark else None
             self._start_cut(name, attributes)
             return
         own = self._attributes(attributes) if attributes else attributes
-        self._open.append(_Open(tag, own.get("id", "")))
-        check_size(self._line, len(self._open), limits.SBML_DEPTH, "levels of elements here")
+        self._open.append((tag, own.get("id", "")))
+        self._model.elements += 1
+        check_size(line := self._line, len(self._open), limits.SBML_DEPTH, "levels of elements here")
         if space != MATHML:
             self._count(tag, own)
-        self._model.elements += 1
+            return
+        self._math.start(tag, own, line)
+        if tag == "math":
+            self._parser.CharacterDataHandler = self._math.text
 
     def _check_root(self, space: str, tag: str) -> None:
         if tag != "sbml" or not CORE.fullmatch(space):
             found = f"{quoted(tag)} in the namespace {quoted(space)}" if space else f"{quoted(tag)} with no xmlns"
             raise refused(self._line, f"this is not SBML: its root element is {found}.")
         self._has_packages = "level3" in space
+
+    def _kind(self, space: str, tag: str) -> str | None:
+        """An element's package. libsbml would pass over one that belongs to nothing."""
+        package = self._package(space)
+        if package == "comp":
+            self._composed = self._composed or self._line
+        if not (package or CORE.fullmatch(space)):
+            raise unsupported(self._line, f"{quoted(tag)} in the namespace {quoted(space)} is")
+        if self._math.open:
+            raise refused(self._line, f"{quoted(tag)} stands in MathML, but not in its namespace.")
+        return package
 
     def _attributes(self, attributes: dict[str, str]) -> dict[str, str]:
         """Without their namespaces. A package may be declared, as long as nothing uses or requires it."""
@@ -145,7 +162,9 @@ class _Screen:
         return package
 
     def _count(self, tag: str, attributes: dict[str, str]) -> None:
-        self._elements += 1
+        self._elements, self._all_elements = self._elements + 1, self._all_elements + len(attributes)
+        longest = max(map(len, attributes.values()), default=0)
+        check_size(self._line, longest, limits.EXPRESSION_LENGTH, "characters in an attribute here")
         check_size(self._line, self._elements, limits.SBML_PARTS, "elements beside MathML, notes and annotations")
         if tag in ("model", "modelDefinition"):
             self._model = self._models.setdefault(attributes.get("id", ""), _Model(self._line, Counter()))
@@ -162,13 +181,10 @@ class _Screen:
             self._end_cut(name)
             return
         self._close_cut()
-        ended = self._open.pop()
-        height = ended.height + (ended.children if name.startswith(MATHML) else 0)
-        if height > limits.SBML_TERMS:
-            check_size(self._line, height, limits.SBML_TERMS, "arguments here, counted through all levels")
-        if self._open:
-            parent = self._open[-1]
-            parent.children, parent.height = parent.children + 1, max(parent.height, height)
+        self._open.pop()
+        if self._math.open:
+            self._math.end(self._line)
+            self._parser.CharacterDataHandler = self._math.text if self._math.open else None
 
     def _start_cut(self, name: str, attributes: dict[str, str]) -> None:
         self._cut_depth, self._kept = self._cut_depth + 1, self._kept + 1
@@ -182,7 +198,7 @@ class _Screen:
         element = self._remark.end(name) if self._remark else None
         if not self._cut_depth:
             if element is not None:
-                self._remarks.setdefault((self._open[-1].tag, self._open[-1].id), []).append(element)
+                self._remarks.setdefault(self._open[-1], []).append(element)
             self._remark = self._parser.CharacterDataHandler = None
             self._is_cut_open = True
 
