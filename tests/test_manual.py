@@ -43,6 +43,12 @@ def test_the_commands(tmp_path):
     assert sorted(path.name for path in tmp_path.glob("*.*")) == ["fit.png", "orbit.svg", "sweep.csv", "sweep.png"]
 
 
+def test_the_commands_for_sbml(tmp_path):
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    output(["sh", "-e"], block("sbml.md", "sh"), tmp_path)
+    assert sorted(path.name for path in tmp_path.glob("*.*")) == ["repressor.png", "sdtr.xml"]
+
+
 @pytest.mark.parametrize(
     ("language", "command"),
     [

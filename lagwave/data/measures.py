@@ -57,6 +57,8 @@ def is_a_count(heading: str) -> bool:
 def measure_of(text: str, names: Names, path: Path) -> Measure:
     call = _call(text)
     series = names.index(_series_name(text), path)
+    if names.declared[series] == "t":
+        raise invalid("invalid_value", path, 'in the data of a fit, t is the time. For the series, write "(t)".')
     return Measure(series) if call is None else Measure(series, "new" if call[0] == "new" else "total")
 
 

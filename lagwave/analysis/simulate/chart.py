@@ -7,7 +7,8 @@ from lagwave.output.sketch import COLOURS, FEW_TIMES, MOST_LINES, Sketch, orbit,
 
 def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     series, t = run.result["series"], numbers(run.result["t"])
-    names = sketch.shown(series, run.states, MOST_LINES)
+    is_empty = not any(numbers(series[name]).any() for name in run.states)  # as for SBML that has only rules
+    names = sketch.shown(series, series if is_empty else run.states, MOST_LINES)
     if pair := sketch.phase(series):
         x, y = (numbers(series[name]) for name in pair)
         start = Points(x=x[:1], y=y[:1], label=f"t = {t[0]:g}")

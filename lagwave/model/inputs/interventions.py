@@ -16,7 +16,7 @@ EDGES = {"from": "start", "until": "stop"}
 # What each kind takes, beside the field that makes it one.
 PERIOD = ("from", "until", "set", "scale")
 TIMED = ("at", "every", "until", "after", *CHANGES)
-FLAGS = ("once", "not_at_start", "frozen", "lapses")
+FLAGS = ("once", "not_at_start", "frozen", "lapses", "strict")
 CONDITIONAL = ("when", "after", *FLAGS, "from", "until", *CHANGES)
 
 
@@ -29,6 +29,7 @@ class InterventionText(NamedTuple):
     not_at_start: bool = False
     frozen: bool = False
     lapses: bool = False
+    strict: bool = False
     times: tuple[Source, ...] = ()
     when: Source | None = None
     start: Source | None = None
@@ -71,6 +72,7 @@ class Intervention(Request):
     not_at_start: Flag | None = Field(default=None, description="With when: not if that is true from the start")
     frozen: Flag | None = Field(default=None, description="With when: the amounts are those of when that turned true")
     lapses: Flag | None = Field(default=None, description="With when: no change if that turns false while it waits")
+    strict: Flag | None = Field(default=None, description="With when: for t > 5, the values at 5 do not include it")
 
     def given(self) -> dict[str, Any]:
         return {"from" if name == "start" else name: value for name, value in vars(self).items() if value is not None}

@@ -60,7 +60,7 @@ def arrive(
             place_times(moments, work.pieces, work.equations.reading, instant, spread(0.0))
             call(events.function, moments, events.values)
         if exactly:
-            note_conditions(events, 0, t, timings, settings.start, exactly)
+            note_conditions(events, 0, t, timings, settings, gap, exactly)
             exactly = False
             continue
         if not fire_next(events, 0, t, gap, moments.y, timings, amounts, settings, fired, listed):

@@ -46,7 +46,7 @@ def _fire(work: Workspace, batch: Batch, lanes: Mask, settings: Settings, outcom
         if exactly:
             for lane in each(lanes & (load(clock, NUDGE) > 0.0)):
                 note_conditions(
-                    events, lane, clock[TIME, lane], batch.timings[work.points[lane]], settings.start, exactly
+                    events, lane, clock[TIME, lane], batch.timings[work.points[lane]], settings, 0.0, exactly
                 )
             exactly = False
             continue

@@ -15,6 +15,7 @@ from lagwave.model.system import System
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.failure import Status
 from lagwave.solvers.problem import Outcome, Problem
+from lagwave.solvers.stepping.events import PAST_THE_END
 from lagwave.solvers.stepping.patience import Patience
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.tolerance import step_tolerance
@@ -27,7 +28,6 @@ SEED = 1e-6  # share of the smallest initial value below which a state that has 
 SMALLEST_ERROR = 1e-280  # keeps states that decay for ever out of the slow subnormal numbers
 TIE = 30  # in step tolerances
 CHECK_BUDGET = 4  # a check takes shorter steps, and so gets more of them
-PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes an event at that very time
 
 
 @lru_cache(maxsize=32)

@@ -14,15 +14,17 @@ from lagwave.solvers.stepping.records import Events, Settings
 from lagwave.solvers.stepping.stops import calendar_blur
 
 # Fields of the records in Events, and of a batch's timings.
-FIRST_JUMP, END_JUMP, WAIT, ONCE, NOT_AT_START, FROZEN, LAPSES = range(7)
+FIRST_JUMP, END_JUMP, WAIT, ONCE, NOT_AT_START, FROZEN, LAPSES, STRICT = range(8)
 TARGET, HOW, RESULT = range(3)
 TIME, EVENT, FIRST, ROUND, AMOUNTS = range(5)
 PENDING, FAILURE, CULPRIT = range(3)
-HOLDS, TRIGGERED, LAST, REPEATS, FIRED, TOUCHED = MARKS = range(6)
+HOLDS, TRIGGERED, LAST, REPEATS, FIRED, TOUCHED, WAS_FALSE, PUT_OFF = MARKS = range(8)
 EVERY, UNTIL, AFTER = range(3)
 
 WAITING = 1024  # changes that their `after` may hold back at once, beside one for each event
 MOST_REPEATS = 100  # of one event at one instant
+REMINDER = -1.0  # as the round of an entry that only has the conditions looked at again
+PAST_THE_END = 1 + 1e-13  # one more step, so that the last value includes an event at that very time
 BUSY = 0.02  # an event that fires in this share of all attempts is why those ran out
 
 
@@ -47,7 +49,9 @@ def next_event(events: Events, lane: int) -> float:
 
 
 @routine
-def note_conditions(events: Events, lane: int, t: float, timings: Floats, start: float, exactly: bool) -> None:
+def note_conditions(
+    events: Events, lane: int, t: float, timings: Floats, settings: Settings, gap: float, exactly: bool
+) -> None:
     """Puts the events whose conditions have turned true on the agenda.
 
     Those are worked out just past a stop. One may also hold `exactly` on it and nowhere else, as where the peak of a
@@ -55,10 +59,12 @@ def note_conditions(events: Events, lane: int, t: float, timings: Floats, start:
     """
     for result, event in enumerate(events.conditional):
         marks, holds = events.marks[lane, event], events.values[result, 0, lane] > 0.5
+        if events.rules[event, STRICT] and _is_put_off(events, lane, event, t, settings, gap, holds, exactly):
+            continue
         is_spent = events.rules[event, ONCE] and marks[TRIGGERED]
         if holds and not (marks[HOLDS] or is_spent or (marks[TOUCHED] and t - marks[LAST] <= STRIDING * t)):
             _trigger(events, lane, event, t)
-            _announce(events, lane, event, t, timings, start)
+            _announce(events, lane, event, t, timings, settings.start)
             marks[TOUCHED] = exactly
         elif holds and marks[HOLDS] and not exactly:
             marks[TOUCHED] = False
@@ -81,11 +87,13 @@ def fire_next(
     listed: Floats,
 ) -> bool:
     """Changes y[state, lane] by the first event that is due. If there was one, the values must be worked out anew."""
-    note_conditions(events, lane, t, timings, settings.start, False)
+    note_conditions(events, lane, t, timings, settings, gap, False)
     if events.counts[lane, FAILURE] or not next_event(events, lane) <= t + gap + calendar_blur(t, settings.start):
         return False
     events.counts[lane, PENDING] -= 1
     entry = events.agenda[lane, events.counts[lane, PENDING]]
+    if entry[ROUND] == REMINDER:
+        return True
     event = int(entry[EVENT])
     if fired[0] < len(listed):
         listed[fired[0], TIME], listed[fired[0], EVENT] = entry[TIME], event
@@ -123,6 +131,20 @@ def _trigger(events: Events, lane: int, event: int, t: float) -> None:
     if again and (t > marks[LAST] or marks[REPEATS] > MOST_REPEATS):
         _fail(events, lane, Status.ENDLESS_EVENTS.value, event)
     marks[TRIGGERED], marks[LAST] = marks[TRIGGERED] + 1, t
+
+
+@inline
+def _is_put_off(
+    events: Events, lane: int, event: int, t: float, settings: Settings, gap: float, holds: bool, exactly: bool
+) -> bool:
+    """A condition that is false on a stop and true just past it is heeded a few roundings later, after any output."""
+    marks = events.marks[lane, event]
+    if holds and marks[WAS_FALSE] and not exactly:
+        marks[PUT_OFF] = t
+        if t * PAST_THE_END < settings.end:
+            _enter(events, lane, t + 8 * (gap + calendar_blur(t, settings.start)), event, t, REMINDER, settings.start)
+    marks[WAS_FALSE] = exactly and not (holds or marks[HOLDS] > 0)
+    return bool(0 < t == marks[PUT_OFF])
 
 
 @inline

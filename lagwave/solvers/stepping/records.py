@@ -57,12 +57,12 @@ class Stops(NamedTuple):
 class Events(NamedTuple):
     function: int  # its address, or 0. It gives the conditions, and then the amounts and the waits that vary
     values: Floats  # [result, stride, lane]
-    rules: Ints  # [event, 7]: its first jump, the one after its last, the result that has its wait or -1, its flags
+    rules: Ints  # [event, 8]: its first jump, the one after its last, the result that has its wait or -1, its flags
     conditional: Ints  # [condition]: its event
     jumps: Ints  # [jump, 3]: the state, how it changes, and the result that has the amount or -1
     agenda: Floats  # [lane, entry, 4 + amount]: the changes to come, the next one last, with any frozen amounts
     counts: Ints  # [lane, 3]: entries in that, and the status and the culprit of a failure
-    marks: Floats  # [lane, event, 6]: what is known of each so far
+    marks: Floats  # [lane, event, 8]: what is known of each so far
     outputs: Floats  # the times at which series are sampled, and infinity
     first_culprit: int
 

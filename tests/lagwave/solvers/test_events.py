@@ -306,3 +306,47 @@ def test_a_time_may_be_a_definition(run):
 def test_mistakes(event, pointer, words):
     (mistake,) = mistakes_in(scalar("-k*y", parameters={"k": 1}), interventions=[event])
     assert (mistake.pointer, words in mistake.detail) == (f"/interventions/0{pointer}", True)
+
+
+CLOCK = {"equations": {"x": "1", "y": "0"}, "parameters": {"wait": 1}, "initial": {"x": 0, "y": 0}}
+PULSES = "mod(x, 2) > 0.5 and mod(x, 2) < 1.5"
+
+
+@pytest.mark.parametrize(
+    ("event", "wanted_times", "total"),
+    [
+        ({"when": "sin(x) >= 0", "not_at_start": True}, [2 * np.pi], 2 * np.pi),
+        ({"when": PULSES, "after": 3.1}, [3.6, 5.6], 9.2),
+        ({"when": PULSES, "after": 3.1, "frozen": True}, [3.6, 5.6], 3),
+        ({"when": PULSES, "after": "6 - 1.2*x", "frozen": True}, [5.1, 5.5, 5.9], 7.5),
+        ({"when": PULSES, "after": "x/3", "lapses": True}, [2 / 3, 10 / 3], 4),
+        ({"when": PULSES, "after": "wait", "scale": {"wait": 0.5}}, [1.5, 3, 4.75], 9.25),
+    ],
+)
+def test_the_options_of_a_condition(run, event, wanted_times, total):
+    result = run(CLOCK, [6.4], [{**event, "add": {"y": "x"}}])
+    assert [*times(result), result["series"]["y"][0]] == pytest.approx([*wanted_times, total], rel=1e-8)
+
+
+def test_one_event_lapses_and_another_still_waits(run):
+    events = [
+        {"when": "x > 1 and x < 2", "after": after, "add": {"y": after}, "lapses": after == 3} for after in (2, 3, 4)
+    ]
+    assert run(CLOCK, [9], events)["series"]["y"][0] == 6
+
+
+def test_each_point_of_a_sweep_has_its_own_frozen_amounts(run):
+    event, waits = {"when": "x > wait", "after": "x", "frozen": True, "set": {"y": "x^2"}}, np.linspace(0.1, 2, 30)
+    result = run(CLOCK, [5], [event], analysis=sweep({"wait": list(waits)}, ["y(5)"]))
+    assert result["metrics"]["y(5)"] == pytest.approx(waits**2, rel=1e-8)
+
+
+def test_a_wait_that_turns_out_negative_fails_the_run(run):
+    with pytest.raises(SolveFailed, match="negative time to wait"):
+        run(CLOCK, [3], [{"when": "x > 2", "after": "1 - x", "add": {"y": 1}}])
+
+
+@pytest.mark.parametrize(("when", "wanted"), [("t > 1", [0, 1]), ("t >= 1", [1, 1]), ("t > 2", [0, 0])])
+def test_a_strict_event_comes_after_the_values_at_its_time(run, when, wanted):
+    result = run(CLOCK, [1, 2], [{"when": when, "strict": True, "add": {"y": 1}}])
+    assert (list(result["series"]["y"]), result["peaks"]["y"]["value"]) == (wanted, wanted[-1])

@@ -1,62 +1,18 @@
 import json
 import re
-import shutil
 import subprocess
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from tests.harness import DEADLINE, Service, environment, wait_for
 from tests.observed import weekly_rows, workbook
 from tests.outbreaks import SIR, TRUTH
 from tests.scenarios import EVERY_KIND, solve
 from tests.service.test_proxy import behind_nginx
+from tests.service.workbench.looking import curve, settled, traces
 
 pytestmark = pytest.mark.browser
-
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
-PATIENCE = 60_000
-expect.set_options(timeout=PATIENCE)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET.split())
-
-
-@pytest.fixture
-def blank(browser):
-    """A page that must end with no script error, and without having asked anything of another host."""
-    page, faults = browser.new_page(viewport={"width": 1300, "height": 900}), []
-    page.set_default_timeout(PATIENCE)
-    page.on("pageerror", faults.append)
-    page.on("console", lambda message: "Content Security Policy" in message.text and faults.append(message.text))
-    page.on("request", lambda sent: re.match(r"(blob:)?http://127.0.0.1:|data:", sent.url) or faults.append(sent.url))
-    yield page
-    page.close()
-    assert faults == []
-
-
-@pytest.fixture
-def page(blank, service):
-    blank.goto(service.url)
-    settled(blank)
-    return blank
-
-
-def settled(page):
-    expect(page.locator("#live")).to_have_attribute("aria-busy", "false")
-
-
-def traces(page, section="#live", panel=0):
-    plot = page.locator(f"{section} .report:not(.outdated) .js-plotly-plot").nth(panel)
-    return plot.evaluate("node => node.data.map(({type, name, x, y, mode}) => ({type, name, x, y, mode}))")
-
-
-def curve(page, name):
-    settled(page)
-    return next(trace["y"] for trace in traces(page) if trace["name"] == name)
 
 
 def heavy_drinkers(**parameters):

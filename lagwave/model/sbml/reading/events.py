@@ -16,7 +16,8 @@ class Translated(NamedTuple):
 
 
 class Events:
-    def __init__(self, contents: Contents, roles: Roles) -> None:
+    def __init__(self, contents: Contents, roles: Roles, strict: bool) -> None:
+        self._strict = strict
         self._contents, self._formulas, self._roles = contents, contents.formulas, roles
         symbols = contents.symbols.values()
         # Concentrations that are states themselves, in compartments that change.
@@ -37,6 +38,8 @@ class Events:
         can_wait = event.delay is not None or len(self._contents.events) > 1
         frozen = can_wait and event.uses_early_values and any(map(self._roles.varies, values.values()))
         flags = {"not_at_start": event.was_true, "lapses": can_wait and not event.is_persistent}
+        includes_its_time = event.trigger.op in (">=", "==") and event.trigger.args[0] is formulas.time
+        flags["strict"] = self._strict and self._roles.reads_time(event.trigger) and not includes_its_time
         changes = self._changes(values)
         if frozen and event.delay and changes != values:
             # The sizes are those of the later time, so a first event only keeps the values for a second.

@@ -89,7 +89,7 @@ def _translated(found: Screened, start: float) -> _Read:
     ours = next((one for remark in remarks for one in remark if one.tag == f"{NAMESPACE}}}model"), Element(""))
     try:
         contents = Contents(model, Formulas(), *_stand_ins(found), ranked=ours.get("events") == "listed")
-        translation = Translation(contents, start)
+        translation = Translation(contents, start, ours.get("strict") != "false")
     except GraphTooLarge:
         message = f"written out, the model has more than {limits.MODEL_OPERATIONS:,} operations, which is the limit."
         raise refused(model.getLine(), message, "too_large") from None

@@ -23,6 +23,7 @@ class Roles:
         self.parameters: dict[str, float] = {}
         self.amounts: dict[str, str] = {}  # the state of each concentration whose compartment changes
         self.varying: set[str] = set()
+        self._timed: set[str] = set()  # the assignment rules that read the time
         self.rates: dict[str, str] = {}  # the definition for each rateOf
         given = {id: found for id, symbol in self._symbols.items() if (found := self._given(symbol))}
         self._find_varying(given)
@@ -34,6 +35,9 @@ class Roles:
     def varies(self, root: Node) -> bool:
         id_of = self._formulas.id_of
         return root.uses_time or any(one.op == "name" and id_of(one) in self.varying for one in ordered([root]))
+
+    def reads_time(self, root: Node) -> bool:
+        return root.uses_time or bool(self._timed and not self._timed.isdisjoint(self._read_by(root)))
 
     def without_rates(self, found: Math) -> Math:
         """Each is a definition, which may need others in turn."""
@@ -65,6 +69,7 @@ class Roles:
         for id in in_order(others, lambda id: self._read_by(others[id].node) if id in others else (), others):
             if id in others and self.varies(others[id].node):
                 self.varying.add(id)
+                self._timed.update([id] if self.reads_time(others[id].node) else [])
 
     def _read_by(self, root: Node) -> list[str]:
         """Other than through rateOf, which may well read what it helps to define."""

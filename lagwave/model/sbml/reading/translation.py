@@ -17,7 +17,8 @@ from lagwave.model.sbml.reading.starts import pasts
 
 
 class Translation:
-    def __init__(self, contents: Contents, start: float) -> None:
+    def __init__(self, contents: Contents, start: float, strict: bool) -> None:
+        """Events are `strict` in SBML, unless lagwave has noted that its own were not."""
         self._contents, self._formulas, self._roles = contents, (formulas := contents.formulas), Roles(contents, start)
         roles = self._roles
         self.lines: dict[Path, int] = {}  # of each field's entries, and of each id by itself
@@ -26,7 +27,7 @@ class Translation:
         self._read: list[Node] = []
         self.clock = formulas.new_id("time") if "t" in formulas.ids else "t"
         self._name_constraints()
-        events = list(Events(contents, roles))
+        events = list(Events(contents, roles, strict))
         if not roles.slopes:  # a solver needs one
             id = formulas.new_id("no_state")
             roles.slopes[id] = roles.starts[id] = Math(formulas.number(0), 1)

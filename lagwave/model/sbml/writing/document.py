@@ -92,10 +92,13 @@ class _Writer:
 
     def _annotation(self) -> Lines:
         inflows = (_element("newInfections", species=id, rate=rate)[0] for id, rate in self._infections.items())
-        order = "listed" if len(self._events) > 1 else None
-        return _element(
-            "annotation", _element("model", inflows, xmlns=NAMESPACE, nonnegative=self._model.nonnegative, events=order)
-        )
+        texts = self._model.system.text.interventions
+        options = {
+            "nonnegative": self._model.nonnegative,
+            "events": "listed" if len(self._events) > 1 else None,
+            "strict": any(text.strict for text in texts) if self._events else None,
+        }
+        return _element("annotation", _element("model", inflows, xmlns=NAMESPACE, **options))
 
     def _declared(self, one: Quantity) -> Lines:
         value = one.start.value if one.start and one.start.op == "number" else None

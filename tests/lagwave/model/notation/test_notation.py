@@ -25,7 +25,15 @@ EVERYTHING = GROUPED | {
     "events": [
         {"at": [1, "tau + 1"], "every": 9, "until": 50, "after": 0, "add": {"S[i]": "-min(S[i], 1)", "I[i]": 1}},
         {"when": "I[i] >= 5 and t > 2", "from": 1, "once": True, "set": {"beta": "q"}, "scale": {"C[i, j]": 0.5}},
-        {"when": "t > 3", "after": "t/2", "not_at_start": True, "frozen": True, "lapses": True, "set": {"beta": 1}},
+        {
+            "when": "t > 3",
+            "after": "t/2",
+            "not_at_start": True,
+            "frozen": True,
+            "lapses": True,
+            "strict": True,
+            "set": {"beta": 1},
+        },
         {"from": 3, "until": 4, "scale": {"gamma": 2}},
     ],
 }
