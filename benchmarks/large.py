@@ -58,8 +58,10 @@ def _by_peer(model: Published) -> dict[str, Floats]:
 
 def _in_folder(folder: Path) -> Iterator[Published]:
     for path in sorted(folder.glob("*/model.xml")):
-        expected = json.loads(path.with_name("expected.json").read_text())
-        yield Published(path.parent.name, path.read_text(), EXPECTED_AT, expected)
+        sbml, expected = path.read_text(), json.loads(path.with_name("expected.json").read_text())
+        # An id that is also a function's name may be listed with an underscore after it.
+        by_id = {name if f'"{name}"' in sbml else name.removesuffix("_"): values for name, values in expected.items()}
+        yield Published(path.parent.name, sbml, EXPECTED_AT, by_id)
 
 
 def _made() -> Iterator[Published]:
