@@ -87,7 +87,9 @@ class _Screen:
         pieces = [self._data[start:stop] for start, stop in zip(self._edges, [*self._edges[1:], None], strict=True)]
         pieces[1::2] = [b"\n" * (cut.count(b"\n") + cut.count(b"\r") - cut.count(b"\r\n")) for cut in pieces[1::2]]
         xml = PACKAGE.sub(_disguised, b"".join(pieces).decode())
-        return Screened(xml if self._has_packages else OPTIONAL.sub("", xml), self._remarks, self._composed)
+        if not self._has_packages and ":required=" in xml:
+            xml = OPTIONAL.sub("", xml)
+        return Screened(xml, self._remarks, self._composed)
 
     def _doctype(self, *_: object) -> None:
         raise unsupported(self._line, "a DOCTYPE, with its entities, is", "SBML needs none, so take it out.")
