@@ -71,7 +71,7 @@ class Scenario(Request):
             return self.resolved(given, self.model_of(given.source))
 
     def given(self) -> AbstractContextManager[Given]:
-        return opened(self.model, self.time.origin)
+        return opened(self.model, self.changes())
 
     def changes(self) -> Changes:
         return Changes(self.parameters, self.initial, self.interventions, self.time.origin)

@@ -70,6 +70,8 @@ def _broken(error: json.JSONDecodeError) -> InvalidInput:
         hint = ' JSON needs straight double quotes: ".'
     elif near.startswith(("//", "/*", "#")):
         hint = " JSON has no comments."
+    elif near.startswith("<") and not error.doc[: error.pos].strip():
+        hint = ' SBML goes inside it, as a text: {"model": {"sbml": "<?xml …"}}.'
     elif not error.doc[:100].isascii() and "{" not in error.doc:
         hint = " With curl, send a UTF-16 file with --data-binary."
     place = f"line {error.lineno}, column {error.colno}, " + (f"at {quoted(near)}" if near else "where it ends")

@@ -43,7 +43,18 @@ def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) 
         raise unreadable(
             f"{path} must hold a scenario: an object with at least a model, as in examples/. Or equations, as y' = -y."
         )
-    return scenario
+    return _with_its_sbml(scenario, Path(path).parent, encoding, tell)
+
+
+def _with_its_sbml(
+    scenario: dict[str, Any], folder: Path, encoding: str | None, tell: Callable[[str], None]
+) -> dict[str, Any]:
+    """In a file, the model or its `sbml` may be the path of a document, from that file's folder."""
+    model = scenario.get("model")
+    fields = model if isinstance(model, dict) else {"sbml": model}
+    if not (isinstance(name := fields.get("sbml"), str) and name.lower().endswith(XML_ENDINGS) and name.isprintable()):
+        return scenario
+    return scenario | {"model": fields | {"sbml": read_text(str(folder / os.path.expanduser(name)), encoding, tell)}}
 
 
 def is_xml(text: str) -> bool:

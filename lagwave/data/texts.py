@@ -16,6 +16,7 @@ from lagwave.mistakes import InvalidInput, invalid
 # What editors and spreadsheets write where they do not write Unicode, the commonest first.
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "mac_roman", "cp850", "cp932", "gbk", "cp950", "cp949")
 XML_ENCODING = re.compile(rb"""\s*<\?xml\s[^>]*encoding=["'](?!(?i:utf))([\w.-]+)""")
+GZIP = b"\x1f\x8b"
 WORD = re.compile(r"\w+")
 GROUPED_DIGITS = re.compile(r"\d\u00a0\d")
 
@@ -26,8 +27,8 @@ def unreadable(message: str) -> InvalidInput:
 
 def read_text(path: str, encoding: str | None, tell: Callable[[str], None], expected: str = "") -> str:
     """The path - is standard input. `tell` hears of a guess. `expected` has words that the file may well have too."""
-    if is_a_workbook(data := _read(path)):
-        raise unreadable(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV.")
+    if is_a_workbook(data := _read(path)) or data.startswith(GZIP):
+        raise unreadable(f"{path} is a workbook or an archive, and not text. Save the sheet as CSV, or unpack it.")
     return _text(path, data, encoding, tell, expected)
 
 

@@ -20,6 +20,7 @@ from lagwave.model.timing.features import switched_states, trigger_of
 from lagwave.model.timing.watching import watched
 
 ByState = dict[int, tuple[Node, Source]]
+UNREAD = "no equation or definition reads this, so nothing would change."
 
 
 @lru_cache(maxsize=32)
@@ -147,7 +148,7 @@ class _Builder:
             if self.graph.node("parameter", index=target) in ordered([self.order]):
                 raise invalid("invalid_value", path, "the order of the derivative cannot change during a run.")
             if in_force[target] not in read and target not in held:
-                raise invalid("invalid_value", path, "no equation or definition reads this, so nothing would change.")
+                raise invalid("invalid_value", path, UNREAD)
 
     def _by_state(self, sources: Sequence[Source], nodes: Sequence[Node]) -> ByState:
         built: ByState = {}

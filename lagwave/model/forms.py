@@ -7,6 +7,7 @@ from typing import NamedTuple
 from lagwave.mistakes import Path
 from lagwave.model.catalogue import Entry
 from lagwave.model.choice import find_entry
+from lagwave.model.composing import Changes
 from lagwave.model.notation.reading import Notation
 from lagwave.model.text import About, InlineModel, OwnModel, SbmlModel, TextModel
 
@@ -19,7 +20,7 @@ class Given(NamedTuple):
 
 
 @contextmanager
-def opened(model: str | OwnModel, start: float = 0.0, path: Path = ("model",)) -> Iterator[Given]:
+def opened(model: str | OwnModel, changes: Changes | None = None, path: Path = ("model",)) -> Iterator[Given]:
     """For a text or SBML, a mistake that is found meanwhile gets its line."""
     if isinstance(model, TextModel):
         notation = Notation(model, path)
@@ -28,7 +29,7 @@ def opened(model: str | OwnModel, start: float = 0.0, path: Path = ("model",)) -
     elif isinstance(model, SbmlModel):
         from lagwave.model.sbml.reading.imported import Imported  # libsbml is large, and most runs do without it
 
-        imported = Imported(model, start, path)
+        imported = Imported(model, changes or Changes(), path)
         with imported.located():
             yield Given(imported.model, None, imported.about, imported.doubts)
     else:

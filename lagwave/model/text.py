@@ -56,7 +56,7 @@ class TextModel(Request):
 
 class SbmlModel(Request):
     sbml: str = Field(max_length=limits.BODY_BYTES, description="The text of an SBML document, of any level")
-    new_infections: ByName | None = Field(default=None, description="As for equations. R0 needs it, and SBML lacks it")
+    new_infections: ByName | None = Field(default=None, description="For R0: by species, its reactions of infection")
     nonnegative: Flag | None = Field(default=None, description="As for equations. Default: if all states are species")
 
 

@@ -56,7 +56,8 @@ class Setting:
         """That the model can have equilibria, and is small enough for them to be found."""
         system = self.model.system
         if system.schedule or system.varying_lags:
-            feature = "interventions" if system.schedule else f"a lag that varies, as in {system.varying_lags[0].term}"
+            lags = system.varying_lags
+            feature = "interventions or events" if system.schedule else f"a lag that varies, as in {lags[0].term}"
             message = f"equilibria and R0 cannot honour {feature}. Any analysis that solves can, as simulate does."
             raise invalid("invalid_value", path, message)
         rates = [*enumerate(system.rates), *system.new_infections.items()]

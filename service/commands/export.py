@@ -5,6 +5,8 @@ from pathlib import Path
 
 from lagwave.analysis.checked import exported
 from lagwave.data.scenarios import XML_ENDINGS
+from lagwave.data.texts import read_text
+from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
 from service.commands import CommandError
 from service.commands.outputs import Output
@@ -16,4 +18,14 @@ def export(flags: Namespace) -> None:
     if path and path.suffix.lower() not in XML_ENDINGS:
         raise CommandError(f"the name of --output must end in .xml or .sbml, and {flags.output} does not.")
     check_not_an_input(path, flags)
-    Output(path, "sbml", None, PictureView()).write([exported(scenario_of(flags)).encode()])
+    scenario = scenario_of(flags)
+    if path and _holds(path, scenario.get("model"), flags.encoding):
+        raise CommandError(f"--output {path} would overwrite the scenario's own document. Choose another name.")
+    Output(path, "sbml", None, PictureView()).write([exported(scenario).encode()])
+
+
+def _holds(path: Path, model: object, encoding: str | None) -> bool:
+    try:
+        return isinstance(model, dict) and model.get("sbml") == read_text(str(path), encoding, lambda _: None)
+    except InvalidInput:
+        return False

@@ -49,6 +49,11 @@ class Formulas(Graph):
         self.spend(len(nodes) // COPIES)
         return [self.id_of(node) for node in nodes if node.op == "name"]
 
+    def read_by(self, root: Node) -> list[str]:
+        """Other than through rateOf, which may well read what it helps to define."""
+        nodes = ordered([root], stop=lambda node: node.op == "rate")
+        return [self.id_of(node) for node in nodes if node.op == "name"]
+
     def joined(self, op: str, args: Iterable[Node], empty: float) -> Node:
         every = list(args)
         return reduce(lambda left, right: self.node(op, left, right), every) if every else self.number(empty)

@@ -32,6 +32,7 @@ def test_json_in_any_unicode_encoding_under_any_header(service, encoding, kind):
         (b"[]", "", "object"),
         (b'{"model": "sdtr"', "", "line 1, column 17"),
         (b'{"model": "sdtr",}', "", "no comma before"),
+        (b"<?xml version='1.0'?><sbml/>", "", "SBML goes inside"),
         (b"{'model': 'sdtr'}", "", "double quotes"),
         (b'{"model": "\xb5"}', "", "UTF-8 at byte 11"),
         (b"[" * 50_000, "", "nested too deeply"),

@@ -1,5 +1,6 @@
 """SBML in files, for the command and for Python."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -37,6 +38,23 @@ def test_python_takes_a_path_or_the_text(tmp_path):
     assert library.run({"model": path, "time": {"at": [2]}})["series"]["A"] == WANTED
     with pytest.warns(library.ResultWarning, match="lasts for 100"):
         assert library.run(path)["t"][-1] == 100
+
+
+@pytest.mark.parametrize("model", ["m.xml", "{sbml: m.xml, nonnegative: false}"])
+def test_a_scenario_file_names_a_document_beside_it(lagwave, model):
+    Path("study").mkdir()
+    files = {"study/m.xml": TEXT.encode(), "study/s.yaml": f"model: {model}\ntime: {{at: [2]}}".encode()}
+    assert json.loads(lagwave("run study/s.yaml", files).stdout)["series"]["A"] == WANTED
+    assert library.run("study/s.yaml")["series"]["A"] == WANTED
+    assert "would overwrite" in lagwave("export study/s.yaml -o study/m.xml").stderr
+    assert Path("study/m.xml").read_bytes() == files["study/m.xml"]
+
+
+@pytest.mark.parametrize(
+    ("content", "words"), [(gzip.compress(b"<sbml/>", mtime=0), "unpack it"), (b"<!DOCTYPE html><html/>", "a web page")]
+)
+def test_a_download_that_is_not_yet_the_document(lagwave, content, words):
+    assert words in lagwave("run m.xml", {"m.xml": content}).stderr
 
 
 def test_export(lagwave):

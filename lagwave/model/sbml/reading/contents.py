@@ -26,10 +26,10 @@ class Symbol:
     start: Math | None = None
     rule: Math | None = None
     rate: Math | None = None
-    jumps: bool = False  # whether an event changes it
+    jumps: bool = False  # whether an event or an intervention changes it
     # The rest is for a species.
     size: str | None = None  # its compartment, where the id stands for a concentration
-    flows: list[tuple[str, Node]] = field(default_factory=list)  # each with add or sub
+    flows: list[tuple[str, str, Node]] = field(default_factory=list)  # each with add or sub, and its reaction
     factor: Node | None = None
 
     @property
@@ -121,6 +121,8 @@ class Contents:
         is_a_point = compartment.element.getSpatialDimensionsAsDouble() == 0
         symbol.size = None if species.getHasOnlySubstanceUnits() or is_a_point else compartment.id
         is_an_amount = species.isSetInitialAmount()
+        if is_an_amount and species.isSetInitialConcentration():
+            self.doubts.append((symbol.line, f"{symbol.id} has an amount and a concentration. The amount is taken."))
         if is_an_amount or species.isSetInitialConcentration():
             given = species.getInitialAmount() if is_an_amount else species.getInitialConcentration()
             symbol.value = self.mathematics.number(given)
@@ -155,7 +157,8 @@ class Contents:
                     cause = "is constant" if species.constant else "has a rule"
                     message = f'{species.id} {cause}, so no reaction can change it. Give it boundaryCondition="true".'
                     raise refused(reference.getLine(), message)
-                species.flows.append((op, formulas.apply("mul", self._share(reference), formulas.name(symbol.id))))
+                flow = formulas.apply("mul", self._share(reference), formulas.name(symbol.id))
+                species.flows.append((op, symbol.id, flow))
         return list(local.values())
 
     def _share(self, reference: Any) -> Node:

@@ -1,6 +1,6 @@
 """Decides which ids become states, which definitions, and which parameters."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Container, Iterable, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 from lagwave.mistakes import listed
@@ -37,7 +37,7 @@ class Roles:
         return root.uses_time or any(one.op == "name" and id_of(one) in self.varying for one in ordered([root]))
 
     def reads_time(self, root: Node) -> bool:
-        return root.uses_time or bool(self._timed and not self._timed.isdisjoint(self._read_by(root)))
+        return root.uses_time or bool(self._timed and not self._timed.isdisjoint(self._formulas.read_by(root)))
 
     def without_rates(self, found: Math) -> Math:
         """Each is a definition, which may need others in turn."""
@@ -66,15 +66,10 @@ class Roles:
             if not one.rule and (one.kind == "species" or one.rate or one.jumps):
                 self.varying.add(id)
         others = {id: found for id, found in given.items() if id not in self.varying and found.node.op != "number"}
-        for id in in_order(others, lambda id: self._read_by(others[id].node) if id in others else (), others):
+        for id in in_order(others, lambda id: self._formulas.read_by(others[id].node) if id in others else (), others):
             if id in others and self.varies(others[id].node):
                 self.varying.add(id)
                 self._timed.update([id] if self.reads_time(others[id].node) else [])
-
-    def _read_by(self, root: Node) -> list[str]:
-        """Other than through rateOf, which may well read what it helps to define."""
-        nodes = ordered([root], stop=lambda node: node.op == "rate")
-        return [self._formulas.id_of(node) for node in nodes if node.op == "name"]
 
     def _cast(self, symbol: Symbol, given: Math | None) -> None:
         id, formulas = symbol.id, self._formulas
@@ -104,11 +99,17 @@ class Roles:
             return found._replace(node=node.args[0])
         return found if node.equals(0) else found._replace(node=self._formulas.apply("mul", node, size))
 
-    def _flow(self, species: Symbol) -> Node:
-        """The rate of change of its amount."""
+    def part_of_slope(self, species: Symbol, reactions: Container[str]) -> Node:
+        """What those reactions add to the slope of its state."""
+        formulas, flow = self._formulas, self._flow(species, reactions)
+        is_divided = species.size and species.id not in self.amounts
+        return formulas.node("div", flow, formulas.name(species.size or "")) if is_divided else flow
+
+    def _flow(self, species: Symbol, reactions: Container[str] | None = None) -> Node:
+        """The rate of change of its amount, by default through all reactions."""
         apply, total = self._formulas.apply, self._formulas.number(0)
-        for op, flow in species.flows:
-            total = apply(op, total, flow)
+        for op, reaction, flow in species.flows:
+            total = apply(op, total, flow) if reactions is None or reaction in reactions else total
         return apply("mul", species.factor, total) if species.factor and species.flows else total
 
     def _rate(self, symbol: Symbol) -> Math:

@@ -91,7 +91,9 @@ class _Screen:
             xml = OPTIONAL.sub("", xml)
         return Screened(xml, self._remarks, self._composed)
 
-    def _doctype(self, *_: object) -> None:
+    def _doctype(self, root: str, *_: object) -> None:
+        if root.lower() == "html":
+            raise refused(self._line, "this is not SBML, but a web page. Download the model's own file.")
         raise unsupported(self._line, "a DOCTYPE, with its entities, is", "SBML needs none, so take it out.")
 
     def _declare(self, *_: object) -> None:

@@ -7,8 +7,10 @@ from lagwave.mistakes import Path
 from lagwave.model.graph import Node, ordered
 from lagwave.model.language.functions import ARITIES
 from lagwave.model.language.numbers import number_of
+from lagwave.model.sbml.reading.asked import Asked, apply, doubts_about, left_behind
 from lagwave.model.sbml.reading.contents import Contents
 from lagwave.model.sbml.reading.events import Events, Translated
+from lagwave.model.sbml.reading.hints import Hints
 from lagwave.model.sbml.reading.mathematics import Math
 from lagwave.model.sbml.reading.printing import Printer
 from lagwave.model.sbml.reading.refusals import unsupported
@@ -17,12 +19,14 @@ from lagwave.model.sbml.reading.starts import pasts
 
 
 class Translation:
-    def __init__(self, contents: Contents, start: float, strict: bool) -> None:
+    def __init__(self, contents: Contents, asked: Asked, strict: bool) -> None:
         """Events are `strict` in SBML, unless lagwave has noted that its own were not."""
-        self._contents, self._formulas, self._roles = contents, (formulas := contents.formulas), Roles(contents, start)
-        roles = self._roles
+        apply(asked, contents)
+        formulas, start = contents.formulas, asked.start
+        self._contents, self._formulas, self._roles = contents, formulas, (roles := Roles(contents, start))
+        behind = dict(left_behind(asked, contents))
         self.lines: dict[Path, int] = {}  # of each field's entries, and of each id by itself
-        self.doubts = list(contents.doubts)
+        self.doubts = [*contents.doubts, *doubts_about(behind, contents)]
         self._delayed: dict[Node, str] = {}  # the definitions that exist only to be delayed
         self._read: list[Node] = []
         self.clock = formulas.new_id("time") if "t" in formulas.ids else "t"
@@ -42,6 +46,7 @@ class Translation:
             "initial": self._section(("initial",), initial, folded=True),
             "history": self._section(("history",), history),
             "events": [self._event(event, ("events", index)) for index, event in enumerate(events)],
+            "new_infections": dict(self._infections(id, text) for id, text in asked.infections),
             "definitions": self._definitions(),
             "parameters": roles.parameters,
             "clock": None if self.clock == "t" else self.clock,
@@ -49,6 +54,8 @@ class Translation:
         for id, symbol in contents.symbols.items():
             self.lines["parameters", id] = self.lines[(id,)] = symbol.line
         self.has_species_only = all(one.kind == "species" for id, one in contents.symbols.items() if one.rate)
+        names = ((id, one.element.getName(), one.element.getId()) for id, one in contents.symbols.items())
+        self.hints = Hints([(id, name) for id, *own in names for name in own if name != id], roles.amounts, behind)
         self._doubt_sizes()
         for id in (id for id in history if id in roles.rates):
             raise unsupported(
@@ -60,6 +67,14 @@ class Translation:
             id = self._formulas.new_id("constraint", numbered=True)
             self._roles.definitions[id] = found
             self.doubts.append((found.line, f"a run goes on past this constraint. {id} is 0 where it does not hold."))
+
+    def _infections(self, id: str, text: str) -> tuple[str, str]:
+        """A reaction is an amount in a time. Ids of reactions stand for their terms in the species' equation."""
+        species, reactions = self._contents.symbols.get(id), {part.strip() for part in text.split("+")}
+        if not (species and reactions <= {reaction for _, reaction, _ in species.flows}):
+            return id, text
+        terms = Math(self._roles.part_of_slope(species, reactions), species.line)
+        return self._roles.amounts.get(id, id), self._text(terms)
 
     def _doubt_sizes(self) -> None:
         compartments = (one for one in self._contents.symbols.values() if one.kind == "compartment")

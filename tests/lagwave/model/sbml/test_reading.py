@@ -300,6 +300,12 @@ def test_only_species_are_warned_of_below_0():
     assert warning_codes(solve({"sbml": document(variable("V", 1), rate("V", "-1"))}, [2])) == []
 
 
+def test_a_species_with_two_initial_values_takes_the_amount_and_says_so():
+    result = solve({"sbml": document(compartment(size=2), species("A", 3, 4))}, [1])
+    close(result["series"]["A"], [2])
+    assert "The amount is taken" in result["warnings"][0]["detail"]
+
+
 SIR = document(
     *(compartment(), species("S", 990), species("I", 10), parameter("b", 5e-4), parameter("g", 0.1)),
     *(reaction("birth", {}, {"S": 1}, "20"), reaction("death", {"S": 1}, {}, "0.02*S")),
