@@ -37,24 +37,27 @@ def apply(asked: Asked, contents: Contents) -> None:
 
 
 def left_behind(asked: Asked, contents: Contents) -> Iterator[tuple[str, str]]:
-    """What a user may expect to follow an intervention, and does not: each with the parameter that is changed."""
-    symbols, ids_in = contents.symbols, contents.formulas.ids_in
-    causes = {
-        id: id for id in asked.changed & symbols.keys() if not (symbols[id].kind == "species" or symbols[id].rate)
-    }
-    if not causes:
-        return
-    rules = {id: one.rule for id, one in symbols.items() if one.rule}
+    """What a user may expect to follow an intervention, and does not: each with the id that is changed."""
+    symbols = contents.symbols
+    changed = [id for id in symbols if id in asked.changed]
+    resized = _moved_by(changed, contents)
+    reset = _moved_by([id for id in changed if not (symbols[id].kind == "species" or symbols[id].rate)], contents)
+    for id, symbol in symbols.items():
+        if symbol.rate and symbol.size and symbol.size in resized:
+            yield id, resized[symbol.size]
+        elif reset and symbol.start and not (symbol.kind == "species" or symbol.rate or symbol.jumps):
+            read = contents.formulas.read_by(symbol.start.node)
+            yield from [(id, reset[other]) for other in read if other in reset][:1]
+
+
+def _moved_by(ids: list[str], contents: Contents) -> dict[str, str]:
+    """Those, and what follows them through assignment rules, each with one of them as its cause."""
+    causes = {id: id for id in ids}
+    rules = {id: one.rule for id, one in contents.symbols.items() if one.rule and ids}
     reads = {id: contents.formulas.read_by(rule.node) for id, rule in rules.items()}
     for id in in_order(rules, lambda id: reads.get(id, ()), rules):
         causes.update([(id, causes[other]) for other in reads.get(id, ()) if other in causes][:1])
-    for id, symbol in symbols.items():
-        if symbol.kind == "species":
-            read = [symbol.size] if symbol.rate and symbol.size else []
-        else:
-            read = ids_in([symbol.start.node]) if symbol.start and not (symbol.rate or id in asked.changed) else []
-        if found := [causes[other] for other in read if other in causes]:
-            yield id, found[0]
+    return causes
 
 
 def doubts_about(behind: dict[str, str], contents: Contents) -> Iterator[tuple[int, str]]:

@@ -60,6 +60,12 @@ def test_an_intervention_that_resizes_a_compartment_keeps_its_amounts(change):
     assert "a rate rule alone moves B" in result["warnings"][0]["detail"]
 
 
+def test_a_jump_of_a_growing_compartment_says_what_it_does_not_dilute():
+    text = document(*GROWING, species("B", 1), rate("B", "1"))
+    (warning,) = solve({"sbml": text}, T, interventions=[{"at": 2, "scale": {"C": 2}}])["warnings"]
+    assert "moves B, which an intervention on C" in warning["detail"]
+
+
 def test_a_delay_sees_an_intervention_later():
     text = document(variable("k", 1), variable("x", 0), rate("x", "delay(k, 0.5)"))
     close(solve({"sbml": text}, T, interventions=[{"at": 2, "set": {"k": 5}}])["series"]["x"], [1, 5])
