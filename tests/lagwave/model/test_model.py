@@ -94,7 +94,7 @@ def test_an_initial_value_follows_the_others_that_it_reads():
     assert list(result["metrics"]["S(0)"]) == [99_997, 99_700]
     assert solve("sir", initial={"I": 50}, analysis={"kind": "stability"})["r0"] == pytest.approx(3)
     assert mistakes_in("sir", initial={"I": "S(0)"})[0].code == "circular_definition"
-    assert "only an initial value can read y(0)" in mistakes_in(scalar("y/y(0)"))[0].detail
+    assert "only an initial value or a history can read y(0)" in mistakes_in(scalar("y/y(0)"))[0].detail
 
 
 def test_a_scenario_may_give_a_parameter_that_the_model_lacks_but_no_other_kind_of_name():
