@@ -1,5 +1,6 @@
 """Short ways to write scenarios, and to run them in this process."""
 
+import numpy as np
 import pytest
 
 from lagwave.analysis.scenario import Scenario
@@ -38,6 +39,10 @@ def mistakes_in(model, **rest):
     with pytest.raises(InvalidInput) as refusal:
         analysis_of({"model": model, "time": {"end": 1}, **rest})
     return refusal.value.mistakes
+
+
+def close(found, wanted):
+    np.testing.assert_allclose(found, wanted, rtol=1e-7, atol=1e-9)
 
 
 def timeless(result):

@@ -10,7 +10,6 @@ from lagwave.model.catalogue import Entry
 from lagwave.model.composing import build_model
 from lagwave.model.forms import Given, opened
 from lagwave.model.model import Model
-from lagwave.model.sbml.writing.document import as_sbml
 from lagwave.model.text import About, InlineModel, form_of
 
 
@@ -34,6 +33,8 @@ def checked(document: Any) -> Iterator[Checked]:
 
 def exported(document: Any) -> str:
     """As SBML, with a scenario's values and interventions. Its analysis plays no part."""
+    from lagwave.model.sbml.writing.document import as_sbml  # its XML library is slow to load, and runs do without it
+
     if isinstance(document, dict) and "model" in document:
         document = {key: value for key, value in document.items() if key != "analysis"}
     with checked(document) as (given, model, _):

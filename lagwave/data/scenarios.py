@@ -14,9 +14,9 @@ from lagwave.data.texts import read_text, unreadable
 from lagwave.mistakes import InvalidInput, invalid, nearest
 from lagwave.model.catalogue import catalogue
 from lagwave.model.notation.lines import has_an_equation
+from lagwave.model.text import XML_ENDINGS, is_xml
 
 ID = re.compile(r"\w[\w-]*")
-XML_ENDINGS = (".xml", ".sbml")
 YAML_MODEL = re.compile(r"""^ *["']?model["']? *:""", re.MULTILINE)
 
 
@@ -30,7 +30,7 @@ def read_scenario(path: str, encoding: str | None, tell: Callable[[str], None]) 
     text, suffix = read_text(path, encoding, tell), Path(path).suffix.lower()
     if not text.strip():
         raise unreadable(f"{path} is empty.")
-    if is_xml(text) or suffix in XML_ENDINGS:
+    if is_xml(text, suffix):
         return {"model": {"sbml": text}}
     is_json = suffix == ".json" or (suffix not in (".yaml", ".yml") and text.lstrip().startswith("{"))
     if not (is_json or suffix in (".yaml", ".yml") or YAML_MODEL.search(text)) and has_an_equation(text):
@@ -55,10 +55,6 @@ def _with_its_sbml(
     if not (isinstance(name := fields.get("sbml"), str) and name.lower().endswith(XML_ENDINGS) and name.isprintable()):
         return scenario
     return scenario | {"model": fields | {"sbml": read_text(str(folder / os.path.expanduser(name)), encoding, tell)}}
-
-
-def is_xml(text: str) -> bool:
-    return text[:1000].lstrip("\ufeff \t\r\n").startswith("<")
 
 
 def yaml_as_json(path: str, text: str) -> str:

@@ -7,12 +7,12 @@ from lagwave.model.evaluation import Value, evaluate
 from lagwave.model.inputs.schedule import SET
 from lagwave.model.model import Input, Model
 from lagwave.model.names import canonical, split
-from lagwave.model.text import SBML_ELSEWHERE, InlineModel
+from lagwave.model.text import SBML_ELSEWHERE, InlineModel, is_xml
 
 
 def find_entry(id: str) -> Entry:
     if id not in catalogue():
-        if id.lstrip().startswith("<") or id.lower().endswith((".xml", ".sbml")):
+        if is_xml(id, name=id):
             raise invalid("unknown_name", ("model",), SBML_ELSEWHERE)
         if "=" in id:
             raise invalid(

@@ -12,6 +12,7 @@ from lagwave.model.inputs.interventions import Intervention
 from lagwave.model.inputs.tables import Table
 
 SBML_ELSEWHERE = 'SBML goes in a field of its own, with the whole text of the document: {"sbml": "<?xml …"}.'
+XML_ENDINGS = (".xml", ".sbml")
 Numeric: Any = or_list(Number)
 Start: Any = or_list(Expression)
 Parameters = Annotated[dict[str, Numeric], Field(max_length=limits.PARAMETERS)]
@@ -77,3 +78,8 @@ def form_of(model: object) -> type[OwnModel]:
         return type(model)
     keys = model if isinstance(model, dict) and "equations" not in model else ()
     return TextModel if "text" in keys else SbmlModel if "sbml" in keys else InlineModel
+
+
+def is_xml(text: str, name: str = "") -> bool:
+    """By its start, or by the name of its file."""
+    return text[:1000].lstrip("\ufeff \t\r\n").startswith("<") or name.lower().endswith(XML_ENDINGS)

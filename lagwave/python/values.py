@@ -17,10 +17,11 @@ import numpy as np
 from lagwave import limits
 from lagwave.data.cells import DATA
 from lagwave.data.headers import is_time_heading
-from lagwave.data.scenarios import XML_ENDINGS, is_xml, read_scenario
+from lagwave.data.scenarios import read_scenario
 from lagwave.data.texts import read_data, read_text
 from lagwave.mistakes import Path, invalid
 from lagwave.model.names import joined
+from lagwave.model.text import XML_ENDINGS, is_xml
 from lagwave.study.plan import Document
 
 ScenarioArgument = Mapping[str, Any] | str | os.PathLike[str]
@@ -50,7 +51,7 @@ def plain_model(model: Any) -> Any:
         return {**model, "sbml": read_text(os.path.expanduser(path), None, warnings.warn)}
     if _is_a_path(model):
         text = read_text(os.path.expanduser(model), None, warnings.warn)
-        return {"sbml" if is_xml(text) or os.fspath(model).lower().endswith(XML_ENDINGS) else "text": text}
+        return {"sbml" if is_xml(text, os.fspath(model)) else "text": text}
     if isinstance(model, str) and ("=" in model or is_xml(model)):
         return {"sbml" if is_xml(model) else "text": model}
     return model

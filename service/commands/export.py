@@ -4,9 +4,9 @@ from argparse import Namespace
 from pathlib import Path
 
 from lagwave.analysis.checked import exported
-from lagwave.data.scenarios import XML_ENDINGS
 from lagwave.data.texts import read_text
 from lagwave.mistakes import InvalidInput
+from lagwave.model.text import XML_ENDINGS
 from lagwave.output.chart import PictureView
 from service.commands import CommandError
 from service.commands.outputs import Output

@@ -74,7 +74,7 @@ class Indices:
 
 
 def indices_of(
-    given: Mapping[str, int | str | list[float | str]], names: Iterable[str], path: Path, clock: str = "t"
+    given: Mapping[str, int | str | list[float | str]], names: Iterable[str], path: Path, clock: str
 ) -> Indices:
     """`names` are all that the model declares."""
     entries: dict[str, int | str | list[float | str]] = {}

@@ -25,7 +25,7 @@ from lagwave.model.inputs.interventions import CHANGES, FLAGS
 from lagwave.model.inputs.tables import Table
 from lagwave.model.names import canonical, split
 from lagwave.model.notation.lines import BREAKS, LINE, Piece, assignments, form_of, line_and_column, statements
-from lagwave.model.text import SBML_ELSEWHERE, InlineModel, TextModel
+from lagwave.model.text import SBML_ELSEWHERE, InlineModel, TextModel, is_xml
 
 TIMING = ("at", "every", "until", "when", "after", *FLAGS, "from")
 ASSIGNING = re.compile(r"^[^#=\n]*=", re.MULTILINE)
@@ -52,7 +52,7 @@ class Notation:
         separators = sum(map(given.text.count, ",;()[]"))
         check_limit(separators, limits.TEXT_SEPARATORS, "commas, semicolons and brackets", (*path, "text"))
         check_limit(len(ASSIGNING.findall(given.text)), limits.STATEMENTS, "lines with '='", (*path, "text"))
-        if given.text[:100].lstrip().startswith("<"):
+        if is_xml(given.text):
             raise self._invalid("syntax", (0, 1), f"this is XML. {SBML_ELSEWHERE} In the workbench, open its file.")
         mistakes = Mistakes()
         for count, statement in enumerate(statements(given.text)):

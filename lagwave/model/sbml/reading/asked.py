@@ -40,8 +40,11 @@ def left_behind(asked: Asked, contents: Contents) -> Iterator[tuple[str, str]]:
     """What a user may expect to follow an intervention, and does not: each with the id that is changed."""
     symbols = contents.symbols
     changed = [id for id in symbols if id in asked.changed]
-    resized = _moved_by(changed, contents)
-    reset = _moved_by([id for id in changed if not (symbols[id].kind == "species" or symbols[id].rate)], contents)
+    if not changed:
+        return
+    rules = _read_by_rules(contents)
+    resized = _moved_by(changed, rules)
+    reset = _moved_by([id for id in changed if not (symbols[id].kind == "species" or symbols[id].rate)], rules)
     for id, symbol in symbols.items():
         if symbol.rate and symbol.size and symbol.size in resized:
             yield id, resized[symbol.size]
@@ -50,13 +53,18 @@ def left_behind(asked: Asked, contents: Contents) -> Iterator[tuple[str, str]]:
             yield from [(id, reset[other]) for other in read if other in reset][:1]
 
 
-def _moved_by(ids: list[str], contents: Contents) -> dict[str, str]:
-    """Those, and what follows them through assignment rules, each with one of them as its cause."""
-    causes = {id: id for id in ids}
-    rules = {id: one.rule for id, one in contents.symbols.items() if one.rule and ids}
+def _read_by_rules(contents: Contents) -> dict[str, list[str]]:
+    """Each assignment rule after those that it reads."""
+    rules = {id: one.rule for id, one in contents.symbols.items() if one.rule}
     reads = {id: contents.formulas.read_by(rule.node) for id, rule in rules.items()}
-    for id in in_order(rules, lambda id: reads.get(id, ()), rules):
-        causes.update([(id, causes[other]) for other in reads.get(id, ()) if other in causes][:1])
+    return {id: reads[id] for id in in_order(rules, lambda id: reads.get(id, ()), rules) if id in rules}
+
+
+def _moved_by(ids: list[str], rules: dict[str, list[str]]) -> dict[str, str]:
+    """Those, and what follows them through the rules, each with one of them as its cause."""
+    causes = {id: id for id in ids}
+    for id, read in rules.items():
+        causes.update([(id, causes[other]) for other in read if other in causes][:1])
     return causes
 
 

@@ -166,14 +166,11 @@ class Quantities:
 
 def _spelt(name: str) -> str:
     """β₁ as beta1, and S[0-19] as S_0_19."""
-    letters = (
-        unicodedata.name(c).split()[-1].title().replace("Lamda", "Lambda") if "GREEK" in unicodedata.name(c, "") else c
-        for c in unicodedata.normalize("NFKD", name)
-    )
-    plain = "".join(
-        word.lower() if letter.islower() else word
-        for word, letter in zip(letters, unicodedata.normalize("NFKD", name), strict=True)
-        if not unicodedata.combining(letter)
-    )
+    plain = ""
+    for letter in unicodedata.normalize("NFKD", name):
+        words = unicodedata.name(letter, "")
+        word = words.split()[-1].title().replace("Lamda", "Lambda") if "GREEK" in words else letter
+        if not unicodedata.combining(letter):
+            plain += word.lower() if letter.islower() else word
     id = re.sub("[^A-Za-z0-9_]+", "_", plain).strip("_")
     return id if ID.fullmatch(id) else f"x_{id}".rstrip("_")

@@ -5,16 +5,12 @@ import pytest
 
 from lagwave.analysis.scenario import Scenario
 from tests.documents import compartment, document, event, parameter, rate, reaction, rule, species, start, variable
-from tests.scenarios import mistakes_in, solve, sweep, warning_codes
+from tests.scenarios import close, mistakes_in, solve, sweep, warning_codes
 
 T = [1, 3]
 DERIVED = (variable("k", 1), parameter("k0"), start("k0", "2*k"), variable("x", 0), rate("x", "k0 + k"))
 VESSEL = (compartment(constant=False), species("A", 10), reaction("R", {"A": 1}, {}, "C*A"))
 GROWING = (*VESSEL, rate("C", "1"))
-
-
-def close(found, wanted):
-    np.testing.assert_allclose(found, wanted, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("size", [1, 3])

@@ -29,7 +29,7 @@ from tests.documents import (
     submodel,
     variable,
 )
-from tests.scenarios import solve, sweep, warning_codes
+from tests.scenarios import close, solve, sweep, warning_codes
 
 T = np.array([0, 0.5, 1, 2, 4])
 TIME = '<csymbol definitionURL="http://www.sbml.org/sbml/symbols/time">t</csymbol>'
@@ -42,10 +42,6 @@ def series(*parts, at=T, **rest):
     with checked({"sbml": text}) as read:
         np.testing.assert_equal(solve({"text": as_text(read.given.source)}, at)["series"], found)
     return found
-
-
-def close(found, wanted):
-    np.testing.assert_allclose(found, wanted, rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("level", [(1, 2), (2, 1), (2, 4), (2, 5), (3, 1), (3, 2)])
