@@ -10,10 +10,10 @@ import numpy as np
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Values, Varied
 from lagwave.solvers.compiler.program import Program
-from lagwave.solvers.explicit.method import RungeKutta
+from lagwave.solvers.explicit.runge_kutta.method import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
 from lagwave.solvers.layout import LANES
-from lagwave.solvers.methods import RADAU, RUNGE_KUTTA
+from lagwave.solvers.methods import AUTO, METHODS, RADAU, RUNGE_KUTTA, TAYLOR_SERIES, obstacle
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.stepping.batches import SEED, new_batch, new_settings, refuse_invalid_points
@@ -70,12 +70,16 @@ class Engine:
         values, patience = problem.model.values(varied), patience_for(problem, alone=not varied)
         if patience != ENDLESS and not varied and len(problem.reduced) > len(problem.model.system.states) + LANES:
             outcome.status[:] = self._scouted(problem, values, level, patience)
-        if (outcome.status == Status.SOLVED).any():
-            outcome = self._integrate(problem, values, level, outcome, Status.SOLVED, patience)
+        waiting = Status.SOLVED
+        if _begins_with_series(problem, varied):
+            self._integrate(_by(TAYLOR_SERIES, problem), values, level, outcome, waiting, patience)
+            problem, waiting = _by(RUNGE_KUTTA, problem), Status.HANDED_ON
+            outcome.status[outcome.status == Status.HISTORY_FULL] = waiting
+        if (outcome.status == waiting).any():
+            outcome = self._integrate(problem, values, level, outcome, waiting, patience)
         if (outcome.status == Status.STIFF).any():
             with suppress(GraphTooLarge):
-                implicit = replace(problem, solver=replace(problem.solver, method=RADAU))
-                self._integrate(implicit, values, level, outcome, Status.STIFF, ENDLESS)
+                self._integrate(_by(RADAU, problem), values, level, outcome, Status.STIFF, ENDLESS)
         if (outcome.status == Status.STIFF).any():
             self._integrate(problem, values, level, outcome, Status.STIFF, ENDLESS)
         _blank_failed_points(outcome)
@@ -98,7 +102,7 @@ class Engine:
         refuse_invalid_points(problem, values, batch, outcome)
         settings, todo = new_settings(problem, batch, level, patience), np.flatnonzero(outcome.status == status)
         outcome.excused[todo], outcome.may_repel[todo] = np.inf, 1
-        outcome.implicit[todo] = problem.method == RADAU
+        outcome.solved_by[todo] = METHODS.index(problem.method)
         outcome.seeds[todo] = (batch.seeds if problem.seeds is None else problem.seeds)[todo]
         outcome = self._run_seeded(method, batch, todo, settings, outcome)
 
@@ -139,10 +143,28 @@ class Engine:
         return outcome
 
 
+def _by(method: str, problem: Problem) -> Problem:
+    return replace(problem, solver=replace(problem.solver, method=method))
+
+
+def _begins_with_series(problem: Problem, varied: Varied) -> bool:
+    """A single solve is over before the recurrences would be worked out. The number of points has no other say."""
+    if problem.solver.method != AUTO or not varied or problem.pushes is not None:
+        return problem.method == TAYLOR_SERIES
+    from lagwave.solvers.explicit.taylor.method import series_pay
+
+    return not obstacle(TAYLOR_SERIES, problem.model.system) and series_pay(problem)
+
+
 def _method(problem: Problem) -> Method:
+    """Most short runs do without the imports of the others."""
     if problem.method == RUNGE_KUTTA:
         return RungeKutta(problem)
-    from lagwave.solvers.collocation.method import Collocation  # most short runs do without its import
+    if problem.method == TAYLOR_SERIES:
+        from lagwave.solvers.explicit.taylor.method import TaylorSeries
+
+        return TaylorSeries(problem)
+    from lagwave.solvers.collocation.method import Collocation
 
     return Collocation(problem)
 

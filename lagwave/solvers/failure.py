@@ -25,6 +25,7 @@ class Status(IntEnum):
     AMPLIFIED_ERROR = 14
     ENDLESS_EVENTS = 15
     INVALID_CHANGE = 16
+    HANDED_ON = 17  # by Taylor series to Runge-Kutta steps. It never leaves the engine either
 
 
 MESSAGES = {

@@ -17,6 +17,8 @@ LANES = 8
 COMPLEXES = LANES // 2  # in a vector that holds complex numbers
 # Coefficients of the polynomial of one step. One lane's polynomial fills one vector.
 TERMS = LANES
+# Those of a Taylor series fill two.
+SERIES_TERMS = 2 * LANES
 # Times in one step at which the equations are evaluated.
 MOST_NODES = 2 * LANES
 # Vectors between one variable and the next in the arrays of delayed values and of results. It leaves

@@ -12,26 +12,38 @@ from lagwave.model.evaluation import Floats
 from lagwave.model.system import System
 
 MethodName = Literal[
-    "auto", "runge-kutta", "radau", "product-integration", "taylor-wavelet", "euler-wavelet", "generalized-euler"
+    "auto",
+    "runge-kutta",
+    "radau",
+    "product-integration",
+    "taylor-wavelet",
+    "euler-wavelet",
+    "generalized-euler",
+    "taylor-series",
 ]
-AUTO, RUNGE_KUTTA, RADAU, PRODUCT_INTEGRATION, TAYLOR_WAVELET, EULER_WAVELET, GENERALIZED_EULER = get_args(MethodName)
+METHODS: tuple[str, ...] = get_args(MethodName)
+AUTO, RUNGE_KUTTA, RADAU, PRODUCT_INTEGRATION, TAYLOR_WAVELET, EULER_WAVELET, GENERALIZED_EULER, TAYLOR_SERIES = METHODS
+EXPLICIT = (RUNGE_KUTTA, TAYLOR_SERIES)
 WAVELETS = (TAYLOR_WAVELET, EULER_WAVELET)
 
 # The methods that fit each derivative. The first that can honour a model is the default.
 FITTING: Mapping[Kind, tuple[str, ...]] = {
-    ORDINARY: (RUNGE_KUTTA, RADAU, *WAVELETS),
-    MUTAZ_SAADAOUI: (RUNGE_KUTTA, RADAU, *WAVELETS),
+    ORDINARY: (RUNGE_KUTTA, RADAU, *WAVELETS, TAYLOR_SERIES),
+    MUTAZ_SAADAOUI: (RUNGE_KUTTA, RADAU, *WAVELETS, TAYLOR_SERIES),
     CAPUTO: (PRODUCT_INTEGRATION, GENERALIZED_EULER),
 }
+UNFORESEEN = "a switch or a pulse whose time shows only while solving, as that of max(I, 100) does"
 
 
 def obstacle(method: str, system: System) -> str | None:
     """What the system has that the method cannot honour."""
     if method not in FITTING[system.derivative]:
         return f"{system.derivative} derivatives"
-    if system.varying_lags and method == RUNGE_KUTTA:
+    if system.varying_lags and method in EXPLICIT:
         return f"a lag that varies, as in {system.varying_lags[0].term}"
-    return "events" if system.schedule.events and method not in (RUNGE_KUTTA, RADAU) else None
+    if system.triggers and method == TAYLOR_SERIES:
+        return "an event with a condition" if system.schedule.conditions else UNFORESEEN
+    return "events" if system.schedule.events and method not in (*EXPLICIT, RADAU) else None
 
 
 def able_methods(system: System) -> list[str]:

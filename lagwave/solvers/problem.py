@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
-from lagwave.solvers.methods import Solver
+from lagwave.solvers.methods import METHODS, Solver
 
 Ints = NDArray[np.int64]
 
@@ -85,7 +85,7 @@ class Outcome(NamedTuple):
     failure_series: Ints
     steps: Ints
     attempts: Ints
-    implicit: Ints  # 1 where radau solved it
+    solved_by: Ints  # the method's place in METHODS
     largest: Floats  # [point, series]: the largest magnitude seen
     dips: Floats  # [point, state, 3]: the lowest value below 0, or else 0; its time; and when it first fell below
     samples: Floats  # [point, time, sampled]
@@ -107,6 +107,10 @@ class Outcome(NamedTuple):
     residuals: Floats  # [point, state]: the largest between the nodes
     breakpoints: Floats = np.empty(0)  # since the start
     powers: Floats = np.empty((0, 0, 0))  # [interval, state, power]: of θ, which goes from 0 to 1 on each
+
+    def points_of(self, method: str) -> int:
+        """Of the points that it solved, or failed on."""
+        return int((self.solved_by == METHODS.index(method)).sum())
 
 
 class Integrator(Protocol):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from lagwave.model.model import Varied
 from lagwave.solvers.layout import LANES
-from lagwave.solvers.methods import RUNGE_KUTTA
+from lagwave.solvers.methods import EXPLICIT, RADAU
 from lagwave.solvers.problem import Integrator, Problem
 
 # Long beside the cost of storing a chunk. Long runs have longer ones, and still enough to share out evenly.
@@ -33,7 +33,7 @@ def chunk_size(integrator: Integrator, problem: Problem, points: int, pilot: Var
         outcome = integrator.solve(replace(thinned, repeats=points / pilot_size(points)), pilot)
         attempts = outcome.attempts
         seconds = (integrator.busy_seconds - before) / len(attempts)
-        if problem.method == RUNGE_KUTTA and not outcome.implicit.any():
+        if problem.method in EXPLICIT and not outcome.points_of(RADAU):
             # All lanes run until the last point ends, so the pilot's time counts some idle lanes.
             seconds *= attempts.sum() / max(LANES * attempts.max(), attempts.sum(), 1)
         wanted = min(max(seconds * points / ENOUGH_CHUNKS, CHUNK_SECONDS), LONGEST_CHUNK_SECONDS)

@@ -18,8 +18,8 @@ from lagwave.solvers.collocation.pattern import pattern_of
 from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import (
     AUTO,
+    EXPLICIT,
     GENERALIZED_EULER,
-    RUNGE_KUTTA,
     WAVELETS,
     MethodName,
     Solver,
@@ -81,7 +81,7 @@ class SolverOptions(Request):
             filled["h"] = self.h or 1.0
             steps = int(min((end - system.start) / filled["h"], 1e18))
             check_limit(steps, limits.SIMULATION_VALUES, "steps", (*path, "h"), "Raise h.")
-        if method != RUNGE_KUTTA:
+        if method not in EXPLICIT:
             _check_newton(system, filled.get("M", Solver.terms) - 1, path)
         return self.model_copy(update=filled)
 

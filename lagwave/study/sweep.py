@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model, Varied
-from lagwave.solvers.methods import RADAU, Solver
+from lagwave.solvers.methods import RADAU, RUNGE_KUTTA, TAYLOR_SERIES, Solver
 from lagwave.solvers.problem import Integrator, Ints, Outcome, Problem
 from lagwave.study.checks import accuracy
 from lagwave.study.checks.hidden import hidden_growth
@@ -55,7 +55,8 @@ class Sweep:
         columns = {f"output{index}": values for index, values in enumerate(outputs)}
         summary = {
             "steps": int(outcome.steps.sum()),
-            "implicit": int(outcome.implicit.sum()),
+            "implicit": outcome.points_of(RADAU),
+            "by_series": outcome.points_of(TAYLOR_SERIES),
             "failed": int((~solved).sum()),
             "undefined": [index for index, flags in enumerate(exists) if (solved & ~flags).any()],
             "negative": self._negative_states(varied, outcome, start),
@@ -72,9 +73,12 @@ class Sweep:
         return {"accuracy": estimate, "solver": self._solver_report(summaries), "warnings": warnings}
 
     def _solver_report(self, summaries: Sequence[Document]) -> Document:
-        implicit, steps = (sum(summary[key] for summary in summaries) for key in ("implicit", "steps"))
-        counts = {self.problem.method if self.problem.integrates else "next-generation": self.points - implicit}
-        counts |= {RADAU: implicit}
+        steps, implicit, by_series = (
+            sum(summary.get(key, 0) for summary in summaries) for key in ("steps", "implicit", "by_series")
+        )
+        other = RUNGE_KUTTA if self.problem.method == TAYLOR_SERIES else self.problem.method
+        counts = {other if self.problem.integrates else "next-generation": self.points - implicit - by_series}
+        counts |= {RADAU: implicit, TAYLOR_SERIES: by_series}
         points = {method: count for method, count in counts.items() if count}
         return {"method": max(points, key=points.__getitem__), "steps": steps, "points": points}
 

@@ -12,7 +12,7 @@ from lagwave.solvers.collocation.records import CURRENT, EXACT, FACTORED, START,
 from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
 from lagwave.solvers.collocation.squares import clear, copy_rows
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline, spliced
+from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import spread, where
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.pace import GREATEST_NOISE
@@ -23,7 +23,7 @@ MOST_TRIES = 120
 GUESSED = 1e-2  # of a state: how far a guess may magnify the error of the piece that it is made from
 
 
-@spliced
+@inline
 def attempt(
     work: Workspace,
     interval: Interval,
@@ -54,7 +54,7 @@ def attempt(
 @inline
 def _guess(work: Workspace, interval: Interval, tolerance: float) -> None:
     """The rises that the last polynomial gives, with as many of its terms as can be trusted that far."""
-    scheme, _, iteration, _, pieces = work[:5]
+    scheme, iteration, pieces = work.scheme, work.iteration, work.pieces
     guide = pieces.ring[slot(pieces, pieces.counters[CURRENT] - int(work.pace[GUIDE]))]
     start, ratio = (interval.t - guide[0, START]) / guide[0, WIDTH], interval.h / guide[0, WIDTH]
     terms = scheme.size + 1
@@ -66,13 +66,14 @@ def _guess(work: Workspace, interval: Interval, tolerance: float) -> None:
         store(iteration.rises, state, where(node_lanes(scheme, 0), rises, 0.0))
 
 
-@spliced
+@inline
 def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[int, int]:
     """Tries the decoupled matrix first, and then the coupled one from the anchor.
 
     The solution for a share of the slopes is the anchor for a larger share, up to the whole.
     """
-    scheme, equations, iteration, moments, pieces, matrix = work[:6]
+    scheme, equations, iteration = work.scheme, work.equations, work.iteration
+    moments, pieces, matrix = work.moments, work.pieces, work.matrix
     reached, stride, verdict, state = 0.0, 1.0, CONVERGED, 0
     matrix.state[EXACT] = not len(scheme.modes.values)
     for _ in range(1 + matrix.has_both if work.rules.adaptive else MOST_TRIES):
@@ -97,7 +98,8 @@ def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[
 @inline
 def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     """A straight line, with the slope at its start."""
-    scheme, equations, iteration, moments, pieces = work[:5]
+    scheme, equations, iteration = work.scheme, work.equations, work.iteration
+    moments, pieces = work.moments, work.pieces
     write_piece(pieces, interval, iteration, scheme)
     place_states(moments, pieces, spread(0.0))
     place_times(moments, pieces, equations.reading, interval, spread(0.0))
@@ -111,10 +113,11 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     return CONVERGED, 0
 
 
-@spliced
+@inline
 def error_of(work: Workspace, interval: Interval, reference: float, settings: Settings) -> tuple[float, int]:
     """In tolerances, with the state that has it."""
-    scheme, equations, iteration, moments, pieces = work[:5]
+    scheme, equations, iteration = work.scheme, work.equations, work.iteration
+    moments, pieces = work.moments, work.pieces
     measure_defects(scheme, equations, iteration, moments, pieces, interval, 0)
     if scheme.order == 1 and is_crawling(interval):
         allow_for_jumps(iteration, interval)

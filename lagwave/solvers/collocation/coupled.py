@@ -60,7 +60,8 @@ def _lagrange_at(scheme: Scheme, theta: float, basis: Floats) -> None:
 @routine
 def factorise(matrix: Matrix, nodes: int) -> None:
     """As the decoupled matrix is, with pivoting within each square of the diagonal."""
-    (order, extents, columns, _, _), squares, places = matrix.pattern, matrix.squares, matrix.places
+    order, extents, columns = matrix.pattern.order, matrix.pattern.extents, matrix.pattern.columns
+    squares, places = matrix.squares, matrix.places
     spare = matrix.spare
     for row in order:
         for cell in range(extents[row, FIRST], extents[row, STOP]):
@@ -79,7 +80,8 @@ def factorise(matrix: Matrix, nodes: int) -> None:
 @routine
 def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
     """Turns what the rises lack into their correction."""
-    (order, extents, columns, _, _), squares, spare = matrix.pattern, matrix.squares, matrix.spare
+    order, extents, columns = matrix.pattern.order, matrix.pattern.extents, matrix.pattern.columns
+    squares, spare = matrix.squares, matrix.spare
     clear(rises[matrix.states :])
     for row in order:
         copy_rows(rises[row], spare[0])

@@ -49,7 +49,8 @@ def set_up(matrix: Matrix, scheme: Scheme, equations: Equations, lags: Floats, w
 @routine
 def factorise(matrix: Matrix) -> None:
     """Leaves the inverse of each pivot in its place. A singular matrix is not reported: solving with it gives NaN."""
-    (order, extents, columns, _, _), cells, places = matrix.pattern, address(matrix.modes, 0), matrix.places
+    order, extents, columns = matrix.pattern.order, matrix.pattern.extents, matrix.pattern.columns
+    cells, places = address(matrix.modes, 0), matrix.places
     for row in order:
         for cell in range(extents[row, FIRST], extents[row, STOP]):
             places[unsigned(columns[unsigned(cell)])] = cell
@@ -66,7 +67,8 @@ def factorise(matrix: Matrix) -> None:
 @routine
 def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
     """Turns what the rises lack into their correction."""
-    (order, extents, columns, _, _), cells = matrix.pattern, address(matrix.modes, 0)
+    order, extents, columns = matrix.pattern.order, matrix.pattern.extents, matrix.pattern.columns
+    cells = address(matrix.modes, 0)
     values, into, back = address(rises, 0), address(scheme.modes.into, 0), address(scheme.modes.back, 0)
     for row in range(len(order)):
         store(values, row, combined(into, address(values, row)) if row < matrix.states else spread(0.0))

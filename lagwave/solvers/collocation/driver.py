@@ -27,7 +27,7 @@ from lagwave.solvers.collocation.watching import (
 )
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import store
-from lagwave.solvers.lanes.compiling import inline, kernel, spliced
+from lagwave.solvers.lanes.compiling import inline, kernel
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
@@ -99,7 +99,7 @@ def _error_power(work: Workspace, at_a_stop: bool) -> float:
     return work.scheme.order if at_a_stop and len(work.memory.rates) else work.scheme.size + 1.0
 
 
-@spliced
+@inline
 def _march(
     work: Workspace, batch: Batch, fades: bool, settings: Settings, outcome: Outcome, point: int, interrupted: Ints
 ) -> tuple[int, int, float]:
@@ -158,7 +158,7 @@ def _march(
     return (Status.STEP_BUDGET.value, state, t) if exploding < 0 else (Status.BLOW_UP.value, exploding, t)
 
 
-@spliced
+@inline
 def _judge(
     work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
 ) -> tuple[bool, bool, bool, int, float]:
@@ -192,7 +192,7 @@ def _judge(
     return error <= 1, rough, possible and not (narrowest and error > 1), state, crossing
 
 
-@spliced
+@inline
 def _accept(
     work: Workspace,
     interval: Interval,
@@ -203,7 +203,8 @@ def _accept(
     interrupted: Ints,
 ) -> int:
     """Reads the piece and keeps it. Returns the extra attempts that reading took."""
-    scheme, equations, iteration, moments, pieces = work[:5]
+    scheme, equations, iteration = work.scheme, work.equations, work.iteration
+    moments, pieces = work.moments, work.pieces
     if rough:  # its polynomial would overshoot
         straighten_piece(pieces)
     elif outcome.residuals.shape[1]:

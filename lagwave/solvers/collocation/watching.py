@@ -11,7 +11,7 @@ import numpy as np
 from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Watches, Workspace
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline, routine, spliced
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.layout import EPSILON, LANES
 from lagwave.solvers.stepping.chatter import begin_flips, chattering_lanes
@@ -104,7 +104,7 @@ def note_break(watches: Watches, t: float, depth: float) -> None:
         watches.noted[0] += 1
 
 
-@spliced
+@inline
 def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
     values, count, found = work.watches.values, len(work.watches.before), 0
     _look(work, interval, 0.0, 1.0)
@@ -117,7 +117,7 @@ def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
     return found != 0
 
 
-@spliced
+@inline
 def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, settings: Settings) -> bool:
     """Across such a switch no polynomial solves the equations, and Newton's last one may lie on either side.
 
@@ -141,7 +141,7 @@ def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, se
     )
 
 
-@spliced
+@inline
 def first_crossing(work: Workspace, interval: Interval, first: int, stop: int, settings: Settings) -> float:
     """The θ of the first change after the interval's start, in a range of the watched values."""
     watches = work.watches
@@ -168,7 +168,7 @@ def must_be_cut(watches: Watches) -> bool:
     return flips > 1
 
 
-@spliced
+@inline
 def note_crossings(work: Workspace, interval: Interval, settings: Settings) -> tuple[int, float]:
     """Of an interval that was accepted. Returns the written lag that turned negative, or -1, and when."""
     watches, lags = work.watches, work.watches.triggers + work.watches.delays

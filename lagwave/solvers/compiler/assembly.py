@@ -96,6 +96,8 @@ def _instruction(op: str, first: int, middle: int, last: int) -> tuple[int, int,
     """Most operations are exactly some a*b + c, so that the interpreter seldom has to tell them apart."""
     if op == "mul":
         return FUSED, first, last, MINUS_ZERO
+    if op == "fused":
+        return FUSED, first, middle, last
     if op == "add":
         return FUSED, first, ONE, last
     if op == "abs":

@@ -13,7 +13,7 @@ from lagwave.solvers.compiler.vector_math import FLAGS, VECTOR, VECTORISED, spla
 from lagwave.solvers.layout import LANES
 
 INSTRUCTIONS = {"add": "fadd", "sub": "fsub", "mul": "fmul", "div": "fdiv"}
-INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "min": "minimum", "max": "maximum"}
+INTRINSICS = {"abs": "fabs", "sqrt": "sqrt", "floor": "floor", "min": "minimum", "max": "maximum", "fused": "fmuladd"}
 # The C library's functions, called once for each lane.
 LIBRARY = {
     **{name: name for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "asin", "acos", "atan", "atan2")},
@@ -22,7 +22,7 @@ LIBRARY = {
 }
 WRITTEN_OUT = {**VECTORISED, "lookup": LOOKUP, "row": ROW, "cell": CELL}
 COSTLY = (*LIBRARY, *WRITTEN_OUT)
-ARITY = dict.fromkeys(("min", "max", "pow", "atan2", "lookup", "row", "cell"), 2)
+ARITY = dict.fromkeys(("min", "max", "pow", "atan2", "lookup", "row", "cell"), 2) | {"fused": 3}
 FUNCTION = "evaluate"
 PARAMETERS = ", ".join(f"ptr noalias %{name}" for name in ("t", "y", "delayed", "constants", "results"))
 # LLVM's time grows faster than the length of a basic block.
@@ -115,7 +115,7 @@ class _Writer:
         elif node in self._taps:
             address = self._address("delayed", self._taps[node] * self._stride)
         else:
-            address = self._address("y", node.index) if node.op == "state" else "%t"
+            address = self._address("y" if node.op == "state" else "t", node.index)
         return self._emit(f"load {VECTOR}, ptr {address}, align 8")
 
     def _operation(self, op: str, args: list[str]) -> str:

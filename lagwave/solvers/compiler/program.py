@@ -36,13 +36,21 @@ SOURCE_OF = {
 
 
 class Program:
-    def __init__(self, system: System, stride: int, extras: Sequence[Node] = (), watched: Sequence[Node] = ()) -> None:
+    def __init__(
+        self,
+        system: System,
+        stride: int,
+        extras: Sequence[Node] = (),
+        watched: Sequence[Node] = (),
+        **further: Sequence[Node],
+    ) -> None:
         """`stride` counts the vectors from one delayed value or result to the next.
 
         The function `bounded_slopes` gives the slopes, a rounding bound for each, and the extras; `watched` gives
         the triggers, the other watched values, and a bound for each trigger; `definitions` gives those and their
         bounds. Where lags vary, `lags` and `definition_lags` give them from the taps of either kind.
         `instant` gives the events' conditions, and their amounts and waits that vary; `horizon` that of the system.
+        A method may add `further` functions, which read the slopes' taps.
         """
         assembler, schedule = assembler_of(system), system.schedule
         lags = assembler.listing(system.lags if system.varying_lags else ())
@@ -53,6 +61,7 @@ class Program:
             "lags": lags,
             "instant": assembler.listing(schedule.conditions, schedule.varying_amounts, schedule.varying_waits),
             "horizon": assembler.listing([system.horizon] if system.horizon else ()),
+            **{name: assembler.listing(roots) for name, roots in further.items()},
         }
         definitions = {
             "definitions": assembler.listing(system.definitions, assembler.definition_bounds),
@@ -67,12 +76,12 @@ class Program:
         )
         slots = dict(zip(self.constants + self.timetables, rows, strict=True))
         self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
-        slope_slots, self.slope_taps = self._taps(system, _inputs(equations.values()))
+        self.slope_slots, self.slope_taps = self._taps(system, _inputs(equations.values()))
         definition_slots, self.definition_taps = self._taps(system, _inputs(definitions.values()))
         self.most_taps = max(len(self.slope_taps.states), len(self.definition_taps.states), 1)
         self.functions = {
             name: Function(listing, slots, self.constant_rows, taps, stride)
-            for listings, taps in ((equations, slope_slots), (definitions, definition_slots))
+            for listings, taps in ((equations, self.slope_slots), (definitions, definition_slots))
             for name, listing in listings.items()
             if listing.roots
         }

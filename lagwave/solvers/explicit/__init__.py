@@ -1,1 +1,1 @@
-"""The explicit Runge-Kutta method, with a parameter set in each lane."""
+"""The explicit methods, with a parameter set in each lane. The files here serve both."""

@@ -27,14 +27,15 @@ from lagwave.solvers.explicit.records import (
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, sqrt, where
-from lagwave.solvers.layout import EPSILON, Taps
-from lagwave.solvers.stepping.pace import CREEPING, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
+from lagwave.solvers.layout import EPSILON, NOISE, Taps
+from lagwave.solvers.stepping.pace import CREEPING, GREATEST_NOISE, LEAST_FACTOR, MOST_CRAWLS, SAFETY, STRETCH, STRIDING
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import rounding_gap
 
 GREATEST_FACTOR = 6.0
 # A step longer than a lag is attempted several times over, which pays only from this many lags on.
 ITERATE_FROM = 3.0
+CRAWLING = 1e-12  # of t: a step this short is near its rounding
 
 
 @inline
@@ -69,6 +70,12 @@ def choose_step(clock: Floats, settings: Settings) -> Step:
     h = where(h < ITERATE_FROM * lag, smaller(h, lag / settings.splits), h)
     lands = STRETCH * h >= stop - t
     t_new = where(lands, stop, t + smaller(h, (stop - t) / 2))
+    return step_to(clock, t_new, lands, settings)
+
+
+@inline
+def step_to(clock: Floats, t_new: Lanes, lands: Mask, settings: Settings) -> Step:
+    t = load(clock, TIME)
     h = t_new - t
     # At a stop the equations may jump, so the outermost nodes lie a few roundings inside the step.
     first = smaller(load(clock, NUDGE), h / 2)
@@ -79,6 +86,20 @@ def choose_step(clock: Floats, settings: Settings) -> Step:
 @inline
 def nudge_at(clock: Floats, t: Lanes, settings: Settings) -> Lanes:
     return 2 * settings.splits * rounding_gap(t, load(clock, LONGEST_LAG))
+
+
+@inline
+def present_size(y: Lanes, y_new: Lanes, largest: Lanes, clock: Floats) -> Lanes:
+    """Error is relative to this, however small: an outbreak can grow back from 1e-30."""
+    seed = load(clock, SEED)
+    return larger(larger(abs(y), abs(y_new)), where(largest < seed, seed, 0.0))
+
+
+@inline
+def allowed_error(size: Lanes, bound: Lanes, largest: Lanes, clock: Floats, settings: Settings) -> Lanes:
+    """`bound` is that of the rounding of what a step adds."""
+    most_noise = GREATEST_NOISE * larger(largest, larger(size, load(clock, REFERENCE)))
+    return settings.tolerance * size + smaller(NOISE * where(bound < np.inf, bound, 0.0), most_noise) + settings.floor
 
 
 @inline
@@ -103,4 +124,4 @@ def propose_step(clock: Floats, step: Step, error: Lanes, accepted: Mask, reject
 
 @inline
 def is_crawling(step: Step) -> Mask:
-    return step.h < 1e-12 * step.t
+    return step.h < CRAWLING * step.t

@@ -7,14 +7,13 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.controller import is_crawling, nudge_at
-from lagwave.solvers.explicit.history import look_back, record_step
+from lagwave.solvers.explicit.history import look_back, read_present, record_step
 from lagwave.solvers.explicit.records import PROPOSED, TIME, Equations, History, Nodes, Stages, Step
-from lagwave.solvers.explicit.runge_kutta import read_present
 from lagwave.solvers.lanes.arrays import Address, address, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import Lanes, Mask, fenced_product, floor, larger, smaller, spread, where
-from lagwave.solvers.layout import LANES, TERMS
+from lagwave.solvers.layout import LANES
 from lagwave.solvers.stepping.pace import RETAKEN, UNSEEN
 from lagwave.solvers.stepping.polynomials import value_at
 from lagwave.solvers.stepping.records import Settings
@@ -123,7 +122,7 @@ def _shortened(stages: Stages, polynomials: Floats, step: Step, theta: Lanes, la
         y_new, power = value_at(polynomials, state, theta), theta
         store(stages.y_new, state, where(lanes, y_new, load(stages.y_new, state)))
         store(stages.rises, state, where(lanes, y_new - load(stages.y, state), load(stages.rises, state)))
-        for term in range(1, TERMS):
+        for term in range(1, polynomials.shape[1]):
             store(polynomials, (state, term), load(polynomials, (state, term)) * power)
             power *= theta
     offset = fenced_product(theta, step.h)
@@ -149,6 +148,6 @@ def evaluate_at(
         for node in range(LANES):
             store(nodes.offsets, node, offset)
         look_back(history, equations.taps, nodes, 1, 0, clock, lanes, unkept)
-        read_present(equations, nodes, history.lags, 0)
+        read_present(equations.taps, nodes, history.lags, 0)
     times, delayed = address(nodes.times, 0), address(nodes.delayed, (0, 0))
     call_model(function, times, address(nodes.y, 0), delayed, address(equations.constants, 0), results)

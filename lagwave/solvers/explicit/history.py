@@ -8,9 +8,10 @@ from lagwave.solvers.lanes.arrays import Address, address, load, store, transpos
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, smaller, where
-from lagwave.solvers.layout import LANES, MOST_NODES, TERMS, Taps
+from lagwave.solvers.layout import LANES, MOST_NODES, Taps
 
-START, RATE = 0, 1
+# A segment's header: its start, 1/width, and for a Taylor series the time from which on it holds.
+START, RATE, HOLDS_FROM = 0, 1, 2
 # A step longer than a lag first guesses its own values from the step before. Far out, that
 # polynomial is worse than a constant.
 FURTHEST_THETA = 2.5
@@ -21,10 +22,10 @@ def begin_history(history: History, lane: int, y: Floats) -> None:
     """Segment 0 holds the initial state. Generated code reads history functions by itself."""
     history.segments[0, lane, 0, START] = -1.0
     history.segments[0, lane, 0, RATE] = 0.0
-    for column in range(len(history.recorded)):
-        history.segments[0, lane, 1 + column, 0] = y[history.recorded[column], lane]
-        for term in range(1, TERMS):
-            history.segments[0, lane, 1 + column, term] = 0.0
+    segment = address(history.segments, (0, lane))
+    for column, row in enumerate(history.recorded):
+        for term in range(history.terms):
+            segment[LANES + column * history.terms + term] = y[row, lane] if term == 0 and row < len(y) else 0.0
     history.counts[lane] = 1
     for lag in range(len(history.lags)):
         history.cursors[lane, lag] = 0
@@ -35,17 +36,19 @@ def record_step(
     history: History, nodes: Nodes, polynomials: Floats, t: Lanes, h: Lanes, lanes: Mask, kept: Mask
 ) -> None:
     """Writes the step behind each lane's last segment. Where it is not `kept`, the next one replaces it."""
-    wrap = len(history.segments) - 1
-    for column in range(len(history.recorded)):
-        transpose(address(polynomials, history.recorded[column]), address(nodes.by_lane, 1 + column))
+    wrap, blocks = len(history.segments) - 1, history.terms // LANES
+    for column, row in enumerate(history.recorded):
+        for block in range(blocks):
+            transpose(address(polynomials, (row, block * LANES)), address(nodes.by_lane, (1 + column, block * LANES)))
     store(nodes.by_lane, (0, START), t)
     store(nodes.by_lane, (0, RATE), 1 / h)
     for lane in each(lanes):
         segment = address(history.segments, (history.counts[lane] & wrap, lane))
         segment[START] = nodes.by_lane[0, START, lane]
         segment[RATE] = nodes.by_lane[0, RATE, lane]
-        for column in range(1, 1 + len(history.recorded)):
-            store(segment, column, load(nodes.by_lane, (column, lane)))
+        for column in range(len(history.recorded)):
+            for block in range(blocks):
+                store(segment, 1 + column * blocks + block, load(nodes.by_lane, (1 + column, block * LANES + lane)))
         history.counts[lane] += kept >> lane & 1
 
 
@@ -79,8 +82,7 @@ def look_back(
     for block in range(blocks):
         transpose(address(nodes.offsets, block * LANES), address(nodes.by_lane, (0, block * LANES)))
     for lag in range(len(history.lags)):
-        first_tap, last_tap = taps.first[lag], taps.first[lag + 1]
-        for lane in each(lanes if first_tap < last_tap else 0):
+        for lane in each(lanes if taps.first[lag] < taps.first[lag + 1] else 0):
             t, length, reach = clock[TIME, lane], history.lags[lag, lane], nodes.offsets[latest, lane]
             first, count = history.cursors[lane, lag], history.counts[lane] + (unkept >> lane & 1)
             for index in range(first, count):
@@ -89,10 +91,8 @@ def look_back(
                 lead = (t - segment[START]) - length
                 if index > first and lead + reach < 0:
                     break
-                floor = 0.0 if index > first else -np.inf
-                _read_segment(
-                    segment, lead, floor, address(nodes.by_lane, (0, lane)), blocks, taps, first_tap, last_tap
-                )
+                floor, by_lane = 0.0 if index > first else -np.inf, address(nodes.by_lane, (0, lane))
+                _read_segment(segment, history.terms, lead, floor, by_lane, blocks, taps, lag)
     for tap in range(len(taps.states)):
         for block in range(blocks):
             row = block * LANES
@@ -101,16 +101,25 @@ def look_back(
 
 @inline
 def _read_segment(
-    segment: Address, lead: float, floor: float, by_lane: Address, blocks: int, taps: Taps, first: int, last: int
+    segment: Address, terms: int, lead: float, floor: float, by_lane: Address, blocks: int, taps: Taps, lag: int
 ) -> None:
     """Overwrites the taps at those of one lane's nodes that lie at least `floor` after the segment's start."""
-    for tap in range(np.uint64(first), np.uint64(last)):
-        coefficients = address(segment, 1 + taps.columns[tap])
+    for tap in range(np.uint64(taps.first[lag]), np.uint64(taps.first[lag + 1])):
+        coefficients = address(segment, 1 + taps.columns[tap] * (terms // LANES))
         values = address(by_lane, (1 + np.int64(tap)) * MOST_NODES)
         for block in range(blocks):
             elapsed = lead + load(by_lane, block * LANES)
             theta = smaller(elapsed * segment[RATE], FURTHEST_THETA)
-            value = theta * coefficients[TERMS - 1] + coefficients[TERMS - 2]
-            for term in range(TERMS - 3, -1, -1):
+            value = theta * coefficients[terms - 1] + coefficients[terms - 2]
+            for term in range(terms - 3, -1, -1):
                 value = value * theta + coefficients[term]
             store(values, block * LANES, where(elapsed >= floor, value, load(values, block * LANES)))
+
+
+@inline
+def read_present(taps: Taps, nodes: Nodes, lags: Floats, node: int) -> None:
+    """A lag of 0 reads the stage's own state."""
+    for lag in range(len(lags)):
+        for tap in range(taps.first[lag], taps.first[lag + 1]):
+            value = where(load(lags, lag) == 0.0, load(nodes.y, taps.states[tap]), load(nodes.delayed, (tap, node)))
+            store(nodes.delayed, (tap, node), value)

@@ -1,4 +1,4 @@
-"""The arrays of the Runge-Kutta kernel. Comments give the axes; `lane` is a last axis of vectors."""
+"""The arrays of the explicit kernels. Comments give the axes; `lane` is a last axis of vectors."""
 
 from typing import NamedTuple
 
@@ -44,8 +44,9 @@ class Nodes(NamedTuple):
 class History(NamedTuple):
     """Each lane's latest steps, in a ring whose length is a power of 2."""
 
-    segments: Floats  # [slot, lane, 1 + recorded, term]: the start and 1/width, then the polynomials
-    recorded: Ints  # [recorded]: the states that some lag reads
+    segments: Floats  # [slot, lane, vector, term]: a header, then the polynomials one after the other
+    terms: int  # of each of those
+    recorded: Ints  # [recorded]: the rows of the observer's polynomials that some lag reads
     counts: Ints  # [lane]: segments so far
     cursors: Ints  # [lane, lag]: the segment that holds t - lag
     lags: Floats  # [lag, lane]

@@ -5,13 +5,12 @@ import numpy as np
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.definitions import evaluate_definitions
 from lagwave.solvers.explicit.history import look_back
-from lagwave.solvers.explicit.records import Definitions, History, Nodes, Step
+from lagwave.solvers.explicit.records import Definitions, Step, Workspace
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Mask, larger, where
 from lagwave.solvers.layout import LANES
-from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.polynomials import value_at
 from lagwave.solvers.stepping.records import Observer, Sampler
 
@@ -23,20 +22,9 @@ def begin_sampling(sampler: Sampler, lane: int) -> None:
 
 
 @inline
-def sample(
-    sampler: Sampler,
-    definitions: Definitions,
-    observer: Observer,
-    history: History,
-    nodes: Nodes,
-    clock: Floats,
-    step: Step,
-    lanes: Mask,
-    end: float,
-    samples: Floats,
-    points: Ints,
-) -> None:
+def sample(work: Workspace, step: Step, lanes: Mask, end: float, samples: Floats) -> None:
     """Takes the samples that fall in the step: from its start up to, and only at the very last with, its end."""
+    sampler, definitions, observer, nodes = work.sampler, work.definitions, work.observer, work.nodes
     states = len(nodes.y)
     time = load(sampler.upcoming_time, 0)
     limit = where(step.t_new == end, np.inf, step.t_new)
@@ -47,7 +35,7 @@ def sample(
             store(nodes.times, 0, where(due, time, step.t))
             for node in range(LANES):
                 store(nodes.offsets, node, offset)
-            look_back(history, definitions.taps, nodes, 1, 0, clock, due, 0)
+            look_back(work.history, definitions.taps, nodes, 1, 0, work.clock, due, 0)
             evaluate_definitions(definitions, nodes, observer.polynomials, 0, step.h)
             _note_sizes(definitions, observer, states, due)
         else:
@@ -55,7 +43,7 @@ def sample(
             for series in sampler.series:
                 store(nodes.y, series, value_at(observer.polynomials, series, theta))
         for lane in each(due):
-            point, index = points[lane], sampler.upcoming[lane]
+            point, index = work.points[lane], sampler.upcoming[lane]
             for column, series in enumerate(sampler.series):
                 samples[point, index, column] = (
                     nodes.y[series, lane] if series < states else definitions.values[series - states, 0, lane]

@@ -1,10 +1,11 @@
 """How kernels are compiled and cached."""
 
+import gc
 import hashlib
 import re
 import sys
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -12,6 +13,8 @@ from typing import Any, TypeVar, cast
 import numba
 
 from lagwave.solvers.lanes.cache import KernelCache
+from lagwave.solvers.lanes.pipelines import KernelCompiler, PartCompiler
+from lagwave.solvers.lanes.references import passed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,20 +25,20 @@ SOLVER_IMPORT = re.compile(r"^from (lagwave\.solvers\S*) import (\w*)", re.MULTI
 
 def inline(function: Function) -> Function:
     """A part of a kernel."""
-    return cast(Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function))
-
-
-def spliced(function: Function) -> Function:
-    """A part that is called once, and calls much else.
-
-    numba compiles every other part on its own, with all that is under it, so each level of them repeats the work.
-    """
-    return cast(Function, numba.njit(inline="always", **OPTIONS)(function))
+    return _part(function, forceinline=True)
 
 
 def routine(function: Function) -> Function:
     """A part of a kernel that does enough work to be worth a call, and is compiled once."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return _part(function)
+
+
+def _part(function: Function, **options: bool) -> Function:
+    """numba would compile it anew for each number that a caller writes out."""
+    part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options, **OPTIONS)(function)
+    template = part.get_call_template
+    part.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
+    return cast(Function, part)
 
 
 def kernel(function: Function) -> Function:
@@ -47,7 +50,7 @@ def kernel(function: Function) -> Function:
     Every call must pass the same types as the first. numba would take milliseconds to check that.
     """
     function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    dispatcher, turn = numba.njit(nogil=True, **OPTIONS)(function), ExitStack()
+    dispatcher, turn = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function), ExitStack()
     with suppress(RuntimeError):  # no folder is writable
         dispatcher._cache = KernelCache(function)
         turn = dispatcher._cache.turn
@@ -57,11 +60,23 @@ def kernel(function: Function) -> Function:
     def call(*args: Any) -> Any:
         nonlocal compiled
         if compiled is None:
-            with turn:
-                compiled = dispatcher.compile(tuple(map(numba.typeof, args)))
+            with turn, _no_collections():
+                compiled = dispatcher.compile(tuple(passed(numba.typeof(arg)) for arg in args))
         return compiled(*args)
 
     return cast(Function, call)
+
+
+@contextmanager
+def _no_collections() -> Iterator[None]:
+    """Compiling makes millions of objects that stay, and Python would spend a fifth of the time looking at them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def _source_digest(module: str) -> str:

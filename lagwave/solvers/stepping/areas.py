@@ -7,7 +7,6 @@ from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
-from lagwave.solvers.layout import TERMS
 from lagwave.solvers.stepping.records import Observer
 
 ENDS_AT, GAIN = 0, 1
@@ -29,7 +28,7 @@ def add_areas(observer: Observer, integral: int, t: Lanes, h: Lanes, lanes: Mask
         cut = load(observer.cutting, (integral, ENDS_AT))
         passing = lanes & (cut < t + h)
         theta, area = where(passing, larger((cut - t) / h, 0.0), 1.0), spread(0.0)
-        for term in range(TERMS - 1, -1, -1):
+        for term in range(observer.polynomials.shape[1] - 1, -1, -1):
             area = (area + load(observer.polynomials, (observer.integrated[integral], term)) * (1 / (term + 1))) * theta
         store(observer.cutting, (integral, GAIN), h * (area - before))
         for lane in each(lanes):

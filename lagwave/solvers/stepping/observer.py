@@ -7,7 +7,7 @@ from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
-from lagwave.solvers.layout import EPSILON, LANES, TERMS, UNDERFLOWN
+from lagwave.solvers.layout import EPSILON, LANES, UNDERFLOWN
 from lagwave.solvers.problem import Outcome
 from lagwave.solvers.stepping.areas import add_areas, begin_areas
 from lagwave.solvers.stepping.polynomials import inner_peak, may_turn, mean_value, upper_bound, value_at
@@ -173,7 +173,7 @@ def report(
 @inline
 def _rests(polynomials: Floats, row: int, lane: int) -> bool:
     movement = 0.0
-    for term in range(1, TERMS):
+    for term in range(1, polynomials.shape[1]):
         movement += abs(polynomials[row, term, lane])
     return bool(movement <= RESTING * abs(polynomials[row, 0, lane]) + UNDERFLOWN)
 

@@ -1,4 +1,7 @@
-"""The polynomial of one step: coefficients of θ^0 to θ^7, for θ from 0 to 1."""
+"""The polynomial of one step: coefficients of the powers of θ, which goes from 0 to 1.
+
+A kernel that checks their number at its start gets these loops unrolled.
+"""
 
 import numpy as np
 
@@ -8,7 +11,7 @@ from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread
-from lagwave.solvers.layout import LANES, TERMS
+from lagwave.solvers.layout import LANES
 
 GRID_CELLS = 2 * LANES - 1
 GRID = (np.arange(2 * LANES) / GRID_CELLS).reshape(2, LANES)
@@ -17,8 +20,8 @@ ROOT_TOLERANCE = 1e-9
 
 @inline
 def value_at(polynomials: Floats, series: int, theta: Lanes) -> Lanes:
-    value = load(polynomials, (series, TERMS - 1))
-    for term in range(TERMS - 2, -1, -1):
+    value = load(polynomials, (series, polynomials.shape[1] - 1))
+    for term in range(polynomials.shape[1] - 2, -1, -1):
         value = value * theta + load(polynomials, (series, term))
     return value
 
@@ -26,7 +29,7 @@ def value_at(polynomials: Floats, series: int, theta: Lanes) -> Lanes:
 @inline
 def mean_value(polynomials: Floats, series: int) -> Lanes:
     mean = spread(0.0)
-    for term in range(TERMS - 1, -1, -1):
+    for term in range(polynomials.shape[1] - 1, -1, -1):
         mean += load(polynomials, (series, term)) * (1 / (term + 1))
     return mean
 
@@ -35,7 +38,7 @@ def mean_value(polynomials: Floats, series: int) -> Lanes:
 def upper_bound(polynomials: Floats, series: int, sign: float) -> Lanes:
     """No value of sign times the polynomial exceeds this."""
     bound = sign * load(polynomials, (series, 0))
-    for term in range(1, TERMS):
+    for term in range(1, polynomials.shape[1]):
         bound += larger(sign * load(polynomials, (series, term)), 0.0)
     return bound
 
@@ -44,7 +47,7 @@ def upper_bound(polynomials: Floats, series: int, sign: float) -> Lanes:
 def may_turn(polynomials: Floats, series: int) -> Mask:
     """Lanes in which the slope could change sign."""
     reach = spread(0.0)
-    for term in range(2, TERMS):
+    for term in range(2, polynomials.shape[1]):
         reach += term * abs(load(polynomials, (series, term)))
     return abs(load(polynomials, (series, 1))) < reach
 
@@ -55,7 +58,7 @@ def inner_peak(polynomials: Floats, series: int, lane: int, sign: float) -> tupl
     rising = 0
     for block in range(2):
         theta, slope = load(GRID, block), spread(0.0)
-        for term in range(TERMS - 1, 0, -1):
+        for term in range(polynomials.shape[1] - 1, 0, -1):
             slope = slope * theta + sign * term * polynomials[series, term, lane]
         rising |= (slope > 0.0) << (block * LANES)
     best, best_theta = -np.inf, 0.0
@@ -74,7 +77,7 @@ def _peak_between(
     theta, value = (low + high) / 2, 0.0
     for _ in range(40):
         value = slope = half_curvature = 0.0
-        for term in range(TERMS - 1, -1, -1):
+        for term in range(polynomials.shape[1] - 1, -1, -1):
             half_curvature = half_curvature * theta + slope
             slope = slope * theta + value
             value = value * theta + sign * polynomials[series, term, lane]

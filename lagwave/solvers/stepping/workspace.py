@@ -83,14 +83,14 @@ def _event_tables(schedule: Schedule) -> tuple[Ints, Ints, Ints, tuple[int, int]
     )
 
 
-def new_observer(problem: Problem, cells: Ints) -> Observer:
+def new_observer(problem: Problem, cells: Ints, terms: int = TERMS) -> Observer:
     """With each series in its cell. No row holds both states and definitions."""
     rows = (cells // LANES).tolist()
     extremes = [(rows[series], sign) for series, sign in problem.extremes]
     trackers = {extreme: index for index, extreme in enumerate(dict.fromkeys(extremes))}
     sums = {row: index for index, row in enumerate(dict.fromkeys(rows[series] for series in problem.integrated))}
     return Observer(
-        polynomials=lane_array(max(rows) + 1, TERMS),
+        polynomials=lane_array(max(rows) + 1, terms),
         largest=lane_array(max(rows) + 1),
         bounds=lane_array(max(rows) + 1),
         dips=lane_array(rows[len(problem.model.system.states) - 1] + 1, 3),
@@ -137,7 +137,7 @@ def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
         failure_series=np.full(points, -1),
         steps=integers(points),
         attempts=integers(points),
-        implicit=integers(points),
+        solved_by=integers(points),
         largest=np.empty((points, len(system.series))),
         dips=np.empty((points, len(system.states), 3)),
         samples=np.empty((points, len(problem.times), len(problem.sampled))),

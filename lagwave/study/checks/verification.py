@@ -15,7 +15,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.model.model import Model
 from lagwave.solvers.failure import SolveFailed, Status, describe_failure
 from lagwave.solvers.layout import EPSILON
-from lagwave.solvers.methods import RADAU, WAVELETS, Solver
+from lagwave.solvers.methods import METHODS, RADAU, WAVELETS, Solver
 from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
 from lagwave.solvers.tolerance import is_tightest, step_tolerance
 from lagwave.study.checks import accuracy, stuck, wavelets
@@ -73,7 +73,7 @@ def _first_solve(problem: Problem, integrator: Integrator) -> "Verified":
 
 def _tightened(found: "Verified", integrator: Integrator) -> "Verified":
     problem, first = found.problem, found.level + 1
-    if found.best.implicit[0]:  # no need to find that out again
+    if found.best.points_of(RADAU):  # no need to find that out again
         problem = replace(problem, solver=replace(problem.solver, method=RADAU))
     for level in count(first):
         tighter = _solve(replace(problem, seeds=found.best.seeds), integrator, level)
@@ -279,7 +279,7 @@ class Verified:
 def solver_report(found: Verified) -> Document:
     solver = found.problem.solver
     report: Document = {
-        "method": RADAU if found.best.implicit[0] else found.problem.method,
+        "method": METHODS[found.best.solved_by[0]],
         "steps": int(found.best.steps[0]),
     }
     if not solver.is_fixed:

@@ -3,7 +3,7 @@ import pytest
 from scipy.integrate import DOP853
 
 from lagwave.solvers.engine import Engine
-from lagwave.solvers.explicit import coefficients, dop853
+from lagwave.solvers.explicit.runge_kutta import coefficients, dop853
 from tests.scenarios import analysis_of, scalar
 
 

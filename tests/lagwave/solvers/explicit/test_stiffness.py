@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from lagwave.solvers.explicit.method import RungeKutta
+from lagwave.solvers.explicit.runge_kutta.method import RungeKutta
 from tests.scenarios import scalar, solve, spaced, sweep
 
 

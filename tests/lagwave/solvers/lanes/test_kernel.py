@@ -9,7 +9,7 @@ import orjson
 import pytest
 
 from lagwave.solvers.collocation import method
-from lagwave.solvers.explicit.method import RungeKutta
+from lagwave.solvers.explicit.runge_kutta.method import RungeKutta
 from tests.harness import environment
 from tests.scenarios import delay_sweep, scalar, solve, sweep
 

@@ -3,15 +3,11 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit import dop853
-from lagwave.solvers.explicit.controller import is_crawling
-from lagwave.solvers.explicit.dop853 import END_NODE, END_STAGE, NODES, STAGES
-from lagwave.solvers.explicit.history import look_back
+from lagwave.solvers.explicit.controller import allowed_error, is_crawling, present_size
+from lagwave.solvers.explicit.history import look_back, read_present
 from lagwave.solvers.explicit.records import (
     CHANGE,
     PASSES,
-    REFERENCE,
-    SEED,
     SHORTEST_LAG,
     Equations,
     History,
@@ -19,13 +15,14 @@ from lagwave.solvers.explicit.records import (
     Stages,
     Step,
 )
+from lagwave.solvers.explicit.runge_kutta import dop853
+from lagwave.solvers.explicit.runge_kutta.dop853 import END_NODE, END_STAGE, NODES, STAGES
 from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.matrices import matrix_of_differences, stage_states
-from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread, sqrt, where
-from lagwave.solvers.layout import JUMP_BLUR, LANES, NOISE, STRIDE, TERMS
-from lagwave.solvers.stepping.pace import GREATEST_NOISE
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, sqrt, where
+from lagwave.solvers.layout import JUMP_BLUR, LANES, STRIDE, TERMS
 from lagwave.solvers.stepping.pushes import add_pushes
 from lagwave.solvers.stepping.records import Observer, Settings
 
@@ -59,7 +56,7 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
         node = stage if stage < END_STAGE else stage - 1
         form_stage(stage, len(stages.y), address(stages.y, 0), h, address(stages.slopes, 0), address(nodes.y, 0))
         if some_lag_is_zero:
-            read_present(equations, nodes, lags, node)
+            read_present(equations.taps, nodes, lags, node)
         call_model(
             equations.slopes if stage else equations.bounded_slopes,
             address(nodes.times, node),
@@ -69,16 +66,6 @@ def take_stages(equations: Equations, stages: Stages, nodes: Nodes, lags: Floats
             address(stages.slopes, (0, stage)),
         )
         add_pushes(equations.pushes, nodes.y, address(stages.slopes, (0, stage)), STRIDE)
-
-
-@inline
-def read_present(equations: Equations, nodes: Nodes, lags: Floats, node: int) -> None:
-    """A lag of 0 reads the stage's own state."""
-    taps = equations.taps
-    for lag in range(len(lags)):
-        for tap in range(taps.first[lag], taps.first[lag + 1]):
-            value = where(load(lags, lag) == 0.0, load(nodes.y, taps.states[tap]), load(nodes.delayed, (tap, node)))
-            store(nodes.delayed, (tap, node), value)
 
 
 @inline
@@ -114,18 +101,13 @@ def finish_step(stages: Stages, observer: Observer, clock: Floats, settings: Set
 def _allowed_error(
     stages: Stages, state: int, y_new: Lanes, largest: Lanes, clock: Floats, settings: Settings, step: Step
 ) -> Lanes:
-    """Relative to the state's present size, however small: an outbreak can grow back from 1e-30."""
-    seed, reference = load(clock, SEED), load(clock, REFERENCE)
-    size = larger(larger(abs(load(stages.y, state)), abs(y_new)), where(largest < seed, seed, 0.0))
+    size = present_size(load(stages.y, state), y_new, largest, clock)
     noise = step.h * larger(load(stages.slopes, (len(stages.y) + state, 0)), 0.0)
     at_resolution = is_crawling(step)
     if at_resolution:
         slope = larger(abs(load(stages.slopes, (state, 0))), abs(load(stages.slopes, (state, END_STAGE))))
         noise += where(at_resolution, JUMP_BLUR * step.t * slope, 0.0)
-    noise = smaller(
-        NOISE * where(noise < np.inf, noise, 0.0), GREATEST_NOISE * larger(largest, larger(size, reference))
-    )
-    return settings.tolerance * size + noise + settings.floor
+    return allowed_error(size, noise, largest, clock, settings)
 
 
 @inline

@@ -4,8 +4,8 @@ Error control finds any switch that is on at one end of a step and off at the ot
 it. It cannot see one that flips and flips back between two stages, but the switch's trigger shows that.
 """
 
-from lagwave.solvers.explicit.dop853 import DEFECT_NODE, DEFECT_STAGE, END_NODE
 from lagwave.solvers.explicit.records import Equations, Nodes, Stages
+from lagwave.solvers.explicit.runge_kutta.dop853 import DEFECT_NODE, DEFECT_STAGE, END_NODE
 from lagwave.solvers.lanes.arrays import address, load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.interpreter import call_model

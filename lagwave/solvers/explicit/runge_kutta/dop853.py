@@ -12,7 +12,7 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
-from lagwave.solvers.explicit import coefficients
+from lagwave.solvers.explicit.runge_kutta import coefficients
 from lagwave.solvers.layout import TERMS
 
 STAGES = 17

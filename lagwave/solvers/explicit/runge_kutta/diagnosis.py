@@ -3,8 +3,8 @@
 import math
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit.dop853 import DEFECT, STAGES
 from lagwave.solvers.explicit.records import CRAWLS, CREEPS, NUDGE, REFERENCE, TIME, Stages
+from lagwave.solvers.explicit.runge_kutta.dop853 import DEFECT, STAGES
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding

@@ -5,8 +5,8 @@ Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.2.
 """
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.explicit.dop853 import END_STAGE, A
 from lagwave.solvers.explicit.records import NEXT_PROBE, STEPS, STIFFNESS, TIME, Stages, Step
+from lagwave.solvers.explicit.runge_kutta.dop853 import END_STAGE, A
 from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each

@@ -1,0 +1,1 @@
+"""Dormand and Prince's Runge-Kutta method of order 8."""

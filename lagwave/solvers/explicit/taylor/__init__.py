@@ -1,0 +1,1 @@
+"""Steps by the solution's own Taylor series, of order 15."""

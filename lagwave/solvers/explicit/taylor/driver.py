@@ -1,0 +1,90 @@
+"""Solves a batch of points by Taylor series. A point that they cannot finish, or that does not repay them, is handed on."""
+
+from lagwave.solvers.explicit.controller import CRAWLING
+from lagwave.solvers.explicit.history import forget
+from lagwave.solvers.explicit.points import advance, end_point, has_terms, make_ready, read_step
+from lagwave.solvers.explicit.records import ATTEMPTS, PROPOSED, STEPS, STIFFNESS, TIME, Step, Workspace
+from lagwave.solvers.explicit.taylor.expansion import expand
+from lagwave.solvers.explicit.taylor.past import recall, remember
+from lagwave.solvers.explicit.taylor.records import ALLOWED, MISS, Series
+from lagwave.solvers.explicit.taylor.step import take_step, wanted_step, within_margins
+from lagwave.solvers.failure import Status
+from lagwave.solvers.lanes.arrays import load, store
+from lagwave.solvers.lanes.compiling import inline, kernel
+from lagwave.solvers.lanes.masks import each
+from lagwave.solvers.lanes.vectors import Mask, larger, smaller, spread, where
+from lagwave.solvers.layout import SERIES_TERMS
+from lagwave.solvers.problem import Ints, Outcome
+from lagwave.solvers.stepping.observer import report
+from lagwave.solvers.stepping.polynomials import clock_rate
+from lagwave.solvers.stepping.records import Batch, Settings
+
+CONVINCED = 8
+# In errors allowed. A fast decay at the edge of stability gives a step a third derivative of up to so much.
+RIPPLE = 3000.0
+
+
+@kernel
+def expand_batch(
+    work: Workspace, series: Series, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
+) -> None:
+    """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
+    clock, decay = work.clock, settings.tolerance ** (1 / SERIES_TERMS)
+    running = taken = arrived = 0
+    while not interrupted[0] and has_terms(work, SERIES_TERMS):
+        taken, running = make_ready(work, batch, todo, taken, running, arrived, settings, outcome)
+        if not running:
+            return
+
+        scale = load(clock, PROPOSED)
+        window = recall(work, series, scale, running, settings)
+        expand(work, series, scale)
+        wanted = within_margins(series, scale, wanted_step(work, series, scale, decay, settings), running)
+        possible = running & (wanted > 0.0) & (window > 0.0)
+        step, wanted, accepted = take_step(work, series, scale, wanted, window, possible, settings)
+        accepted &= (step.h > 0.0) & ~(wanted < CRAWLING * step.t)
+        store(clock, PROPOSED, smaller(wanted, settings.end))
+        store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
+
+        if outcome.residuals.shape[1] and accepted & 1:  # a detailed problem has one point, in lane 0
+            _note_residuals(work, series, step, settings, outcome)
+        if len(work.history.lags):
+            remember(work, series, step, accepted)
+        read_step(work, step, accepted, settings, outcome, interrupted)
+        accepted &= load(clock, ATTEMPTS) < settings.max_attempts
+        solved = accepted & (step.t_new == settings.end)
+        accepted &= ~_held_back(work, series, step, accepted & ~step.lands, settings)
+        advance(work, step, accepted, settings)
+        full = forget(work.history, clock, accepted)
+        for lane in each(solved | full | (running & ~accepted)):
+            status = Status.HISTORY_FULL.value if full >> lane & 1 else Status.HANDED_ON.value
+            if solved >> lane & 1:
+                status, point = Status.SOLVED.value, work.points[lane]
+                report(work.observer, work.definitions.undefined, len(work.stages.y), settings, lane, outcome, point)
+            end_point(work, lane, outcome, status, -1)
+            running &= ~(1 << lane)
+        arrived = running & step.lands
+
+
+@inline
+def _held_back(work: Workspace, series: Series, step: Step, lanes: Mask, settings: Settings) -> Mask:
+    """Those with many steps ahead that are far shorter than the solution's pace asks: for a fast decay, or a short lag."""
+    clock = work.clock
+    lanes &= (load(clock, STEPS) >= settings.stiff_from) & (step.h * settings.stiff_steps < settings.end - step.t)
+    if not lanes:
+        return 0
+    bend = spread(0.0)
+    for state in range(len(work.stages.y)):
+        bend = larger(6 * abs(load(work.observer.polynomials, (state, 3))) / load(series.ends, (state, ALLOWED)), bend)
+    is_calm = bend < max(settings.stiff_pace**3 / settings.tolerance, RIPPLE)
+    evidence = larger(load(clock, STIFFNESS) + where(lanes, where(is_calm, 1.0, -2.0), 0.0), 0.0)
+    store(clock, STIFFNESS, evidence)
+    return lanes & (evidence >= CONVINCED)
+
+
+@inline
+def _note_residuals(work: Workspace, series: Series, step: Step, settings: Settings, outcome: Outcome) -> None:
+    store(series.powers, 0, step.h)
+    scale = series.powers[0, 0] * clock_rate(work.clock[TIME, 0] + series.powers[0, 0], settings.clock_order)
+    for state in range(outcome.residuals.shape[1]):
+        outcome.residuals[0, state] = max(outcome.residuals[0, state], abs(series.ends[state, MISS, 0]) / scale)

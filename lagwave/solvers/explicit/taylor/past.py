@@ -1,0 +1,111 @@
+"""The series of what the slopes read at a lag, from the pieces that earlier steps left.
+
+One piece must serve a whole step. If that were always the piece that holds t - lag, each joint would return after
+every lag, and the steps could only get shorter. But a series holds behind its start too, unless a kink lies there.
+So each piece is measured against the one before it, and serves from as far back as the two agree.
+"""
+
+import numpy as np
+
+from lagwave.solvers.explicit.controller import nudge_at
+from lagwave.solvers.explicit.history import HOLDS_FROM, RATE, START, record_step
+from lagwave.solvers.explicit.records import STEPS, TIME, Step, Workspace
+from lagwave.solvers.explicit.taylor.records import ALLOWED, Series
+from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose
+from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.masks import each
+from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, Mask, smaller, spread, where
+from lagwave.solvers.layout import LANES, SERIES_TERMS
+from lagwave.solvers.stepping.polynomials import value_at
+from lagwave.solvers.stepping.records import Settings
+
+BLOCKS = SERIES_TERMS // LANES
+THEN, INTO, PER_TIME, WINDOW = range(4)  # rows of `Series.reading`
+LAST_WIDTH, REACH = 0, 1  # of `Series.widths`
+AT_START, AT_MIDDLE = 0, 1
+
+
+@inline
+def recall(work: Workspace, series: Series, scale: Lanes, lanes: Mask, settings: Settings) -> Lanes:
+    """Fills in each tap's series in powers of (s - t)/scale. Returns for how long all of them hold."""
+    history, taps, by_lane, reading = work.history, work.equations.taps, work.nodes.by_lane, series.reading
+    t, window = load(work.clock, TIME), spread(np.inf)
+    for lag in range(len(history.lags)):
+        if taps.first[lag] == taps.first[lag + 1]:
+            continue
+        length = load(history.lags, lag)
+        store(reading, THEN, t - length + nudge_at(work.clock, t, settings))
+        for lane in each(lanes):
+            segment = _choose_piece(work, series, lag, lane)
+            for tap in range(taps.first[lag], taps.first[lag + 1]):
+                for block in range(BLOCKS):
+                    store(
+                        by_lane, (1 + tap, block * LANES + lane), load(segment, 1 + taps.columns[tap] * BLOCKS + block)
+                    )
+        # Subtracting in this order keeps the rounding of a large t out of θ.
+        theta = (t - load(reading, INTO) - length) * load(reading, PER_TIME)
+        window = smaller(load(reading, WINDOW) - t + length, window)
+        for tap in range(taps.first[lag], taps.first[lag + 1]):
+            for block in range(BLOCKS):
+                transpose(address(by_lane, (1 + tap, block * LANES)), address(work.nodes.delayed, (tap, block * LANES)))
+            _shift(address(work.nodes.delayed, tap), theta, scale * load(reading, PER_TIME))
+    return window
+
+
+@inline
+def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> Address:
+    """The latest that holds at t - lag. Notes its start, its rate and its end."""
+    history, reading = work.history, series.reading
+    index, newest, wrap = history.cursors[lane, lag], history.counts[lane] - 1, len(history.segments) - 1
+    following = address(history.segments, ((index + 1) & wrap, lane))
+    while index < newest and following[HOLDS_FROM] <= reading[THEN, lane]:
+        index += 1
+        following = address(history.segments, ((index + 1) & wrap, lane))
+    segment = address(history.segments, (index & wrap, lane))
+    reading[INTO, lane], reading[PER_TIME, lane] = segment[START], segment[RATE]
+    reading[WINDOW, lane] = following[START] if index < newest else work.clock[TIME, lane]
+    return segment
+
+
+@inline
+def _shift(terms: Address, theta: Lanes, scale: Lanes) -> None:
+    """Turns the terms of p(x) into those of p(θ + scale x), by Horner's scheme, four derivatives at a time."""
+    power = spread(1.0)
+    for first in range(0, SERIES_TERMS, 4):
+        a = b = c = d = load(terms, SERIES_TERMS - 1)
+        a = a * theta + load(terms, SERIES_TERMS - 2)
+        b = b * theta + a
+        c = c * theta + b
+        a = a * theta + load(terms, SERIES_TERMS - 3)
+        b = b * theta + a
+        a = a * theta + load(terms, SERIES_TERMS - 4)
+        for term in range(SERIES_TERMS - 5, first - 1, -1):
+            d, c, b, a = d * theta + c, c * theta + b, b * theta + a, a * theta + load(terms, term)
+            store(terms, term + 3, d)
+        for offset, value in enumerate((a, b, c, d)):
+            store(terms, first + offset, value * power)
+            power *= scale
+
+
+@inline
+def remember(work: Workspace, series: Series, step: Step, lanes: Mask) -> None:
+    """Records the step as a piece, with the time from which on it holds."""
+    history, polynomials, last_width = work.history, work.observer.polynomials, load(series.widths, LAST_WIDTH)
+    whole = half = EVERY_LANE & (load(work.clock, STEPS) > 0.0)
+    for index, recalled in enumerate(series.recalled):
+        row, allowed = series.rows[recalled, 1], SERIES_TERMS * load(series.ends, (recalled, ALLOWED))
+        whole &= (
+            abs(value_at(polynomials, row, -last_width / step.h) - load(series.behind, (index, AT_START))) <= allowed
+        )
+        half &= (
+            abs(value_at(polynomials, row, -0.5 * last_width / step.h) - load(series.behind, (index, AT_MIDDLE)))
+            <= allowed
+        )
+        store(series.behind, (index, AT_START), load(polynomials, (row, 0)))
+        store(series.behind, (index, AT_MIDDLE), value_at(polynomials, row, spread(0.5)))
+    store(series.widths, REACH, step.t - last_width * where(half, where(whole, 1.0, 0.5), 0.0))
+    store(series.widths, LAST_WIDTH, step.h)
+    for lane in each(lanes):
+        segment = address(history.segments, (history.counts[lane] & (len(history.segments) - 1), lane))
+        segment[HOLDS_FROM] = series.widths[REACH, lane]
+    record_step(history, work.nodes, polynomials, step.t, step.h, lanes, lanes)
