@@ -84,3 +84,6 @@ class Health(Reply):
 
 class Readiness(Health):
     workers: int
+    compiling: list[str] | None = Field(
+        default=None, description="After a first start: the methods that a run would have to wait for. Else left out"
+    )

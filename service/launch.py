@@ -8,6 +8,7 @@ import signal
 import socket
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -29,6 +30,7 @@ from workers.rights import RULE, missing_rights
 from workers.store import RunStore
 
 SLOW_START_SECONDS = 6
+COMPILING_POLL_SECONDS = 0.25
 SWITCH_SECONDS = 0.001  # a request needs the GIL many times, and each time may wait so long for a busy thread
 
 
@@ -90,7 +92,13 @@ def _announce_when_warm(pool: Pool, message: str) -> None:
         if not pool.wait_until_warm(SLOW_START_SECONDS):
             print("Compiling the solver for this CPU. Later starts reuse it.", flush=True)
             pool.wait_until_warm()
-        print(message, flush=True)
+        if not pool.compiling:
+            print(message, flush=True)
+            return
+        print(f"{message}\nStill compiling {', '.join(pool.compiling)}. A run that needs one waits for it.", flush=True)
+        while pool.compiling:
+            time.sleep(COMPILING_POLL_SECONDS)
+        print("All methods are compiled.", flush=True)
 
     threading.Thread(target=announce, daemon=True).start()
 

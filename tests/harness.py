@@ -53,9 +53,9 @@ def _command_of(process):
 
 
 class Process:
-    """A command that has started once its output matches `ready`."""
+    """A command that has started once its output matches `ready`, and if `compiled` once it has every kernel."""
 
-    def __init__(self, command, ready, cwd=None, **variables):
+    def __init__(self, command, ready, cwd=None, compiled=True, **variables):
         self._log = tempfile.NamedTemporaryFile()  # noqa: SIM115  # lives as long as the process
         self.popen = subprocess.Popen(
             list(map(str, command)),
@@ -69,6 +69,8 @@ class Process:
             wait_for(lambda: re.search(ready, self.output) or self.popen.poll() is not None)
             self.match = re.search(ready, self.output)
             assert self.match, self.output
+            if compiled and "Still compiling" in self.output:
+                wait_for(lambda: "All methods are compiled" in self.output)
         except BaseException:
             self.stop()
             raise

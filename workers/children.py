@@ -3,7 +3,10 @@
 import os
 import signal
 import sys
+import traceback
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NoReturn
 
 
 def command_for(module: str) -> list[str]:
@@ -27,6 +30,17 @@ def cause_of(status: int) -> str:
     return (
         f"was ended by signal {-status} ({signal.strsignal(-status)})" if status < 0 else f"left with status {status}"
     )
+
+
+def exit_after(function: Callable[..., None], *args: Any) -> NoReturn:
+    """A fork must never return into its parent's code."""
+    try:
+        function(*args)
+        os._exit(0)
+    except BaseException:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
 
 
 class Drain(KeyboardInterrupt):

@@ -33,6 +33,7 @@ class Pool:
         self._lock = threading.Lock()
         self._stopping, self._warm = threading.Event(), threading.Event()
         self._process: subprocess.Popen[bytes] | None = None
+        self.compiling: list[str] = []  # the methods that a first start does not have yet
 
     def __enter__(self) -> "Pool":
         if self._size:
@@ -71,13 +72,15 @@ class Pool:
             self._stopping.wait(started + RESTART_SECONDS - time.monotonic())
 
     def _follow(self, process: "subprocess.Popen[bytes]") -> None:
-        """Until it ends. It prints "ready" and its workers' names, and then what it is "holding" and has "done"."""
-        names, held = [], set()
+        """Until it ends. It prints "ready" and its workers' names, and what it is "compiling", "holding" and has "done"."""
+        names, held, self.compiling = [], set(), []
         for line in process.stdout or ():
             word, *rest = line.decode(errors="replace").split() or [""]
             if word == "ready":
                 names = rest
                 self._warm.set()
+            elif word == "compiling":
+                self.compiling = rest
             elif word == "holding":
                 held.add(tuple(rest))
             elif word == "done":

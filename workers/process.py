@@ -23,7 +23,7 @@ from workers.solvers import Nursery
 from workers.store import RunStore
 from workers.tasks import Tasks
 from workers.turns import Turns
-from workers.warming import warm_up
+from workers.warming import Warmth
 from workers.worker import REFUSED, Worker
 
 LIBRARY_MEBIBYTES = 64  # for the buffers of linear algebra
@@ -33,8 +33,9 @@ ANNOUNCE_SECONDS = 2
 
 
 class Crew:
-    def __init__(self, url: str, size: int, job_memory: int) -> None:
-        self._nursery = Nursery(partial(_solve, url, job_memory), job_memory + LIBRARY_MEBIBYTES << 20)
+    def __init__(self, url: str, size: int, job_memory: int, warmth: Warmth) -> None:
+        self._warmth, self._compiling = warmth, list[str]()
+        self._nursery = Nursery(partial(_solve, url, job_memory, warmth), job_memory + LIBRARY_MEBIBYTES << 20)
         redis = connect(url)
         self._turns, self._roll = Turns(redis), Roll(redis)
         self._store, self._generation = RunStore(redis), Links.generation
@@ -86,15 +87,24 @@ class Crew:
             self._hand.drop_paused(self._turns.keep(self._hand.tasks()))
             if self._hand.paused() and not all(worker.is_busy for worker in self._workers):
                 self._turns.wake_all()
+            self._announce_compiling()
             self._roll.announce(self._names, 3 * ANNOUNCE_SECONDS)
             self._turns.recover(ANNOUNCE_SECONDS)
         except RedisError as error:
             complain(REFUSED, error)
 
+    def _announce_compiling(self) -> None:
+        before, now = self._compiling, self._warmth.compiling()
+        if before or now:
+            self._roll.announce_compiling(now, 3 * ANNOUNCE_SECONDS)
+        if now != before:
+            self._compiling = now
+            tell_pool("compiling", *now)
 
-def _solve(url: str, job_memory: int, line: Connection) -> None:
+
+def _solve(url: str, job_memory: int, warmth: Warmth, line: Connection) -> None:
     """The life of a solver."""
-    tasks, known = Tasks(Drafts(connect(url, PATIENCE_SECONDS)), job_memory), 0
+    tasks, known = Tasks(Drafts(connect(url, PATIENCE_SECONDS)), job_memory, warmth.has_radau), 0
     with suppress(EOFError, OSError):
         while True:
             task, generation = line.recv()
@@ -123,8 +133,7 @@ def main() -> None:
         resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
     crews: list[Crew] = []
     threading.Thread(target=_follow_parent, args=(crews,), daemon=True).start()
-    warm_up(int(size))
-    crews.append(Crew(os.environ["LAGWAVE_REDIS_URL"], int(size), int(job_memory)))
+    crews.append(Crew(os.environ["LAGWAVE_REDIS_URL"], int(size), int(job_memory), Warmth()))
     signal.signal(signal.SIGTERM, lambda *_: threading.Thread(target=crews[0].stop, args=(DRAIN_SECONDS,)).start())
     crews[0].work()
     os._exit(0)

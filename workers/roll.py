@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from lagwave import limits
@@ -28,6 +28,13 @@ class Roll:
         with self._redis.pipeline(transaction=False) as pipeline:
             pipeline.zadd("lagwave:workers", {f"{name}@{VERSION}": moment + int(seconds * 1e6) for name in names})
             pipeline.zremrangebyscore("lagwave:workers", "-inf", moment).execute()
+
+    def announce_compiling(self, methods: Sequence[str], seconds: float) -> None:
+        """Those that a first start has no kernel of yet."""
+        self._redis.set("lagwave:compiling", " ".join(methods), px=int(seconds * 1e3))
+
+    def compiling(self) -> list[str]:
+        return (self._redis.get("lagwave:compiling") or b"").decode().split()
 
     def live(self) -> dict[str, str]:
         """Each worker's version, by its name."""

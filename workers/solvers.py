@@ -7,16 +7,15 @@ import os
 import resource
 import signal
 import threading
-import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from multiprocessing import Pipe
 from multiprocessing.connection import Connection
 from multiprocessing.reduction import recv_handle, send_handle
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import Any
 
-from workers.children import cause_of
+from workers.children import cause_of, exit_after
 
 COPIED_BYTES = 32 << 20  # about what a fork writes to of its parent's memory
 
@@ -38,7 +37,7 @@ class Nursery:
         self._pid = os.fork()
         if not self._pid:
             self._line.close()
-            _exit_after(_nurse, theirs, serve, job_bytes)
+            exit_after(_nurse, theirs, serve, job_bytes)
         theirs.close()
         self.inherited_bytes = data_bytes(self._pid)
 
@@ -127,17 +126,6 @@ def _fork(line: Connection, serve: Callable[[Connection], None], children: set[i
             return error
         if not pid:
             line.close()
-            _exit_after(serve, theirs)
+            exit_after(serve, theirs)
     children.add(pid)
     return pid
-
-
-def _exit_after(function: Callable[..., None], *args: Any) -> NoReturn:
-    """A fork must never return into its parent's code."""
-    try:
-        function(*args)
-        os._exit(0)
-    except BaseException:
-        traceback.print_exc()
-    finally:
-        os._exit(1)

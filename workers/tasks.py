@@ -1,7 +1,7 @@
 """The three kinds of task that make up a run: its start, its chunks, and combining them."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache, partial
 
 import orjson
@@ -33,8 +33,8 @@ class Mismatch(Exception):
 
 
 class Tasks:
-    def __init__(self, drafts: Drafts, job_memory: int) -> None:
-        self._drafts, self._job_memory = drafts, job_memory
+    def __init__(self, drafts: Drafts, job_memory: int, has_radau: Callable[[], bool]) -> None:
+        self._drafts, self._job_memory, self._has_radau = drafts, job_memory, has_radau
         # A long run comes back for chunk after chunk.
         self._load = lru_cache(maxsize=8)(lambda run: _read(drafts.order(run)))
         self._edges = lru_cache(maxsize=8)(drafts.edges)
@@ -68,7 +68,7 @@ class Tasks:
         return INTERNAL_ERROR
 
     def _start(self, task: Task) -> None:
-        (analysis, format), engine = self._load(task.run), Engine()
+        (analysis, format), engine = self._load(task.run), Engine(has_radau=self._has_radau())
         edges = analysis.plan(engine)
         if len(edges) > 2:
             self._drafts.plan(task, edges, edges.index(barrier_of(analysis)))

@@ -12,6 +12,7 @@ from lagwave.model.model import Values, Varied
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.explicit.runge_kutta.method import RungeKutta
 from lagwave.solvers.failure import Interrupted, Status
+from lagwave.solvers.lanes.compiling import Kernel
 from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import AUTO, METHODS, RADAU, RUNGE_KUTTA, TAYLOR_SERIES, obstacle
 from lagwave.solvers.problem import Ints, Outcome, Problem
@@ -46,8 +47,9 @@ class Method(Protocol):
 class Engine:
     """An `Integrator`. Another thread may call `interrupt` while it solves."""
 
-    def __init__(self, beside: "Engine | None" = None) -> None:
-        """One that works `beside` another is interrupted with it."""
+    def __init__(self, beside: "Engine | None" = None, has_radau: bool = True) -> None:
+        """One that works `beside` another is interrupted with it. Without `has_radau`, it would have to wait for that."""
+        self._has_radau = has_radau
         self._interrupted: Ints = beside._interrupted if beside else np.zeros(1, dtype=np.int64)
         self.busy_seconds = 0.0
 
@@ -67,7 +69,7 @@ class Engine:
         if not problem.integrates:
             outcome.largest[:] = outcome.dips[:] = 0.0
             return outcome
-        values, patience = problem.model.values(varied), patience_for(problem, alone=not varied)
+        values, patience = problem.model.values(varied), patience_for(problem, not varied, self._has_radau)
         if patience != ENDLESS and not varied and len(problem.reduced) > len(problem.model.system.states) + LANES:
             outcome.status[:] = self._scouted(problem, values, level, patience)
         waiting = Status.SOLVED
@@ -132,15 +134,19 @@ class Engine:
             rings = most_slots // slots  # that fit side by side
             for points in np.array_split(todo, 1 if rings >= LANES else -(-len(todo) // rings)):
                 work = method.workspace(len(points), slots)
-                started = time.perf_counter() - method.program.compile_seconds
+                started = _working_clock(method)
                 method.kernel(work, batch, points, settings, outcome, self._interrupted)
-                self.busy_seconds += max(time.perf_counter() - method.program.compile_seconds - started, 0.0)
+                self.busy_seconds += max(_working_clock(method) - started, 0.0)
                 self.checkpoint()
             todo = todo[outcome.status[todo] == Status.HISTORY_FULL]
             if slots == most_slots or not len(todo):
                 return method.finish(work, outcome)
             slots = min(slots * SLOT_GROWTH, most_slots)
         return outcome
+
+
+def _working_clock(method: Method) -> float:
+    return time.perf_counter() - method.program.compile_seconds - Kernel.loading_seconds
 
 
 def _by(method: str, problem: Problem) -> Problem:
@@ -153,7 +159,7 @@ def _begins_with_series(problem: Problem, varied: Varied) -> bool:
         return problem.method == TAYLOR_SERIES
     from lagwave.solvers.explicit.taylor.method import series_pay
 
-    return not obstacle(TAYLOR_SERIES, problem.model.system) and series_pay(problem)
+    return not obstacle(TAYLOR_SERIES, problem.model.system) and series_pay(problem.model.system)
 
 
 def _method(problem: Problem) -> Method:

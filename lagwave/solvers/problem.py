@@ -88,7 +88,7 @@ class Outcome(NamedTuple):
     solved_by: Ints  # the method's place in METHODS
     largest: Floats  # [point, series]: the largest magnitude seen
     dips: Floats  # [point, state, 3]: the lowest value below 0, or else 0; its time; and when it first fell below
-    samples: Floats  # [point, time, sampled]
+    by_series: Floats  # [sampled, time, point]: the samples, so that a sweep has its columns ready
     extremes: Floats  # [point, extreme, 2]: value and time
     integrals: Floats  # [point, integrated]
     areas: Floats  # [point, cut, integrated]: up to that cut, from the one before it or from the start
@@ -107,6 +107,11 @@ class Outcome(NamedTuple):
     residuals: Floats  # [point, state]: the largest between the nodes
     breakpoints: Floats = np.empty(0)  # since the start
     powers: Floats = np.empty((0, 0, 0))  # [interval, state, power]: of θ, which goes from 0 to 1 on each
+
+    @property
+    def samples(self) -> Floats:
+        """[point, time, sampled]"""
+        return self.by_series.T
 
     def points_of(self, method: str) -> int:
         """Of the points that it solved, or failed on."""

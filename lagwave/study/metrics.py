@@ -33,7 +33,7 @@ class Metric:
         if self.kind == R0:
             return outcome.reproduction
         if self.kind == "value":
-            return outcome.samples[:, np.searchsorted(problem.times, self.time), problem.sampled.index(self.series)]
+            return outcome.by_series[problem.sampled.index(self.series), problem.times.searchsorted(self.time)]
         if self.kind == "integral":
             return outcome.integrals[:, problem.integrated.index(self.series)]
         extreme = problem.extremes.index(Extreme(self.series, SIGNS[self.kind]))

@@ -51,14 +51,14 @@ class Sweep:
         outcome = integrator.solve(self.problem, varied)
         outputs = self._outputs(outcome)
         solved = outcome.status == 0
-        exists = [np.isfinite(values).reshape(len(solved), -1).all(axis=1) for values in outputs]
+        some = slice(None) if solved.all() else solved
         columns = {f"output{index}": values for index, values in enumerate(outputs)}
         summary = {
             "steps": int(outcome.steps.sum()),
             "implicit": outcome.points_of(RADAU),
-            "by_series": outcome.points_of(TAYLOR_SERIES),
+            "taylor": outcome.points_of(TAYLOR_SERIES),
             "failed": int((~solved).sum()),
-            "undefined": [index for index, flags in enumerate(exists) if (solved & ~flags).any()],
+            "undefined": [index for index, values in enumerate(outputs) if not np.isfinite(values[some]).all()],
             "negative": self._negative_states(varied, outcome, start),
             "doubtful": (start + np.flatnonzero(outcome.doubtful)[:1]).tolist(),
             "check": self._check(integrator, outcome, outputs, start),
@@ -73,12 +73,12 @@ class Sweep:
         return {"accuracy": estimate, "solver": self._solver_report(summaries), "warnings": warnings}
 
     def _solver_report(self, summaries: Sequence[Document]) -> Document:
-        steps, implicit, by_series = (
-            sum(summary.get(key, 0) for summary in summaries) for key in ("steps", "implicit", "by_series")
+        steps, implicit, taylor = (
+            sum(summary.get(key, 0) for summary in summaries) for key in ("steps", "implicit", "taylor")
         )
         other = RUNGE_KUTTA if self.problem.method == TAYLOR_SERIES else self.problem.method
-        counts = {other if self.problem.integrates else "next-generation": self.points - implicit - by_series}
-        counts |= {RADAU: implicit, TAYLOR_SERIES: by_series}
+        counts = {other if self.problem.integrates else "next-generation": self.points - implicit - taylor}
+        counts |= {RADAU: implicit, TAYLOR_SERIES: taylor}
         points = {method: count for method, count in counts.items() if count}
         return {"method": max(points, key=points.__getitem__), "steps": steps, "points": points}
 
@@ -108,11 +108,14 @@ class Sweep:
         varied = self.grid.at(indices)
         tight = accuracy.solve_check(integrator, self.problem, varied)
         tight = pushed_check(integrator, self.problem, varied, outcome.samples[indices - start], tight)
-        allowed = [metric.allowed_error(self.problem, tight) for metric in self.metrics]
+        alike = {(metric.kind, metric.series): metric for metric in self.metrics}
+        errors = {key: metric.allowed_error(self.problem, tight) for key, metric in alike.items()}
+        allowed = [errors[metric.kind, metric.series] for metric in self.metrics]
         returned = accuracy.largest_magnitude(self._trajectories(tight))
         allowed += list(accuracy.allowed_error(self.problem.solver, returned, tight.largest[:, : len(self.kept)]).T)
         values = [column[indices - start] for column in outputs]
-        flat = [self._has_its_height(metric, outcome.extremes[indices - start], tight) for metric in self.metrics]
+        extremes = outcome.extremes[indices - start]
+        flat = [self._has_its_height(metric, extremes, tight) for metric in self.metrics]
         flat += [np.zeros(len(indices), dtype=bool)] * len(self.kept)
         hidden = indices[list(hidden_growth(integrator, self.problem, varied, tight))]
         found = compare(indices, values, self._outputs(tight), allowed, tight.status == 0, flat)

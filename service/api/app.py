@@ -84,10 +84,10 @@ def create_app(settings: Settings, redis_url: str, disk: Disk | None, on_loopbac
         """The API process is up."""
         return Health()
 
-    @app.get("/readyz", tags=["health"], responses=documented(503))
+    @app.get("/readyz", tags=["health"], responses=documented(503), response_model_exclude_none=True)
     def ready() -> Readiness:
         """A run could be done: Redis takes writes and has room, and a warm worker is there."""
-        return Readiness(workers=lookout.ready_workers())
+        return Readiness(workers=lookout.ready_workers(), compiling=lookout.compiling() or None)
 
     @app.get("/metrics", tags=["health"], response_class=PlainTextResponse, responses=documented(503))
     def prometheus() -> Response:

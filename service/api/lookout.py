@@ -58,6 +58,9 @@ class Lookout:
             raise Refusal(503, "no_workers", "No worker is ready. Runs are accepted, and wait for one.")
         return workers
 
+    def compiling(self) -> list[str]:
+        return self._store.roll.compiling()
+
     def bytes_by_key(self, fill: Fill) -> Counter[str]:
         held: Counter[str] = Counter()
         for owner, size in fill.by_owner.items():

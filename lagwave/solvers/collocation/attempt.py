@@ -12,7 +12,7 @@ from lagwave.solvers.collocation.records import CURRENT, EXACT, FACTORED, START,
 from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
 from lagwave.solvers.collocation.squares import clear, copy_rows
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import spread, where
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.pace import GREATEST_NOISE
@@ -23,7 +23,7 @@ MOST_TRIES = 120
 GUESSED = 1e-2  # of a state: how far a guess may magnify the error of the piece that it is made from
 
 
-@inline
+@routine
 def attempt(
     work: Workspace,
     interval: Interval,
@@ -113,7 +113,7 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     return CONVERGED, 0
 
 
-@inline
+@routine
 def error_of(work: Workspace, interval: Interval, reference: float, settings: Settings) -> tuple[float, int]:
     """In tolerances, with the state that has it."""
     scheme, equations, iteration = work.scheme, work.equations, work.iteration

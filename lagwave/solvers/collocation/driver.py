@@ -27,7 +27,7 @@ from lagwave.solvers.collocation.watching import (
 )
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import store
-from lagwave.solvers.lanes.compiling import inline, kernel
+from lagwave.solvers.lanes.compiling import Kernel, inline, routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
@@ -41,7 +41,7 @@ GRAZING_ERROR = 70.0  # about halves the interval
 UNFADED = -1  # as a status: the point must be solved again, with no state counting as faded
 
 
-@kernel
+@Kernel
 def collocate_batch(
     work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
 ) -> None:
@@ -61,7 +61,7 @@ def collocate_batch(
             outcome.failure_series[point], outcome.failure_time[point] = state, t
 
 
-@inline
+@routine
 def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, outcome: Outcome) -> None:
     pieces, lags = work.pieces, batch.lags[point]
     for state, value in enumerate(batch.initial[point]):
@@ -158,7 +158,7 @@ def _march(
     return (Status.STEP_BUDGET.value, state, t) if exploding < 0 else (Status.BLOW_UP.value, exploding, t)
 
 
-@inline
+@routine
 def _judge(
     work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
 ) -> tuple[bool, bool, bool, int, float]:
@@ -192,7 +192,7 @@ def _judge(
     return error <= 1, rough, possible and not (narrowest and error > 1), state, crossing
 
 
-@inline
+@routine
 def _accept(
     work: Workspace,
     interval: Interval,
@@ -211,7 +211,7 @@ def _accept(
         for block in range(len(scheme.probes)):
             measure_defects(scheme, equations, iteration, moments, pieces, interval, block)
             note_residuals(iteration, moments, settings.clock_order, outcome.residuals[point])
-    limit, samples = np.inf if interval.t_new == settings.end else interval.t_new, outcome.samples[point]
+    limit, samples = np.inf if interval.t_new == settings.end else interval.t_new, outcome.by_series[:, :, point]
     sample_piece(
         work.sampler, work.reader, moments, pieces, interval, limit, work.observer, iteration.returned, samples
     )

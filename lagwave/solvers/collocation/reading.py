@@ -65,7 +65,7 @@ def sample_piece(
         for lane in range(count):
             for column, series in enumerate(sampler.series):
                 value = moments.y[series, lane] if series < states else reader.results[series - states, lane]
-                samples[first + lane, column] = value
+                samples[column, first + lane] = value
                 if series < states:
                     returned[series] = max(returned[series], abs(value))
                 elif largest[observer.cells[series]] < abs(value) < np.inf:

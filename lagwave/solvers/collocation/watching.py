@@ -104,7 +104,7 @@ def note_break(watches: Watches, t: float, depth: float) -> None:
         watches.noted[0] += 1
 
 
-@inline
+@routine
 def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
     values, count, found = work.watches.values, len(work.watches.before), 0
     _look(work, interval, 0.0, 1.0)
@@ -117,7 +117,7 @@ def grazes(work: Workspace, interval: Interval, tolerance: float) -> bool:
     return found != 0
 
 
-@inline
+@routine
 def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, settings: Settings) -> bool:
     """Across such a switch no polynomial solves the equations, and Newton's last one may lie on either side.
 
@@ -141,7 +141,7 @@ def chatters(work: Workspace, interval: Interval, attempts: int, seed: float, se
     )
 
 
-@inline
+@routine
 def first_crossing(work: Workspace, interval: Interval, first: int, stop: int, settings: Settings) -> float:
     """The θ of the first change after the interval's start, in a range of the watched values."""
     watches = work.watches
@@ -168,7 +168,7 @@ def must_be_cut(watches: Watches) -> bool:
     return flips > 1
 
 
-@inline
+@routine
 def note_crossings(work: Workspace, interval: Interval, settings: Settings) -> tuple[int, float]:
     """Of an interval that was accepted. Returns the written lag that turned negative, or -1, and when."""
     watches, lags = work.watches, work.watches.triggers + work.watches.delays

@@ -5,7 +5,7 @@ from lagwave.solvers.explicit.crossings import evaluate_at
 from lagwave.solvers.explicit.history import begin_history
 from lagwave.solvers.explicit.records import LONGEST_LAG, NUDGE, STEPS, TIME, Workspace
 from lagwave.solvers.lanes.arrays import address, load, store
-from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Mask
 from lagwave.solvers.problem import Outcome
@@ -15,7 +15,7 @@ from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
 
 
-@inline
+@routine
 def arrive(work: Workspace, batch: Batch, lanes: Mask, settings: Settings, outcome: Outcome) -> Mask:
     """Returns the lanes in which an event has failed."""
     clock, broken = work.clock, 0

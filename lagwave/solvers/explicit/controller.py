@@ -96,10 +96,11 @@ def present_size(y: Lanes, y_new: Lanes, largest: Lanes, clock: Floats) -> Lanes
 
 
 @inline
-def allowed_error(size: Lanes, bound: Lanes, largest: Lanes, clock: Floats, settings: Settings) -> Lanes:
-    """`bound` is that of the rounding of what a step adds."""
+def allowed_error(size: Lanes, bound: Lanes, largest: Lanes, clock: Floats, settings: Settings, share: float) -> Lanes:
+    """With that `share` of the tolerance. `bound` is that of the rounding of what a step adds."""
     most_noise = GREATEST_NOISE * larger(largest, larger(size, load(clock, REFERENCE)))
-    return settings.tolerance * size + smaller(NOISE * where(bound < np.inf, bound, 0.0), most_noise) + settings.floor
+    noise = smaller(NOISE * where(bound < np.inf, bound, 0.0), most_noise)
+    return share * settings.tolerance * size + noise + share * settings.floor
 
 
 @inline

@@ -61,7 +61,7 @@ def cut_short(
 ) -> Step:
     """Makes the step, its polynomials and its new state end just past the first crossing."""
     if len(history.lags):
-        record_step(history, nodes, polynomials, step.t, step.h, lanes, 0)
+        record_step(history, nodes, polynomials, step.t, step.h, step.t, lanes, 0)
     finest = larger(nudge_at(clock, step.t_new, settings) / step.h, FINEST * settings.tolerance)
     low, high, margin = spread(0.0), spread(1.0), finest
     below, above, rounds, was_past = _excess(equations, FIRST), _excess(equations, LAST), 0, 0

@@ -18,11 +18,16 @@ FURTHEST_THETA = 2.5
 
 
 @inline
+def segment_at(history: History, lane: int, index: int) -> Address:
+    slots, lanes, vectors, _ = history.segments.shape
+    return address(address(history.segments, (0, lane)), (index & (slots - 1)) * (lanes * vectors))
+
+
+@inline
 def begin_history(history: History, lane: int, y: Floats) -> None:
     """Segment 0 holds the initial state. Generated code reads history functions by itself."""
-    history.segments[0, lane, 0, START] = -1.0
-    history.segments[0, lane, 0, RATE] = 0.0
-    segment = address(history.segments, (0, lane))
+    segment = segment_at(history, lane, 0)
+    segment[START], segment[RATE] = -1.0, 0.0
     for column, row in enumerate(history.recorded):
         for term in range(history.terms):
             segment[LANES + column * history.terms + term] = y[row, lane] if term == 0 and row < len(y) else 0.0
@@ -33,19 +38,19 @@ def begin_history(history: History, lane: int, y: Floats) -> None:
 
 @inline
 def record_step(
-    history: History, nodes: Nodes, polynomials: Floats, t: Lanes, h: Lanes, lanes: Mask, kept: Mask
+    history: History, nodes: Nodes, polynomials: Floats, t: Lanes, h: Lanes, holds_from: Lanes, lanes: Mask, kept: Mask
 ) -> None:
     """Writes the step behind each lane's last segment. Where it is not `kept`, the next one replaces it."""
-    wrap, blocks = len(history.segments) - 1, history.terms // LANES
+    blocks, header = history.terms // LANES, address(nodes.by_lane, 0)
     for column, row in enumerate(history.recorded):
         for block in range(blocks):
             transpose(address(polynomials, (row, block * LANES)), address(nodes.by_lane, (1 + column, block * LANES)))
-    store(nodes.by_lane, (0, START), t)
-    store(nodes.by_lane, (0, RATE), 1 / h)
+    for field, value in ((START, t), (RATE, 1 / h), (HOLDS_FROM, holds_from)):
+        store(header, field, value)
     for lane in each(lanes):
-        segment = address(history.segments, (history.counts[lane] & wrap, lane))
-        segment[START] = nodes.by_lane[0, START, lane]
-        segment[RATE] = nodes.by_lane[0, RATE, lane]
+        segment = segment_at(history, lane, history.counts[lane])
+        for field in range(HOLDS_FROM + 1):
+            segment[field] = header[field * LANES + lane]
         for column in range(len(history.recorded)):
             for block in range(blocks):
                 store(segment, 1 + column * blocks + block, load(nodes.by_lane, (1 + column, block * LANES + lane)))
@@ -61,7 +66,7 @@ def forget(history: History, clock: Floats, lanes: Mask) -> Mask:
         for lane in each(lanes):
             newest, cursor = history.counts[lane] - 1, history.cursors[lane, lag]
             then = clock[TIME, lane] - history.lags[lag, lane]
-            while cursor < newest and address(history.segments, ((cursor + 1) & wrap, lane))[START] <= then:
+            while cursor < newest and segment_at(history, lane, cursor + 1)[START] <= then:
                 cursor += 1
             history.cursors[lane, lag] = cursor
             full |= (newest - cursor >= wrap) << lane
@@ -86,7 +91,7 @@ def look_back(
             t, length, reach = clock[TIME, lane], history.lags[lag, lane], nodes.offsets[latest, lane]
             first, count = history.cursors[lane, lag], history.counts[lane] + (unkept >> lane & 1)
             for index in range(first, count):
-                segment = address(history.segments, (index & (len(history.segments) - 1), lane))
+                segment = segment_at(history, lane, index)
                 # Subtracting in this order keeps the rounding of a large t out of the nodes.
                 lead = (t - segment[START]) - length
                 if index > first and lead + reach < 0:

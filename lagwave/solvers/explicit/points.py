@@ -9,7 +9,7 @@ from lagwave.solvers.explicit.records import ATTEMPTS, LONGEST_LAG, NUDGE, STEPS
 from lagwave.solvers.explicit.sampler import begin_sampling, sample
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import EVERY_LANE, Mask, larger, where
 from lagwave.solvers.problem import Ints, Outcome
@@ -61,12 +61,12 @@ def read_step(
     clock, definitions, history, nodes, observer = work.clock, work.definitions, work.history, work.nodes, work.observer
     watch_dips(observer, step.t, step.h, lanes, settings.tie)
     observe(observer, 0, len(nodes.y), step.t, step.h, lanes, settings.tie)
-    sample(work, step, lanes, settings.end, outcome.samples)
+    sample(work, step, lanes, settings.end, outcome.by_series)
     if len(definitions.followed):
         follow_definitions(definitions, observer, history, nodes, clock, settings, step, lanes, interrupted)
 
 
-@inline
+@routine
 def _begin_point(work: Workspace, lane: int, batch: Batch, point: int, settings: Settings, outcome: Outcome) -> None:
     initial, lags = batch.initial[point], batch.lags[point]
     work.points[lane] = point

@@ -72,6 +72,7 @@ class Workspace(NamedTuple):
     stops: Stops
     observer: Observer
     sampler: Sampler
+    sampled: Floats  # [sampled, lane]: at one time
     flips: Floats
     events: Events
 

@@ -38,16 +38,17 @@ def sample(work: Workspace, step: Step, lanes: Mask, end: float, samples: Floats
             look_back(work.history, definitions.taps, nodes, 1, 0, work.clock, due, 0)
             evaluate_definitions(definitions, nodes, observer.polynomials, 0, step.h)
             _note_sizes(definitions, observer, states, due)
+            for column, series in enumerate(sampler.series):
+                value = load(nodes.y, series) if series < states else load(definitions.values, series - states)
+                store(work.sampled, column, value)
         else:
             theta = offset / step.h
-            for series in sampler.series:
-                store(nodes.y, series, value_at(observer.polynomials, series, theta))
+            for column, series in enumerate(sampler.series):
+                store(work.sampled, column, value_at(observer.polynomials, series, theta))
         for lane in each(due):
             point, index = work.points[lane], sampler.upcoming[lane]
-            for column, series in enumerate(sampler.series):
-                samples[point, index, column] = (
-                    nodes.y[series, lane] if series < states else definitions.values[series - states, 0, lane]
-                )
+            for column in range(len(samples)):
+                samples[column, np.uint64(index), np.uint64(point)] = work.sampled[column, lane]
             sampler.upcoming[lane] = index + 1
             time = where(1 << lane, sampler.times[index + 1], time)
         due &= time < limit

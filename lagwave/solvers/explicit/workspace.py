@@ -77,6 +77,7 @@ def new_workspace(problem: Problem, program: Program, terms: int, points: int, s
         stops=new_stops(problem, program, lanes),
         observer=new_observer(problem, LANES * np.arange(series), terms),
         sampler=new_sampler(problem),
+        sampled=lane_array(len(problem.sampled)),
         flips=new_flips(problem),
         events=new_events(problem, program, lanes, STRIDE),
     )

@@ -7,9 +7,10 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.registry import cpu_target
 
 # For another process's compilation. One that takes longer may have been suspended.
 PATIENCE_SECONDS = 300
@@ -45,23 +46,31 @@ class KernelCache(FunctionCache):
             self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp()
         )
         self.turn = ExitStack()  # to be closed once the kernel is compiled
+        self._lock: IO[bytes] | None = None
+
+    def is_filled(self) -> bool:
+        """Whether it has code for this CPU."""
+        this_cpu = cpu_target.target_context.codegen().magic_tuple()
+        return any(key[1] == this_cpu for key in self._cache_file._load_index())
+
+    def reserve(self) -> bool:
+        """Takes the turn to compile, unless another process has it. Raises OSError on a file system without locks."""
+        if self._lock is None or self._lock.closed:
+            self._lock = self.turn.enter_context(Path(self.cache_path, f"{self._py_func.__name__}.lock").open("ab"))  # noqa: SIM115
+        with suppress(BlockingIOError):
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return True
+        return False
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         if (found := super().load_overload(signature, context)) is not None:
             return found
-        with suppress(OSError):  # not every file system has locks
-            self._take_turn()
+        deadline = time.monotonic() + PATIENCE_SECONDS
+        with suppress(OSError):
+            while not self.reserve() and time.monotonic() < deadline:
+                time.sleep(0.1)
         return super().load_overload(signature, context)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # on a full disk, the next process compiles again
             super().save_overload(signature, compiled)
-
-    def _take_turn(self) -> None:
-        lock = self.turn.enter_context(Path(self.cache_path, f"{self._py_func.__name__}.lock").open("ab"))  # noqa: SIM115
-        deadline = time.monotonic() + PATIENCE_SECONDS
-        while time.monotonic() < deadline:
-            with suppress(BlockingIOError):
-                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            time.sleep(0.1)

@@ -4,9 +4,9 @@ import gc
 import hashlib
 import re
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -29,19 +29,21 @@ def inline(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """A part of a kernel that does enough work to be worth a call, and is compiled once."""
-    return _part(function)
+    """A part of a kernel that does enough work to be worth a call. LLVM's time grows faster than a function does."""
+    return _part(function, forceinline=False)  # or it would take that from its first caller
 
 
-def _part(function: Function, **options: bool) -> Function:
+def _part(function: Function, forceinline: bool) -> Function:
     """numba would compile it anew for each number that a caller writes out."""
-    part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, **options, **OPTIONS)(function)
+    part = numba.njit(no_cpython_wrapper=True, pipeline_class=PartCompiler, forceinline=forceinline, **OPTIONS)(
+        function
+    )
     template = part.get_call_template
     part.get_call_template = lambda args, named: template(tuple(map(numba.types.unliteral, args)), named)
     return cast(Function, part)
 
 
-def kernel(function: Function) -> Function:
+class Kernel:
     """An entry point. It releases the GIL, and its machine code is cached on disk.
 
     numba keys the cache by CPU model and features, but notices changes in the function's own file only.
@@ -49,22 +51,24 @@ def kernel(function: Function) -> Function:
 
     Every call must pass the same types as the first. numba would take milliseconds to check that.
     """
-    function.__qualname__ += f"_{_source_digest(function.__module__)}"
-    dispatcher, turn = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function), ExitStack()
-    with suppress(RuntimeError):  # no folder is writable
-        dispatcher._cache = KernelCache(function)
-        turn = dispatcher._cache.turn
-    compiled = None
 
-    @wraps(function)
-    def call(*args: Any) -> Any:
-        nonlocal compiled
-        if compiled is None:
-            with turn, _no_collections():
-                compiled = dispatcher.compile(tuple(passed(numba.typeof(arg)) for arg in args))
-        return compiled(*args)
+    loading_seconds = 0.0  # that all kernels have taken to load, to compile, or to wait for another process to do so
 
-    return cast(Function, call)
+    def __init__(self, function: Callable[..., Any]) -> None:
+        function.__qualname__ += f"_{_source_digest(function.__module__)}"
+        self._dispatcher = numba.njit(nogil=True, pipeline_class=KernelCompiler, **OPTIONS)(function)
+        self._compiled: Callable[..., Any] | None = None
+        self.cache: KernelCache | None = None
+        with suppress(RuntimeError):  # no folder is writable
+            self.cache = self._dispatcher._cache = KernelCache(function)
+
+    def __call__(self, *args: Any) -> Any:
+        if self._compiled is None:
+            started = time.perf_counter()
+            with self.cache.turn if self.cache else ExitStack(), _no_collections():
+                self._compiled = self._dispatcher.compile(tuple(passed(numba.typeof(arg)) for arg in args))
+            Kernel.loading_seconds += time.perf_counter() - started
+        return self._compiled(*args)
 
 
 @contextmanager

@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
 from lagwave.solvers.layout import EPSILON, LANES, UNDERFLOWN
@@ -139,7 +139,7 @@ def _track(
     store(trackers, (extreme, STOOD), where(stood, 1.0, 0.0))
 
 
-@inline
+@routine
 def report(
     observer: Observer, undefined: Floats, first: int, settings: Settings, lane: int, outcome: Outcome, point: int
 ) -> None:

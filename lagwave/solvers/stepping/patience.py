@@ -26,12 +26,14 @@ ENDLESS = Patience(0, np.inf, 0.0, 0.0)
 # For a sparse model. An explicit step costs about as much as an implicit one, but serves a point in every lane,
 # and is cheap enough for a fast start to be waited out.
 ALONE, AMONG_MANY = Patience(8, 100, 0.12, EPSILON), Patience(150, 1500, 0.06, 0.0)
+# A simulation would rather take a few milliseconds longer than wait for radau to be compiled.
+WITHOUT_RADAU = ALONE._replace(steps=20_000)
 
 
-def patience_for(problem: Problem, alone: bool) -> Patience:
+def patience_for(problem: Problem, alone: bool, has_radau: bool) -> Patience:
     if (problem.solver.method, problem.method) != (AUTO, RUNGE_KUTTA):
         return ENDLESS
-    first, steps, pace, faded = ALONE if alone else AMONG_MANY
+    first, steps, pace, faded = AMONG_MANY if not alone else ALONE if has_radau else WITHOUT_RADAU
     cost, budget = _implicit_cost(problem.model.system), problem.solver.max_steps
     return Patience(min(first, budget / 4), min(steps * cost, budget / 2), pace / max(cost / 4, 1), faded)
 

@@ -20,10 +20,13 @@ ROOT_TOLERANCE = 1e-9
 
 @inline
 def value_at(polynomials: Floats, series: int, theta: Lanes) -> Lanes:
-    value = load(polynomials, (series, polynomials.shape[1] - 1))
-    for term in range(polynomials.shape[1] - 2, -1, -1):
-        value = value * theta + load(polynomials, (series, term))
-    return value
+    """The odd and the even terms are summed apart, so that neither waits for the other."""
+    last, square = polynomials.shape[1] - 1, theta * theta
+    odd, even = load(polynomials, (series, last)), load(polynomials, (series, last - 1))
+    for term in range(last - 2, 1, -2):
+        odd = odd * square + load(polynomials, (series, term))
+        even = even * square + load(polynomials, (series, term - 1))
+    return ((odd * theta + even) * theta + load(polynomials, (series, 1))) * theta + load(polynomials, (series, 0))
 
 
 @inline
@@ -36,11 +39,13 @@ def mean_value(polynomials: Floats, series: int) -> Lanes:
 
 @inline
 def upper_bound(polynomials: Floats, series: int, sign: float) -> Lanes:
-    """No value of sign times the polynomial exceeds this."""
-    bound = sign * load(polynomials, (series, 0))
-    for term in range(1, polynomials.shape[1]):
-        bound += larger(sign * load(polynomials, (series, term)), 0.0)
-    return bound
+    """No value of sign times the polynomial exceeds this: the highest Bernstein coefficient of a parabola above it."""
+    first, slope = sign * load(polynomials, (series, 0)), sign * load(polynomials, (series, 1))
+    even, odd = sign * load(polynomials, (series, 2)), larger(sign * load(polynomials, (series, 3)), 0.0)
+    for term in range(4, polynomials.shape[1], 2):
+        even += larger(sign * load(polynomials, (series, term)), 0.0)
+        odd += larger(sign * load(polynomials, (series, term + 1)), 0.0)
+    return first + larger(larger(0.5 * slope, slope + (even + odd)), 0.0)
 
 
 @inline

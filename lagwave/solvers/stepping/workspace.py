@@ -140,7 +140,7 @@ def new_outcome(problem: Problem, points: int, level: int) -> Outcome:
         solved_by=integers(points),
         largest=np.empty((points, len(system.series))),
         dips=np.empty((points, len(system.states), 3)),
-        samples=np.empty((points, len(problem.times), len(problem.sampled))),
+        by_series=np.empty((len(problem.sampled), len(problem.times), points)),
         extremes=np.empty((points, len(problem.extremes), 2)),
         integrals=np.empty((points, len(problem.integrated))),
         areas=np.empty((points, len(problem.cuts), len(problem.integrated))),

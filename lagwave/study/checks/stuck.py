@@ -45,9 +45,9 @@ def pushed_check(integrator: Integrator, problem: Problem, varied: Varied, first
     escaped &= np.isin(pushed.status, (Status.SOLVED, Status.BLOW_UP))
     if not escaped.any():
         return check
-    samples = check.samples.copy()
-    samples[points[escaped]] = pushed.samples[escaped]
-    return check._replace(samples=samples)
+    check = check._replace(by_series=check.by_series.copy())
+    check.samples[points[escaped]] = pushed.samples[escaped]
+    return check
 
 
 def _pushes(problem: Problem, varied: Varied, first: Floats, check: Outcome) -> tuple[Floats, Floats]:

@@ -104,7 +104,7 @@ export function ranges(legend, usual, given) {
 }
 
 const WAVELETS = ["taylor-wavelet", "euler-wavelet"];
-const METHODS = ["auto", "runge-kutta", "radau", "product-integration", ...WAVELETS, "generalized-euler"];
+const METHODS = ["auto", "runge-kutta", "taylor-series", "radau", "product-integration", ...WAVELETS, "generalized-euler"];
 
 export function solver(label, given = {}, optional = false) {
   const method = choice(label, optional ? [["", "none"], ...METHODS] : METHODS, given.method);

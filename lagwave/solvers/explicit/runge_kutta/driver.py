@@ -21,7 +21,7 @@ from lagwave.solvers.explicit.runge_kutta.step import finish_step, judge_iterati
 from lagwave.solvers.explicit.runge_kutta.stiffness import stiff_lanes
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline, kernel
+from lagwave.solvers.lanes.compiling import Kernel, inline, routine
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import where
 from lagwave.solvers.layout import TERMS
@@ -35,7 +35,7 @@ from lagwave.solvers.stepping.records import Batch, Settings
 STALLED_ERROR = 70.0  # makes the controller halve the step
 
 
-@kernel
+@Kernel
 def solve_batch(
     work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
 ) -> None:
@@ -74,7 +74,7 @@ def solve_batch(
             step = cut_short(equations, stages, nodes, history, observer.polynomials, clock, settings, step, cut)
             accepted &= ~retake_unseen(clock, step, whole)
         if len(history.lags):
-            record_step(history, nodes, observer.polynomials, step.t, step.h, accepted | again, accepted)
+            record_step(history, nodes, observer.polynomials, step.t, step.h, step.t, accepted | again, accepted)
         read_step(work, step, accepted, settings, outcome, interrupted)
 
         exhausted = running & (load(clock, ATTEMPTS) >= settings.max_attempts)
@@ -100,7 +100,7 @@ def _note_residuals(work: Workspace, settings: Settings, residuals: Floats) -> N
         residuals[state] = max(residuals[state], defect(work.stages, state, 0) / rate)
 
 
-@inline
+@routine
 def _cause(work: Workspace, lane: int, batch: Batch, collapsed: bool, exhausted: bool) -> tuple[int, int]:
     """The status and the culprit of a failure."""
     largest, switch = work.observer.largest, chattering_switch(work.flips, lane, CROSSING_FLIPS)

@@ -1,35 +1,31 @@
 """Solves a batch of points by Taylor series. A point that they cannot finish, or that does not repay them, is handed on."""
 
 from lagwave.solvers.explicit.controller import CRAWLING
-from lagwave.solvers.explicit.history import forget
 from lagwave.solvers.explicit.points import advance, end_point, has_terms, make_ready, read_step
-from lagwave.solvers.explicit.records import ATTEMPTS, PROPOSED, STEPS, STIFFNESS, TIME, Step, Workspace
+from lagwave.solvers.explicit.records import ATTEMPTS, PROPOSED, TIME, Step, Workspace
 from lagwave.solvers.explicit.taylor.expansion import expand
-from lagwave.solvers.explicit.taylor.past import recall, remember
-from lagwave.solvers.explicit.taylor.records import ALLOWED, MISS, Series
-from lagwave.solvers.explicit.taylor.step import take_step, wanted_step, within_margins
+from lagwave.solvers.explicit.taylor.past import full_lanes, recall, remember
+from lagwave.solvers.explicit.taylor.patience import held_back
+from lagwave.solvers.explicit.taylor.records import MISS, Series
+from lagwave.solvers.explicit.taylor.step import SHARE, take_step, wanted_step, within_margins
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import load, store
-from lagwave.solvers.lanes.compiling import inline, kernel
+from lagwave.solvers.lanes.compiling import Kernel, inline
 from lagwave.solvers.lanes.masks import each
-from lagwave.solvers.lanes.vectors import Mask, larger, smaller, spread, where
+from lagwave.solvers.lanes.vectors import smaller
 from lagwave.solvers.layout import SERIES_TERMS
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.polynomials import clock_rate
 from lagwave.solvers.stepping.records import Batch, Settings
 
-CONVINCED = 8
-# In errors allowed. A fast decay at the edge of stability gives a step a third derivative of up to so much.
-RIPPLE = 3000.0
 
-
-@kernel
+@Kernel
 def expand_batch(
     work: Workspace, series: Series, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
 ) -> None:
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
-    clock, decay = work.clock, settings.tolerance ** (1 / SERIES_TERMS)
+    clock, decay = work.clock, (SHARE * settings.tolerance) ** (1 / SERIES_TERMS)
     running = taken = arrived = 0
     while not interrupted[0] and has_terms(work, SERIES_TERMS):
         taken, running = make_ready(work, batch, todo, taken, running, arrived, settings, outcome)
@@ -53,9 +49,9 @@ def expand_batch(
         read_step(work, step, accepted, settings, outcome, interrupted)
         accepted &= load(clock, ATTEMPTS) < settings.max_attempts
         solved = accepted & (step.t_new == settings.end)
-        accepted &= ~_held_back(work, series, step, accepted & ~step.lands, settings)
+        accepted &= ~held_back(work, series, step, wanted, accepted & ~step.lands, settings)
         advance(work, step, accepted, settings)
-        full = forget(work.history, clock, accepted)
+        full = full_lanes(work, accepted)
         for lane in each(solved | full | (running & ~accepted)):
             status = Status.HISTORY_FULL.value if full >> lane & 1 else Status.HANDED_ON.value
             if solved >> lane & 1:
@@ -64,22 +60,6 @@ def expand_batch(
             end_point(work, lane, outcome, status, -1)
             running &= ~(1 << lane)
         arrived = running & step.lands
-
-
-@inline
-def _held_back(work: Workspace, series: Series, step: Step, lanes: Mask, settings: Settings) -> Mask:
-    """Those with many steps ahead that are far shorter than the solution's pace asks: for a fast decay, or a short lag."""
-    clock = work.clock
-    lanes &= (load(clock, STEPS) >= settings.stiff_from) & (step.h * settings.stiff_steps < settings.end - step.t)
-    if not lanes:
-        return 0
-    bend = spread(0.0)
-    for state in range(len(work.stages.y)):
-        bend = larger(6 * abs(load(work.observer.polynomials, (state, 3))) / load(series.ends, (state, ALLOWED)), bend)
-    is_calm = bend < max(settings.stiff_pace**3 / settings.tolerance, RIPPLE)
-    evidence = larger(load(clock, STIFFNESS) + where(lanes, where(is_calm, 1.0, -2.0), 0.0), 0.0)
-    store(clock, STIFFNESS, evidence)
-    return lanes & (evidence >= CONVINCED)
 
 
 @inline

@@ -2,10 +2,11 @@
 
 from lagwave.solvers.explicit.records import NUDGE, TIME, Workspace
 from lagwave.solvers.explicit.taylor.records import FIRST_RESULT, TIME_ROW, Series
-from lagwave.solvers.lanes.arrays import Address, address, load, store
+from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import inline
+from lagwave.solvers.lanes.convolution import inner_sums
 from lagwave.solvers.lanes.interpreter import call_model
-from lagwave.solvers.lanes.vectors import Lanes, spread
+from lagwave.solvers.lanes.vectors import Lanes
 from lagwave.solvers.layout import SERIES_TERMS
 
 
@@ -22,18 +23,5 @@ def expand(work: Workspace, series: Series, scale: Lanes) -> None:
         store(terms, (FIRST_RESULT + state, 1), scale * load(terms, (FIRST_RESULT + state, 1)))
     start = address(terms, 0)
     for k in range(1, SERIES_TERMS - 1):
-        for product in range(len(series.products)):
-            left, right = address(start, series.products[product, 0]), address(start, series.products[product, 1])
-            store(start, series.products[product, 2], _inner_sum(left, right, k))
+        inner_sums(k, series.products, start, address(series.ahead, 0))
         call_model(series.next_terms, start, address(start, k), address(delayed, k), constants, address(results, k))
-
-
-@inline
-def _inner_sum(left: Address, right: Address, k: int) -> Lanes:
-    """From the middle outward, so that the terms which the last call gave are needed last."""
-    low = load(left, k // 2) * load(right, k // 2) if k % 2 == 0 else spread(0.0)
-    high = spread(0.0)
-    for j in range((k - 1) // 2, 0, -1):
-        low += load(left, j) * load(right, k - j)
-        high += load(left, k - j) * load(right, j)
-    return low + high

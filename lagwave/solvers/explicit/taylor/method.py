@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave.model.calculus.rounding import rounding_bounds
-from lagwave.model.graph import Node
+from lagwave.model.graph import Node, ordered
 from lagwave.model.system import System
-from lagwave.solvers.compiler.program import Program
+from lagwave.solvers.compiler.codegen import COSTLY
+from lagwave.solvers.compiler.program import LONGEST_COMPILED, Program
 from lagwave.solvers.explicit.records import Workspace
 from lagwave.solvers.explicit.taylor.driver import expand_batch
 from lagwave.solvers.explicit.taylor.recall import with_recalled
@@ -18,10 +19,14 @@ from lagwave.solvers.explicit.taylor.records import COUNT_ROW, FIRST_RESULT, SHA
 from lagwave.solvers.explicit.taylor.recurrences import Recurrences
 from lagwave.solvers.explicit.workspace import new_workspace, slot_bytes
 from lagwave.solvers.lanes.arrays import lane_array
-from lagwave.solvers.layout import SERIES_TERMS, STRIDE
+from lagwave.solvers.layout import LANES, SERIES_TERMS, STRIDE
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.records import Batch, Settings
-from lagwave.solvers.stepping.workspace import FIRST_SLOTS
+from lagwave.solvers.stepping.workspace import FIRST_SLOTS, integers
+
+# Measured on dense Lotka-Volterra systems, and on rings with a lag for each state: here the methods cost the same.
+PRODUCTS_A_STATE = 5
+MOST_LAGS = 4
 
 
 class Expansion(NamedTuple):
@@ -49,8 +54,15 @@ def _expansion(system: System) -> Expansion:
     return Expansion(slopes, expressions, Recurrences(slopes, expressions))
 
 
-def series_pay(problem: Problem) -> bool:
-    return True
+@lru_cache(maxsize=32)
+def series_pay(system: System) -> bool:
+    """Beside Runge-Kutta steps, which take more of them but pay for a product once, and step over faint kinks."""
+    if len(system.lags) > MOST_LAGS:
+        return False
+    recurrences = _expansion(system).recurrences
+    calls = sum(node.op in COSTLY and not node.constant for node in ordered(system.slopes))
+    affordable = PRODUCTS_A_STATE * (len(system.states) + calls + 2)
+    return len(recurrences.products) <= affordable and len(ordered(recurrences.next_terms)) <= LONGEST_COMPILED
 
 
 @lru_cache(maxsize=32)
@@ -116,11 +128,13 @@ class TaylorSeries:
             first_terms=program.address("first_terms"),
             next_terms=program.address("next_terms"),
             terms=terms,
+            ahead=lane_array(len(tables.products)),
+            pieces=integers(LANES, len(system.lags)),
             powers=lane_array(SERIES_TERMS),
             ends=lane_array(len(tables.rows), 3),
             reading=lane_array(4),
             behind=lane_array(len(tables.recalled), 2),
-            widths=lane_array(2),
+            last_width=lane_array(1),
             **tables._asdict(),
         )
 

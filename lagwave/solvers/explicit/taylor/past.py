@@ -8,7 +8,7 @@ So each piece is measured against the one before it, and serves from as far back
 import numpy as np
 
 from lagwave.solvers.explicit.controller import nudge_at
-from lagwave.solvers.explicit.history import HOLDS_FROM, RATE, START, record_step
+from lagwave.solvers.explicit.history import HOLDS_FROM, RATE, START, forget, record_step, segment_at
 from lagwave.solvers.explicit.records import STEPS, TIME, Step, Workspace
 from lagwave.solvers.explicit.taylor.records import ALLOWED, Series
 from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose
@@ -21,7 +21,6 @@ from lagwave.solvers.stepping.records import Settings
 
 BLOCKS = SERIES_TERMS // LANES
 THEN, INTO, PER_TIME, WINDOW = range(4)  # rows of `Series.reading`
-LAST_WIDTH, REACH = 0, 1  # of `Series.widths`
 AT_START, AT_MIDDLE = 0, 1
 
 
@@ -56,13 +55,17 @@ def recall(work: Workspace, series: Series, scale: Lanes, lanes: Mask, settings:
 def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> Address:
     """The latest that holds at t - lag. Notes its start, its rate and its end."""
     history, reading = work.history, series.reading
-    index, newest, wrap = history.cursors[lane, lag], history.counts[lane] - 1, len(history.segments) - 1
-    following = address(history.segments, ((index + 1) & wrap, lane))
-    while index < newest and following[HOLDS_FROM] <= reading[THEN, lane]:
-        index += 1
-        following = address(history.segments, ((index + 1) & wrap, lane))
-    segment = address(history.segments, (index & wrap, lane))
-    reading[INTO, lane], reading[PER_TIME, lane] = segment[START], segment[RATE]
+    newest, then = history.counts[lane] - 1, reading[THEN, lane]
+    index = min(series.pieces[lane, lag], newest)  # or it is that of the lane's last point
+    while True:
+        # Most steps move on by no more than two pieces, and a branch on how many could not be foreseen.
+        first, second = segment_at(history, lane, index + 1), segment_at(history, lane, index + 2)
+        moves = first[HOLDS_FROM] <= then
+        index = min(index + moves + (moves & (second[HOLDS_FROM] <= then)), newest)
+        segment, following = segment_at(history, lane, index), segment_at(history, lane, index + 1)
+        if not ((index < newest) & (following[HOLDS_FROM] <= then)):
+            break
+    series.pieces[lane, lag], reading[INTO, lane], reading[PER_TIME, lane] = index, segment[START], segment[RATE]
     reading[WINDOW, lane] = following[START] if index < newest else work.clock[TIME, lane]
     return segment
 
@@ -90,22 +93,24 @@ def _shift(terms: Address, theta: Lanes, scale: Lanes) -> None:
 @inline
 def remember(work: Workspace, series: Series, step: Step, lanes: Mask) -> None:
     """Records the step as a piece, with the time from which on it holds."""
-    history, polynomials, last_width = work.history, work.observer.polynomials, load(series.widths, LAST_WIDTH)
+    history, polynomials, last_width = work.history, work.observer.polynomials, load(series.last_width, 0)
+    back = -last_width / step.h
     whole = half = EVERY_LANE & (load(work.clock, STEPS) > 0.0)
     for index, recalled in enumerate(series.recalled):
         row, allowed = series.rows[recalled, 1], SERIES_TERMS * load(series.ends, (recalled, ALLOWED))
-        whole &= (
-            abs(value_at(polynomials, row, -last_width / step.h) - load(series.behind, (index, AT_START))) <= allowed
-        )
-        half &= (
-            abs(value_at(polynomials, row, -0.5 * last_width / step.h) - load(series.behind, (index, AT_MIDDLE)))
-            <= allowed
-        )
+        whole &= abs(value_at(polynomials, row, back) - load(series.behind, (index, AT_START))) <= allowed
+        half &= abs(value_at(polynomials, row, 0.5 * back) - load(series.behind, (index, AT_MIDDLE))) <= allowed
         store(series.behind, (index, AT_START), load(polynomials, (row, 0)))
         store(series.behind, (index, AT_MIDDLE), value_at(polynomials, row, spread(0.5)))
-    store(series.widths, REACH, step.t - last_width * where(half, where(whole, 1.0, 0.5), 0.0))
-    store(series.widths, LAST_WIDTH, step.h)
-    for lane in each(lanes):
-        segment = address(history.segments, (history.counts[lane] & (len(history.segments) - 1), lane))
-        segment[HOLDS_FROM] = series.widths[REACH, lane]
-    record_step(history, work.nodes, polynomials, step.t, step.h, lanes, lanes)
+    store(series.last_width, 0, step.h)
+    holds_from = step.t - last_width * where(half, where(whole, 1.0, 0.5), 0.0)
+    record_step(history, work.nodes, polynomials, step.t, step.h, holds_from, lanes, lanes)
+
+
+@inline
+def full_lanes(work: Workspace, lanes: Mask) -> Mask:
+    """Those whose ring has no room for another step. Its cursors are kept up only where something needs them."""
+    history = work.history
+    if not (work.definitions.function or work.events.function):
+        lanes &= load(work.clock, STEPS) >= len(history.segments) - 2
+    return forget(history, work.clock, lanes)

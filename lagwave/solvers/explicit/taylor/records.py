@@ -13,14 +13,16 @@ class Series(NamedTuple):
     next_terms: int
     terms: Floats  # [row, STRIDE, lane]: of (s - t)/H, where H is the step that error control expects
     products: Ints  # [product, 3]: the places of two series, and that of the inner sum of their product
+    ahead: Floats  # [product, lane]: a part of the next inner sum
     margins: Ints  # [margin, 2]: the places of a series and of its weight
     rows: Ints  # [state + expression, 2]: the place of its series, and its row among the observer's polynomials
     powers: Floats  # [term, lane]: of the step over H
     ends: Floats  # [state + expression, 3, lane]: at the step's end
     reading: Floats  # [4, lane]: of the pieces that one lag reads
+    pieces: Ints  # [lane, lag]: the last that was read
     recalled: Ints  # those of the `rows` that the slopes read at a lag
     behind: Floats  # [recalled, 2, lane]: what the step before had at its start and its middle
-    widths: Floats  # [2, lane]: of the step before; and the time from which on the present one holds
+    last_width: Floats  # [1, lane]: of that step
 
 
 # Rows of the terms: those of the time, of k and of 1/k, and from then on the results of the generated functions.

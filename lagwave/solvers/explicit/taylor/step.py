@@ -21,7 +21,10 @@ from lagwave.solvers.stepping.records import Settings
 
 LAST = SERIES_TERMS - 1
 AT_THE_END = SERIES_TERMS  # where a tap's row has its value there
-SAFETY = 0.93
+# Runge-Kutta steps are held to the error of their interpolant, and end far more accurate than that. These have no such
+# reserve. With this share of the tolerance the two leave about the same error in oscillators, where it adds up most.
+SHARE = 0.05
+SAFETY = 0.9
 GREATEST_FACTOR = 8.0
 SHORTER = 0.7
 MOST_ROUNDS = 40
@@ -36,7 +39,10 @@ def wanted_step(work: Workspace, series: Series, scale: Lanes, decay: float, set
         size = _size(work, index, load(terms, 0), 0.2 * (abs(load(terms, 1)) + abs(load(terms, 2))))
         tail = abs(load(terms, last)) + decay * abs(load(terms, last - 1))
         tail *= 0.5 * decay if index < states else 0.5 * decay / SERIES_TERMS
-        error, poison = larger(tail / (settings.tolerance * size + settings.floor), error), poison + 0.0 * tail
+        error, poison = (
+            larger(tail / (SHARE * (settings.tolerance * size + settings.floor)), error),
+            poison + 0.0 * tail,
+        )
     return scale * smaller(_factor(error), GREATEST_FACTOR) + poison
 
 
@@ -159,7 +165,7 @@ def _error_at_the_end(work: Workspace, series: Series, step: Step, settings: Set
             found, bound = load(stages.slopes, 2 * index), load(stages.slopes, 2 * index + 1)
             last = largest = abs(found)
         size = _size(work, index, load(polynomials, (series.rows[index, 1], 0)), last)
-        allowed = allowed_error(size, larger(bound, 0.0), largest, clock, settings)
+        allowed = allowed_error(size, larger(bound, 0.0), largest, clock, settings, SHARE)
         miss = found - load(series.ends, (index, TOLD))
         store(series.ends, (index, MISS), miss)
         store(series.ends, (index, ALLOWED), allowed)

@@ -9,9 +9,9 @@ from tests.harness import environment
 PROGRAM = """
 import sys
 from numba.core import event
-from lagwave.solvers.lanes.compiling import kernel
+from lagwave.solvers.lanes.compiling import Kernel
 
-@kernel
+@Kernel
 def double(x):
     return 2 * x
 
