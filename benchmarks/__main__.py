@@ -22,13 +22,14 @@ from benchmarks import (
     load,
     local,
     refusals,
+    series,
     serving,
     sobol,
     steady,
     stiff,
     wavelets,
 )
-from benchmarks.solving import Timing, race
+from benchmarks.solving import AS_IT_COMES, Timing, race
 from benchmarks.tables import compared, comparison_header, header, row, span
 from benchmarks.workloads import SDTR, WORKLOADS
 from tests.harness import Service
@@ -48,19 +49,25 @@ def solvers() -> dict[str, Timing]:
     header("Model", "Solver", "rtol", "Error", "One solve", "Speed, to JiTCDDE")
     results = {}
     for workload in WORKLOADS:
-        entrants = {"lagwave": (contenders.lagwave(workload), 20_000), "JiTCDDE": (contenders.JiTCDDE(workload), 32)}
+        ours = contenders.lagwave(workload), 20_000
+        entrants = {AS_IT_COMES: ours, "lagwave": ours, "JiTCDDE": (contenders.JiTCDDE(workload), 32)}
         if workload is SDTR:
             entrants["SciPy"] = (contenders.scipy(workload), 8)
         timings = results[workload.name] = race(workload, entrants)
         for name, timing in timings.items():
             ratio = timings["JiTCDDE"].seconds / timing.seconds
-            figures = (f"{timing.tolerance:.1e}", f"{timing.error:.1e}", span(timing.seconds), f"{ratio:.3g} ×")
+            figures = (
+                f"{timing.tolerance:.1e}",
+                f"{timing.error:.1e}",
+                span(timing.seconds),
+                f"{float(f'{ratio:.3g}'):,g} ×",
+            )
             row(workload.name, name, *figures)
     return results[SDTR.name]
 
 
 def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
-    rtol = sdtr["lagwave"].tolerance
+    rtol = sdtr[AS_IT_COMES].tolerance
     runs = [
         (two, 100_000, "identity"),
         (two, 1_000_000, "identity"),
@@ -106,7 +113,7 @@ def resources(service: Service, rtol: float) -> None:
 
 def sweeping() -> None:
     sdtr = solvers()
-    rtol = sdtr["lagwave"].tolerance
+    rtol = sdtr[AS_IT_COMES].tolerance
     with tempfile.TemporaryDirectory() as folder, Service("--data-dir", f"{folder}/two", "--workers", 2) as two:
         comparison_header()
         with Service("--data-dir", f"{folder}/one", "--workers", 1) as one:
@@ -121,6 +128,8 @@ def main() -> None:
     folders = [Path(argument) for argument in sys.argv[1:] if Path(argument).is_dir() and "/" in argument]
     parts: dict[str, Callable[[], None]] = {
         "sweeps": sweeping,
+        "series": series.report,
+        "start": serving.first_start,
         "events": events.report,
         "wavelets": wavelets.report,
         "fractional": fractional.report,
@@ -136,7 +145,7 @@ def main() -> None:
         "load": load.report,
     }
     for name in [argument for argument in sys.argv[1:] if Path(argument) not in folders] or parts:
-        if name not in ("sweeps", "large", "refusals", "load"):
+        if name not in ("sweeps", "start", "large", "refusals", "load"):
             comparison_header()
         parts[name]()
 

@@ -1,5 +1,6 @@
 """The running service, timed from a client on the same machine."""
 
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from rq import Queue
 
-from benchmarks.tables import timed
+from benchmarks.tables import header, row, span, timed
 from benchmarks.workloads import SDTR
 from lagwave.model.catalogue import catalogue
 from tests.harness import Process, Service
@@ -68,6 +69,21 @@ def first_result(service: Service, variant: int) -> float:
     text = catalogue()["sdtr"].model.model_dump()
     model = {**text, "equations": {**text["equations"], "R": f"sigma*T - 0.14{variant}1*R"}}
     return timed(lambda: simulate(service, model))
+
+
+def first_start() -> None:
+    """With nothing compiled yet."""
+    header("A first start", "Since the command")
+    with tempfile.TemporaryDirectory() as folder:
+        started, flags = time.perf_counter(), ("--data-dir", f"{folder}/data", "--workers", 2)
+        with Service(*flags, compiled=False, NUMBA_CACHE_DIR=f"{folder}/kernels") as service:
+            for what, scenario in {
+                "The result of a simulation of sdtr": {"model": "sdtr"},
+                "Then that of a sweep": delay_sweep(100, 1e-8),
+                "Then that of a simulation by radau": {"model": "sdtr", "solver": {"method": "radau"}},
+            }.items():
+                service.result(scenario)
+                row(what, span(time.perf_counter() - started))
 
 
 def stock_rq_round_trips(service: Service, rq_command: Path) -> list[float]:

@@ -9,11 +9,13 @@ from benchmarks import contenders
 from benchmarks.contenders import Contender
 from benchmarks.workloads import Workload
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.methods import Solver
 
 TARGET_ERROR = 1e-8
-TOLERANCES = [10 ** (-quarter / 4) for quarter in range(16, 52)]
+TOLERANCES = [10 ** (-quarter / 4) for quarter in range(12, 52)]
 CHECKED_DELAYS = 16
 ROUNDS = 7
+AS_IT_COMES = "lagwave, default"  # the entrant whose tolerance is not tuned
 
 
 @dataclass
@@ -23,12 +25,15 @@ class Timing:
     seconds: float = np.inf  # for one solve, in the best round
 
 
-def loosest_tolerance(solve: Contender, taus: Floats, truth: Floats) -> Timing:
+def at_tolerance(solve: Contender, taus: Floats, truth: Floats, tolerance: float) -> Timing:
     """The error is relative to each series' largest magnitude, and the worst of all delays counts."""
+    return Timing(tolerance, (np.abs(solve(taus, tolerance) - truth).max(axis=2) / np.abs(truth).max(axis=2)).max())
+
+
+def loosest_tolerance(solve: Contender, taus: Floats, truth: Floats) -> Timing:
     for tolerance in TOLERANCES:
-        error = (np.abs(solve(taus, tolerance) - truth).max(axis=2) / np.abs(truth).max(axis=2)).max()
-        if error <= TARGET_ERROR:
-            return Timing(tolerance, error)
+        if (timing := at_tolerance(solve, taus, truth, tolerance)).error <= TARGET_ERROR:
+            return timing
     raise RuntimeError(f"No tolerance gives an error of {TARGET_ERROR}.")
 
 
@@ -36,7 +41,12 @@ def race(workload: Workload, entrants: dict[str, tuple[Contender, int]]) -> dict
     """Each entrant solves so many delays in a round. They take turns, because the machine is noisy."""
     checked = np.linspace(*workload.taus, CHECKED_DELAYS)
     truth = contenders.scipy(workload)(checked, 1e-13)
-    timings = {name: loosest_tolerance(solve, checked, truth) for name, (solve, _) in entrants.items()}
+    timings = {
+        name: at_tolerance(solve, checked, truth, Solver.rtol)
+        if name == AS_IT_COMES
+        else loosest_tolerance(solve, checked, truth)
+        for name, (solve, _) in entrants.items()
+    }
     for _ in range(ROUNDS):
         for name, (solve, count) in entrants.items():
             started = time.perf_counter()

@@ -11,6 +11,9 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.llvm_bindings import create_pass_builder
 
+# numba's passes for closures and for expressions on whole arrays. A kernel has neither.
+NEEDLESS = ("inline_closure_likes", "nopython_rewrites")
+
 
 class _KernelLibrary(JITCodeLibrary):
     def _optimize_functions(self, module: Any) -> None:
@@ -46,6 +49,12 @@ class _PartLibrary(_KernelLibrary):
 
 class KernelCompiler(Compiler):
     library = _KernelLibrary
+
+    def define_pipelines(self) -> Any:
+        (passes,) = super().define_pipelines()
+        passes.passes = [(one, about) for one, about in passes.passes if one.name() not in NEEDLESS]
+        passes.finalize()
+        return [passes]
 
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library(self.state.targetctx.codegen(), function.__qualname__)
