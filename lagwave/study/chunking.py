@@ -8,7 +8,7 @@ from lagwave.solvers.methods import EXPLICIT, RADAU
 from lagwave.solvers.problem import Integrator, Problem
 
 # Long beside the cost of storing a chunk. Long runs have longer ones, and still enough to share out evenly.
-CHUNK_SECONDS, LONGEST_CHUNK_SECONDS, ENOUGH_CHUNKS = 0.05, 0.5, 32
+CHUNK_SECONDS, LONGEST_CHUNK_SECONDS, ENOUGH_CHUNKS = 0.08, 0.5, 32
 CHUNK_VALUES = 1_000_000
 MOST_CHUNKS = 20_000
 # A point that takes more steps than this fills a chunk in any case.

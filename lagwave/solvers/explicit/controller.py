@@ -96,7 +96,7 @@ def present_size(y: Lanes, y_new: Lanes, largest: Lanes, clock: Floats) -> Lanes
 
 
 @inline
-def allowed_error(size: Lanes, bound: Lanes, largest: Lanes, clock: Floats, settings: Settings, share: float) -> Lanes:
+def allowed_error(size: Lanes, bound: Lanes, largest: Lanes, clock: Floats, settings: Settings, share: Lanes) -> Lanes:
     """With that `share` of the tolerance. `bound` is that of the rounding of what a step adds."""
     most_noise = GREATEST_NOISE * larger(largest, larger(size, load(clock, REFERENCE)))
     noise = smaller(NOISE * where(bound < np.inf, bound, 0.0), most_noise)

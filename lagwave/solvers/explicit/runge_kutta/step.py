@@ -107,7 +107,7 @@ def _allowed_error(
     if at_resolution:
         slope = larger(abs(load(stages.slopes, (state, 0))), abs(load(stages.slopes, (state, END_STAGE))))
         noise += where(at_resolution, JUMP_BLUR * step.t * slope, 0.0)
-    return allowed_error(size, noise, largest, clock, settings, 1.0)
+    return allowed_error(size, noise, largest, clock, settings, spread(1.0))
 
 
 @inline

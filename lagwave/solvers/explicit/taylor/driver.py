@@ -7,7 +7,7 @@ from lagwave.solvers.explicit.taylor.expansion import expand
 from lagwave.solvers.explicit.taylor.past import full_lanes, recall, remember
 from lagwave.solvers.explicit.taylor.patience import held_back
 from lagwave.solvers.explicit.taylor.records import MISS, Series
-from lagwave.solvers.explicit.taylor.step import SHARE, take_step, wanted_step, within_margins
+from lagwave.solvers.explicit.taylor.step import take_step, wanted_step, within_margins
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import Kernel, inline
@@ -25,7 +25,7 @@ def expand_batch(
     work: Workspace, series: Series, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
 ) -> None:
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
-    clock, decay = work.clock, (SHARE * settings.tolerance) ** (1 / SERIES_TERMS)
+    clock, decay = work.clock, settings.tolerance ** (1 / SERIES_TERMS)
     running = taken = arrived = 0
     while not interrupted[0] and has_terms(work, SERIES_TERMS):
         taken, running = make_ready(work, batch, todo, taken, running, arrived, settings, outcome)

@@ -2,7 +2,7 @@
 
 from lagwave.solvers.explicit.records import SHORTEST_LAG, STEPS, STIFFNESS, Step, Workspace
 from lagwave.solvers.explicit.taylor.records import ALLOWED, Series
-from lagwave.solvers.explicit.taylor.step import SHARE
+from lagwave.solvers.explicit.taylor.step import share_of
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
@@ -38,4 +38,4 @@ def _is_calm(work: Workspace, series: Series, settings: Settings) -> Mask:
     bend = spread(0.0)
     for state in range(len(work.stages.y)):
         bend = larger(6 * abs(load(work.observer.polynomials, (state, 3))) / load(series.ends, (state, ALLOWED)), bend)
-    return bend < max(settings.stiff_pace**3 / (SHARE * settings.tolerance), RIPPLE)
+    return bend < larger(settings.stiff_pace**3 / (share_of(work.clock, settings) * settings.tolerance), RIPPLE)

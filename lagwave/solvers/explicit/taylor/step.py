@@ -9,7 +9,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.explicit.controller import allowed_error, nudge_at, present_size, step_to
-from lagwave.solvers.explicit.records import LIMIT, STOP, TIME, Step, Workspace
+from lagwave.solvers.explicit.records import LIMIT, PROPOSED, STOP, TIME, Step, Workspace
 from lagwave.solvers.explicit.taylor.records import ALLOWED, MISS, TOLD, Series
 from lagwave.solvers.lanes.arrays import Address, address, load, store
 from lagwave.solvers.lanes.compiling import inline
@@ -22,12 +22,19 @@ from lagwave.solvers.stepping.records import Settings
 LAST = SERIES_TERMS - 1
 AT_THE_END = SERIES_TERMS  # where a tap's row has its value there
 # Runge-Kutta steps are held to the error of their interpolant, and end far more accurate than that. These have no such
-# reserve. With this share of the tolerance the two leave about the same error in oscillators, where it adds up most.
-SHARE = 0.05
+# reserve, and their errors add up, most of all in an oscillator. So the steps of a solve share so many tolerances,
+# though none gets more than one, nor less than the least share.
+TOLERANCES, LEAST_SHARE = 12.0, 0.02
 SAFETY = 0.9
 GREATEST_FACTOR = 8.0
 SHORTER = 0.7
 MOST_ROUNDS = 40
+
+
+@inline
+def share_of(clock: Floats, settings: Settings) -> Lanes:
+    """Of the tolerance, for a step of the length that error control expects."""
+    return larger(smaller(load(clock, PROPOSED) * (TOLERANCES / settings.end), 1.0), LEAST_SHARE)
 
 
 @inline
@@ -40,10 +47,10 @@ def wanted_step(work: Workspace, series: Series, scale: Lanes, decay: float, set
         tail = abs(load(terms, last)) + decay * abs(load(terms, last - 1))
         tail *= 0.5 * decay if index < states else 0.5 * decay / SERIES_TERMS
         error, poison = (
-            larger(tail / (SHARE * (settings.tolerance * size + settings.floor)), error),
+            larger(tail / (settings.tolerance * size + settings.floor), error),
             poison + 0.0 * tail,
         )
-    return scale * smaller(_factor(error), GREATEST_FACTOR) + poison
+    return scale * smaller(_factor(error / share_of(work.clock, settings)), GREATEST_FACTOR) + poison
 
 
 @inline
@@ -156,6 +163,7 @@ def _error_at_the_end(work: Workspace, series: Series, step: Step, settings: Set
         address(work.equations.constants, 0),
         address(stages.slopes, 0),
     )
+    share = share_of(clock, settings)
     error = poison = spread(0.0)
     for index in range(len(series.rows)):
         if index < states:
@@ -165,7 +173,7 @@ def _error_at_the_end(work: Workspace, series: Series, step: Step, settings: Set
             found, bound = load(stages.slopes, 2 * index), load(stages.slopes, 2 * index + 1)
             last = largest = abs(found)
         size = _size(work, index, load(polynomials, (series.rows[index, 1], 0)), last)
-        allowed = allowed_error(size, larger(bound, 0.0), largest, clock, settings, SHARE)
+        allowed = allowed_error(size, larger(bound, 0.0), largest, clock, settings, share)
         miss = found - load(series.ends, (index, TOLD))
         store(series.ends, (index, MISS), miss)
         store(series.ends, (index, ALLOWED), allowed)
