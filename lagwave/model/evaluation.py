@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -97,9 +97,9 @@ def evaluate(roots: Sequence[Node], parameters: Sequence[Value], initial: Sequen
     return Tape(roots)(parameters, initial)
 
 
-def table(columns: Sequence[Value], points: int) -> Floats:
+def table(columns: Sequence[Value], points: int, order: Literal["C", "F"] = "F") -> Floats:
     """[point, column], where a column may be one number for all points."""
-    rows = np.empty((len(columns), points))
+    rows = np.empty((points, len(columns)), order=order).T
     varying = [index for index, column in enumerate(columns) if type(column) is np.ndarray]
     numbers = list(columns)
     for index in varying:

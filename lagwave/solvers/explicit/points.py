@@ -5,19 +5,32 @@ from lagwave.solvers.explicit.arrivals import arrive
 from lagwave.solvers.explicit.controller import begin_clock, nudge_at
 from lagwave.solvers.explicit.definitions import follow_definitions
 from lagwave.solvers.explicit.history import begin_history
-from lagwave.solvers.explicit.records import ATTEMPTS, LONGEST_LAG, NUDGE, STEPS, TIME, Step, Workspace
+from lagwave.solvers.explicit.records import (
+    ATTEMPTS,
+    LIMIT,
+    LONGEST_LAG,
+    NUDGE,
+    PROPOSED,
+    SHORTEST_LAG,
+    STEPS,
+    TIME,
+    Step,
+    Workspace,
+)
 from lagwave.solvers.explicit.sampler import begin_sampling, sample
 from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.masks import each
-from lagwave.solvers.lanes.vectors import EVERY_LANE, Mask, larger, where
+from lagwave.solvers.lanes.vectors import EVERY_LANE, Mask, larger, smaller, where
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import begin_flips
 from lagwave.solvers.stepping.events import CULPRIT, FAILURE, begin_events
 from lagwave.solvers.stepping.observer import observe, watch_dips
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import plan_stops
+
+WORTH_WAITING = 3.0  # steps
 
 
 @inline
@@ -37,20 +50,28 @@ def make_ready(
     settings: Settings,
     outcome: Outcome,
 ) -> tuple[int, Mask]:
-    """Gives each idle lane the next point, so that none waits for another, and lets those that have arrived take aim.
+    """Gives each idle lane the next point, and lets those that have arrived take aim.
 
     Returns how many points have now been taken, and the lanes that are running.
     """
-    while arrived or (running != EVERY_LANE and taken < len(todo)):
-        for lane in each(EVERY_LANE & ~running):
+    waiting = 0 if running == EVERY_LANE or not _all_about_to_end(work.clock, running, settings) else EVERY_LANE
+    while arrived or (running | waiting != EVERY_LANE and taken < len(todo)):
+        for lane in each(EVERY_LANE & ~(running | waiting)):
             if taken < len(todo):
                 _begin_point(work, lane, batch, todo[taken], settings, outcome)
                 running, arrived, taken = running | 1 << lane, arrived | 1 << lane, taken + 1
         broken, arrived = arrive(work, batch, arrived, settings, outcome), 0
         for lane in each(broken):
             end_point(work, lane, outcome, work.events.counts[lane, FAILURE], work.events.counts[lane, CULPRIT])
-        running &= ~broken
+        running, waiting = running & ~broken, waiting if running & ~broken else 0
     return taken, running
+
+
+@inline
+def _all_about_to_end(clock: Floats, lanes: Mask, settings: Settings) -> bool:
+    """Those are worth waiting for. Neighbours that keep in step take the same branches, and read their outputs at once."""
+    step = smaller(smaller(load(clock, PROPOSED), load(clock, LIMIT)), load(clock, SHORTEST_LAG))
+    return bool(lanes and not lanes & (load(clock, TIME) + WORTH_WAITING * step < settings.end))
 
 
 @inline

@@ -35,8 +35,8 @@ def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
     """Everything that a batch needs, and where each group of it lies."""
     events, number = system.schedule.events, Graph().number
     groups: list[Sequence[Node]] = [
-        [system.order],
         [number(node.numbers.ctypes.data) if isinstance(node, Data) else node for node in program.constants],
+        [system.order],
         system.frequencies,
         [node if node.constant else number(0) for one in events for node in (one.every, one.until, one.after)],
         [jump.amount if jump.amount.constant else number(0) for jump in system.schedule.jumps],
@@ -53,13 +53,13 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
     system, initial = problem.model.system, table(values.initial, points)
     tape, groups = _constants(system, program)
     found = tape(*values)
-    every, timetables = table(found[: groups[-1].stop], points), found[groups[-1].stop :]
-    orders, constants, frequencies, timings, amounts, times, lags, _ = (every[:, group] for group in groups)
+    orders, frequencies, timings, amounts, times, lags = (table(found[group], points) for group in groups[1:-1])
+    constants, timetables = table(found[groups[0]], points, "C"), found[groups[-1].stop :]
     if timetables:
         constants = np.hstack(
             [constants, *(np.broadcast_to(rows, (np.shape(rows)[0], points)).T for rows in timetables)]
         )
-    sources = every[:, groups[-2].start :]
+    sources = table(found[groups[-2].start : groups[-1].stop], points)
     fastest = np.fmax.reduce(np.abs(frequencies), axis=1, initial=0.0) * STEPS_IN_A_PERIOD / (2 * math.pi)
     least = np.where(initial == 0, np.inf, np.abs(initial)).min(axis=1)
     references = np.where(least < np.inf, least, 1.0)

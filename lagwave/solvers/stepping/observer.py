@@ -54,7 +54,10 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
         series, sign = observer.extremes[extreme, 0], float(observer.extremes[extreme, 1])
         if low <= series < high:
             best = load(observer.trackers, (extreme, BEST))
-            value, theta, last = _highest(observer.polynomials, series, sign, best, lanes)
+            bound = upper_bound(observer.polynomials, series, sign)
+            if not lanes & ~_is_past(observer, extreme, bound, tie):
+                continue
+            value, theta, last = _highest(observer.polynomials, series, sign, lanes & (bound > best))
             starting = lanes & (t == 0.0)
             if starting:
                 first = sign * load(observer.polynomials, (series, 0))
@@ -75,12 +78,20 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
 
 
 @inline
+def _is_past(observer: Observer, extreme: int, bound: Lanes, tie: float) -> Mask:
+    """Lanes in which a step below that bound changes nothing: the series has fallen from its best, and stays far below."""
+    size = larger(abs(bound), load(observer.largest, observer.extremes[extreme, 0]))
+    is_far = bound + 2 * OVERSHOOT * tie * size < load(observer.trackers, (extreme, BEST))
+    return is_far & (load(observer.trackers, (extreme, FELL)) > 0.0)
+
+
+@inline
 def watch_dips(observer: Observer, t: Lanes, h: Lanes, lanes: Mask, tie: float) -> None:
     for state in range(len(observer.dips)):
         depth = -load(observer.dips, (state, 0))
         suspects = lanes & (upper_bound(observer.polynomials, state, -1.0) > depth)
         if suspects:
-            value, theta, _ = _highest(observer.polynomials, state, -1.0, depth, suspects)
+            value, theta, _ = _highest(observer.polynomials, state, -1.0, suspects)
             deeper = suspects & (value > depth)
             first = deeper & (depth <= tie * load(observer.largest, state))  # any earlier dip was noise
             if first:
@@ -104,15 +115,15 @@ def _crossing(observer: Observer, state: int, t: Lanes, h: Lanes, theta: Lanes) 
 
 
 @inline
-def _highest(polynomials: Floats, series: int, sign: float, rival: Lanes, lanes: Mask) -> tuple[Lanes, Lanes, Lanes]:
+def _highest(polynomials: Floats, series: int, sign: float, lanes: Mask) -> tuple[Lanes, Lanes, Lanes]:
     """The highest value of sign times the series, its θ, and the last value.
 
-    The inside of the step is searched only where it might beat `rival`.
+    The inside of the step is searched only in the `lanes`.
     """
     first, last = sign * load(polynomials, (series, 0)), sign * value_at(polynomials, series, spread(1.0))
     rises = last > first + 4 * EPSILON * abs(first)
     value, theta = where(rises, last, first), where(rises, 1.0, 0.0)
-    for lane in each(lanes & may_turn(polynomials, series) & (upper_bound(polynomials, series, sign) > rival)):
+    for lane in each(lanes & may_turn(polynomials, series)):
         inner, inner_theta = inner_peak(polynomials, series, lane, sign)
         higher = (1 << lane) & (inner > value + 4 * EPSILON * abs(value))
         value, theta = where(higher, inner, value), where(higher, inner_theta, theta)

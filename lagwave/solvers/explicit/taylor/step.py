@@ -25,6 +25,7 @@ AT_THE_END = SERIES_TERMS  # where a tap's row has its value there
 # reserve, and their errors add up, most of all in an oscillator. So the steps of a solve share so many tolerances,
 # though none gets more than one, nor less than the least share.
 TOLERANCES, LEAST_SHARE = 12.0, 0.02
+UNROLLED = 5  # of the 15 terms. LLVM leaves a longer loop as it is
 SAFETY = 0.9
 GREATEST_FACTOR = 8.0
 SHORTER = 0.7
@@ -123,11 +124,12 @@ def _form_polynomials(work: Workspace, series: Series, theta: Lanes) -> None:
             address(polynomials, series.rows[index, 1]),
         )
         rise = slope = spread(0.0)
-        for term in range(LAST, 0, -1):
-            coefficient = fenced_product(load(terms, term), load(powers, term))
-            store(target, term, coefficient)
-            rise += coefficient
-            slope += rise
+        for block in range(LAST, 0, -UNROLLED):
+            for back in range(UNROLLED):
+                coefficient = fenced_product(load(terms, block - back), load(powers, block - back))
+                store(target, block - back, coefficient)
+                rise += coefficient
+                slope += rise
         store(target, 0, load(terms, 0))
         if index < len(stages.y):
             rise += load(stages.carries, index)
