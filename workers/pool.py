@@ -72,7 +72,7 @@ class Pool:
             self._stopping.wait(started + RESTART_SECONDS - time.monotonic())
 
     def _follow(self, process: "subprocess.Popen[bytes]") -> None:
-        """Until it ends. It prints "ready" and its workers' names, and what it is "compiling", "holding" and has "done"."""
+        """Until it ends. It prints "ready" with its workers' names, and each "compiling", "holding" and "done"."""
         names, held, self.compiling = [], set(), []
         for line in process.stdout or ():
             word, *rest = line.decode(errors="replace").split() or [""]

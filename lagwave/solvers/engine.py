@@ -48,7 +48,7 @@ class Engine:
     """An `Integrator`. Another thread may call `interrupt` while it solves."""
 
     def __init__(self, beside: "Engine | None" = None, has_radau: bool = True) -> None:
-        """One that works `beside` another is interrupted with it. Without `has_radau`, it would have to wait for that."""
+        """One that works `beside` another is interrupted with it. `has_radau` is false while that is compiled."""
         self._has_radau = has_radau
         self._interrupted: Ints = beside._interrupted if beside else np.zeros(1, dtype=np.int64)
         self.busy_seconds = 0.0

@@ -21,7 +21,7 @@ MethodName = Literal[
     "generalized-euler",
     "taylor-series",
 ]
-METHODS: tuple[str, ...] = get_args(MethodName)
+METHODS = get_args(MethodName)
 AUTO, RUNGE_KUTTA, RADAU, PRODUCT_INTEGRATION, TAYLOR_WAVELET, EULER_WAVELET, GENERALIZED_EULER, TAYLOR_SERIES = METHODS
 EXPLICIT = (RUNGE_KUTTA, TAYLOR_SERIES)
 WAVELETS = (TAYLOR_WAVELET, EULER_WAVELET)

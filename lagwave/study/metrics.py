@@ -33,7 +33,7 @@ class Metric:
         if self.kind == R0:
             return outcome.reproduction
         if self.kind == "value":
-            return outcome.by_series[problem.sampled.index(self.series), problem.times.searchsorted(self.time)]
+            return outcome.by_series[problem.sampled.index(self.series), int(problem.times.searchsorted(self.time)), :]
         if self.kind == "integral":
             return outcome.integrals[:, problem.integrated.index(self.series)]
         extreme = problem.extremes.index(Extreme(self.series, SIGNS[self.kind]))

@@ -85,7 +85,7 @@ class Sweep:
     def _outputs(self, outcome: Outcome) -> list[Floats]:
         """The values of each metric, then the trajectories of each kept series."""
         values = [metric.read(self.problem, outcome) for metric in self.metrics]
-        return values + list(self._trajectories(outcome).transpose(2, 0, 1))
+        return values + list(np.ascontiguousarray(self._trajectories(outcome).transpose(2, 0, 1)))
 
     def _trajectories(self, outcome: Outcome) -> Floats:
         if self.times is None:

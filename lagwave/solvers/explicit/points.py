@@ -69,7 +69,7 @@ def make_ready(
 
 @inline
 def _all_about_to_end(clock: Floats, lanes: Mask, settings: Settings) -> bool:
-    """Those are worth waiting for. Neighbours that keep in step take the same branches, and read their outputs at once."""
+    """Those are worth waiting for: neighbours in step take the same branches, and read their outputs together."""
     step = smaller(smaller(load(clock, PROPOSED), load(clock, LIMIT)), load(clock, SHORTEST_LAG))
     return bool(lanes and not lanes & (load(clock, TIME) + WORTH_WAITING * step < settings.end))
 

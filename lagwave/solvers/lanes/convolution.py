@@ -50,9 +50,8 @@ def _emit_sums(builder: Any, k: int, left: Any, right: Any, result: Any, ahead: 
     if k % 2:
         own = following = VECTOR([-0.0] * VECTOR.count)
         for j in range(2, k - 1):
-            own, following = summed(own, k, [j]), summed(following, k + 1, [j + 1] if j < k - 2 else [])
-        following = summed(following, k + 1, sorted({2, k - 1}) if k > 1 else [])
-        own = summed(own, k, sorted(newest))
+            own, following = summed(own, k, [j]), summed(following, k + 1, [j] if j > 2 else [])
+        own, following = summed(own, k, sorted(newest)), summed(following, k + 1, sorted({2, k - 1}) if k > 1 else [])
         builder.store(following, ahead, align=8)
     else:
         own = summed(load_vector(builder, ahead), k, sorted(newest))

@@ -79,7 +79,7 @@ def observe(observer: Observer, low: int, high: int, t: Lanes, h: Lanes, lanes: 
 
 @inline
 def _is_past(observer: Observer, extreme: int, bound: Lanes, tie: float) -> Mask:
-    """Lanes in which a step below that bound changes nothing: the series has fallen from its best, and stays far below."""
+    """Lanes in which a step under that bound changes nothing: the series has fallen from its best, and far."""
     size = larger(abs(bound), load(observer.largest, observer.extremes[extreme, 0]))
     is_far = bound + 2 * OVERSHOOT * tie * size < load(observer.trackers, (extreme, BEST))
     return is_far & (load(observer.trackers, (extreme, FELL)) > 0.0)

@@ -1,8 +1,8 @@
-"""Solves a batch of points by Taylor series. A point that they cannot finish, or that does not repay them, is handed on."""
+"""Solves a batch of points by Taylor series. A point that they cannot finish, or finish slowly, is handed on."""
 
 from lagwave.solvers.explicit.controller import CRAWLING
 from lagwave.solvers.explicit.points import advance, end_point, has_terms, make_ready, read_step
-from lagwave.solvers.explicit.records import ATTEMPTS, PROPOSED, TIME, Step, Workspace
+from lagwave.solvers.explicit.records import ATTEMPTS, PROPOSED, TIME, Workspace
 from lagwave.solvers.explicit.taylor.expansion import expand
 from lagwave.solvers.explicit.taylor.past import full_lanes, recall, remember
 from lagwave.solvers.explicit.taylor.patience import held_back
@@ -43,7 +43,7 @@ def expand_batch(
         store(clock, ATTEMPTS, load(clock, ATTEMPTS) + 1)
 
         if outcome.residuals.shape[1] and accepted & 1:  # a detailed problem has one point, in lane 0
-            _note_residuals(work, series, step, settings, outcome)
+            _note_residuals(work, series, settings, outcome)
         if len(work.history.lags):
             remember(work, series, step, accepted)
         read_step(work, step, accepted, settings, outcome, interrupted)
@@ -63,8 +63,8 @@ def expand_batch(
 
 
 @inline
-def _note_residuals(work: Workspace, series: Series, step: Step, settings: Settings, outcome: Outcome) -> None:
-    store(series.powers, 0, step.h)
-    scale = series.powers[0, 0] * clock_rate(work.clock[TIME, 0] + series.powers[0, 0], settings.clock_order)
+def _note_residuals(work: Workspace, series: Series, settings: Settings, outcome: Outcome) -> None:
+    """In lane 0. The nodes still hold the time of the step's end."""
+    scale = (work.nodes.times[0, 0] - work.clock[TIME, 0]) * clock_rate(work.nodes.times[0, 0], settings.clock_order)
     for state in range(outcome.residuals.shape[1]):
         outcome.residuals[0, state] = max(outcome.residuals[0, state], abs(series.ends[state, MISS, 0]) / scale)

@@ -1,5 +1,6 @@
 """Sets the Taylor kernel up for a problem, and says where it pays."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import chain
@@ -78,11 +79,9 @@ def _program(system: System, with_definitions: bool) -> tuple[Program, Tables]:
 
     def place(series: Node) -> int:
         """The taps' rows come last."""
-        return (
-            STRIDE * (recurrences.rows + program.slope_slots[series])
-            if series.op == "delayed"
-            else recurrences.place(series)
-        )
+        if series.op == "delayed":
+            return STRIDE * (recurrences.rows + program.slope_slots[series])
+        return recurrences.place(series)
 
     sums = map(recurrences.further_row, range(len(recurrences.products)))
     rows = [(STRIDE * (FIRST_RESULT + state), state) for state in range(len(slopes))]
@@ -96,7 +95,7 @@ def _program(system: System, with_definitions: bool) -> tuple[Program, Tables]:
     )
 
 
-def _table(rows: list[tuple[int, ...]], width: int) -> Ints:
+def _table(rows: Sequence[tuple[int, ...]], width: int) -> Ints:
     return np.array(rows, dtype=np.int64).reshape(-1, width)
 
 
@@ -111,10 +110,8 @@ class TaylorSeries:
     def workspace(self, points: int, slots: int) -> tuple[Workspace, Series]:
         program, tables, system = self.program, self._tables, self._problem.model.system
         _, expressions, recurrences = _expansion(system)
-        work, terms = (
-            new_workspace(self._problem, program, SERIES_TERMS, points, slots),
-            lane_array(recurrences.rows + program.most_taps, STRIDE),
-        )
+        work = new_workspace(self._problem, program, SERIES_TERMS, points, slots)
+        terms = lane_array(recurrences.rows + program.most_taps, STRIDE)
         terms[COUNT_ROW] = np.arange(STRIDE)[:, None]
         terms[SHARE_ROW, 1:] = 1 / terms[COUNT_ROW, 1:]
         work = work._replace(

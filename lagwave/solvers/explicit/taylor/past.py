@@ -20,7 +20,7 @@ from lagwave.solvers.stepping.polynomials import value_at
 from lagwave.solvers.stepping.records import Settings
 
 BLOCKS = SERIES_TERMS // LANES
-THEN, INTO, PER_TIME, WINDOW = range(4)  # rows of `Series.reading`
+THEN, BEGINS, PER_TIME, ENDS = range(4)  # rows of `Series.reading`: t - lag, and what is known of its piece
 AT_START, AT_MIDDLE = 0, 1
 
 
@@ -37,13 +37,12 @@ def recall(work: Workspace, series: Series, scale: Lanes, lanes: Mask, settings:
         for lane in each(lanes):
             segment = _choose_piece(work, series, lag, lane)
             for tap in range(taps.first[lag], taps.first[lag + 1]):
+                piece = address(segment, 1 + taps.columns[tap] * BLOCKS)
                 for block in range(BLOCKS):
-                    store(
-                        by_lane, (1 + tap, block * LANES + lane), load(segment, 1 + taps.columns[tap] * BLOCKS + block)
-                    )
+                    store(by_lane, (1 + tap, block * LANES + lane), load(piece, block))
         # Subtracting in this order keeps the rounding of a large t out of θ.
-        theta = (t - load(reading, INTO) - length) * load(reading, PER_TIME)
-        window = smaller(load(reading, WINDOW) - t + length, window)
+        theta = (t - load(reading, BEGINS) - length) * load(reading, PER_TIME)
+        window = smaller(load(reading, ENDS) - t + length, window)
         for tap in range(taps.first[lag], taps.first[lag + 1]):
             for block in range(BLOCKS):
                 transpose(address(by_lane, (1 + tap, block * LANES)), address(work.nodes.delayed, (tap, block * LANES)))
@@ -65,8 +64,8 @@ def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> Addre
         segment, following = segment_at(history, lane, index), segment_at(history, lane, index + 1)
         if not ((index < newest) & (following[HOLDS_FROM] <= then)):
             break
-    series.pieces[lane, lag], reading[INTO, lane], reading[PER_TIME, lane] = index, segment[START], segment[RATE]
-    reading[WINDOW, lane] = following[START] if index < newest else work.clock[TIME, lane]
+    series.pieces[lane, lag], reading[BEGINS, lane], reading[PER_TIME, lane] = index, segment[START], segment[RATE]
+    reading[ENDS, lane] = following[START] if index < newest else work.clock[TIME, lane]
     return segment
 
 
@@ -75,13 +74,9 @@ def _shift(terms: Address, theta: Lanes, scale: Lanes) -> None:
     """Turns the terms of p(x) into those of p(θ + scale x), by Horner's scheme, four derivatives at a time."""
     power = spread(1.0)
     for first in range(0, SERIES_TERMS, 4):
-        a = b = c = d = load(terms, SERIES_TERMS - 1)
-        a = a * theta + load(terms, SERIES_TERMS - 2)
-        b = b * theta + a
-        c = c * theta + b
-        a = a * theta + load(terms, SERIES_TERMS - 3)
-        b = b * theta + a
-        a = a * theta + load(terms, SERIES_TERMS - 4)
+        b, a = load(terms, SERIES_TERMS - 1), load(terms, SERIES_TERMS - 1) * theta + load(terms, SERIES_TERMS - 2)
+        c, b, a = b, b * theta + a, a * theta + load(terms, SERIES_TERMS - 3)
+        d, c, b, a = c, c * theta + b, b * theta + a, a * theta + load(terms, SERIES_TERMS - 4)
         for term in range(SERIES_TERMS - 5, first - 1, -1):
             d, c, b, a = d * theta + c, c * theta + b, b * theta + a, a * theta + load(terms, term)
             store(terms, term + 3, d)

@@ -31,9 +31,10 @@ class Scaled(NamedTuple):
 class Recurrences:
     """`first_terms` and `next_terms` are the roots of two functions, which write a row for each of their results.
 
-    The first reads the time and the states. It gives the slopes, the expressions, and the factors that the second reads.
-    The second is called for k = 1, 2, ... with the start of the array in the place of the time, and its term k in the
-    place of the states. It gives term k + 1 of each state, and term k of the expressions and of each series in a product.
+    The first reads the time and the states. It gives the slopes, the expressions, and the factors for the second.
+    That is called for k = 1, 2, ... with the start of the array in the place of the time, and its term k in the
+    place of the states. It gives term k + 1 of each state, and term k of the expressions and of each series that the
+    kernel reads.
     """
 
     def __init__(self, slopes: Sequence[Node], expressions: Sequence[Node]) -> None:

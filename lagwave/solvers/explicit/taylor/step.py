@@ -23,8 +23,8 @@ LAST = SERIES_TERMS - 1
 AT_THE_END = SERIES_TERMS  # where a tap's row has its value there
 # Runge-Kutta steps are held to the error of their interpolant, and end far more accurate than that. These have no such
 # reserve, and their errors add up, most of all in an oscillator. So the steps of a solve share so many tolerances,
-# though none gets more than one, nor less than the least share.
-TOLERANCES, LEAST_SHARE = 12.0, 0.02
+# and each gets between these shares of one.
+TOLERANCES, LEAST_SHARE, MOST_SHARE = 12.0, 0.02, 0.25
 UNROLLED = 5  # of the 15 terms. LLVM leaves a longer loop as it is
 SAFETY = 0.9
 GREATEST_FACTOR = 8.0
@@ -35,7 +35,7 @@ MOST_ROUNDS = 40
 @inline
 def share_of(clock: Floats, settings: Settings) -> Lanes:
     """Of the tolerance, for a step of the length that error control expects."""
-    return larger(smaller(load(clock, PROPOSED) * (TOLERANCES / settings.end), 1.0), LEAST_SHARE)
+    return larger(smaller(load(clock, PROPOSED) * (TOLERANCES / settings.end), MOST_SHARE), LEAST_SHARE)
 
 
 @inline
@@ -153,7 +153,8 @@ def _sum_of_terms(terms: Address, powers: Address) -> Lanes:
 def _error_at_the_end(work: Workspace, series: Series, step: Step, settings: Settings) -> Lanes:
     """Over the error allowed, and NaN where the equations have no value.
 
-    A slope that misses by a multiple of θ^15 has put its state off by a sixteenth of that. An expression is such a slope.
+    A slope that misses by a multiple of θ^15 has put its state off by a sixteenth of that. An expression that is kept
+    counts as such a slope.
     """
     stages, clock, polynomials, states = work.stages, work.clock, work.observer.polynomials, len(work.stages.y)
     store(work.nodes.times, 0, step.t + step.last)

@@ -95,7 +95,7 @@ def test_estimated_error_covers_the_unchecked_points_too():
 )
 def test_a_chaotic_end_of_the_sweep_is_reported(lags):
     model = scalar("0.2*y(t - tau)/(1 + y(t - tau)^10) - 0.1*y", 0.5, parameters={"tau": 1})
-    result = solve(model, at=[3000], analysis=sweep({"tau": lags}, ["final(y)"]))
+    result = solve(model, at=[3000], analysis=sweep({"tau": lags}, ["final(y)"], extrema=False))
     assert warning_codes(result) == ["accuracy_not_reached"]
     assert "(tau = 30)" in result["warnings"][0]["detail"]
 

@@ -58,7 +58,7 @@ def test_auto_changes_over_point_by_point():
     model, rates = scalar("k*(2 + cos(t) - y) - sin(t)", 3, parameters={"k": 1}), [0.1, 1e9, 1, 1e6, 3]
     result = solve(model, at=[30], analysis=sweep({"k": rates}, ["final(y)"]))
     assert result["metrics"]["final(y)"] == pytest.approx([2 + np.cos(30)] * 5, rel=1e-8)
-    assert result["solver"]["points"] == {"runge-kutta": 3, "radau": 2}
+    assert result["solver"]["points"] == {"taylor-series": 3, "radau": 2}
     for rate, value in zip(rates, result["metrics"]["final(y)"], strict=True):
         assert solve(model, at=[30], analysis=sweep({"k": [rate]}, ["final(y)"]))["metrics"]["final(y)"][0] == value
 

@@ -10,6 +10,7 @@ import pytest
 
 from lagwave.solvers.collocation import method
 from lagwave.solvers.explicit.runge_kutta.method import RungeKutta
+from lagwave.solvers.explicit.taylor import method as taylor
 from tests.harness import environment
 from tests.scenarios import delay_sweep, scalar, solve, sweep
 
@@ -50,6 +51,16 @@ VARIED_SCENARIOS += [
     {"model": "saq", "analysis": sweep({"alpha": [0.2, 1, 0.9]}, ["final(A)", "peak(Q)"])},
     {"model": "saq", "time": {"points": 4}, "solver": {"method": "generalized-euler", "h": 3}},
 ]
+SMOOTH = """y' = q*(mod(t, 2) < 1.5) - f(t - a) + f/9 + 0.1*y(t - 2)^a; y(0) = 1; f = y^2/5; seen = f(t - 3); a = 1
+table q smooth = 0: 1, 1: 2, 4: 0.5"""
+VARIED_SCENARIOS += [
+    {
+        "model": {"text": SMOOTH + event},
+        "at": [12],
+        "analysis": sweep({"a": [0.3 + step / 10 for step in range(11)]}, ["peak(seen)", "seen(5)"], extrema=False),
+    }
+    for event in ("", "\nevent at 0, 0.4; every 3; add y = 0.1*y(t - 1)")
+]
 COUNTS = {"t": [1, 2, 3, 5], "new(k*y)": [0.39, 0.24, 0.14, 0.05]}
 VARIED_SCENARIOS += [
     {
@@ -61,7 +72,9 @@ VARIED_SCENARIOS += [
 ]
 
 
-@pytest.mark.parametrize(("owner", "name"), [(RungeKutta, "kernel"), (method, "collocate_batch")])
+@pytest.mark.parametrize(
+    ("owner", "name"), [(RungeKutta, "kernel"), (method, "collocate_batch"), (taylor, "expand_batch")]
+)
 def test_every_problem_gives_the_kernel_the_same_types(monkeypatch, owner, name):
     """The kernel is called without numba's check of them."""
     signatures, kernel = set(), getattr(owner, name)

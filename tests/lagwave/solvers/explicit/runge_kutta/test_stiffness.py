@@ -28,9 +28,13 @@ def test_it_is_noticed_within_a_few_steps_at_every_tolerance(explicit_attempts, 
     assert sum(explicit_attempts) < 100
 
 
-def test_a_sweep_of_a_long_run_that_is_not_stiff_stays_in_its_lanes():
+@pytest.mark.parametrize(
+    ("term", "method", "steps"), [("", "taylor-series", 900), (" + max(S - 9, 0)", "runge-kutta", 3000)]
+)
+def test_a_sweep_of_a_long_run_that_is_not_stiff_stays_in_its_lanes(term, method, steps):
     equations = {"S": "0.02 - beta*(1 + 0.2*cos(6.28*t))*S*I - 0.02*S", "I": "beta*(1 + 0.2*cos(6.28*t))*S*I - 20*I"}
+    equations["S"] += term
     model = {"equations": equations, "parameters": {"beta": 300}, "initial": {"S": 0.07, "I": 1e-3}}
     result = solve(model, at=[200], analysis=sweep({"beta": spaced(250, 350, 8)}, ["peak(I)"], extrema=False))
-    assert result["solver"]["points"] == {"runge-kutta": 8}
-    assert result["solver"]["steps"] > 8 * 3000
+    assert result["solver"]["points"] == {method: 8}
+    assert result["solver"]["steps"] > 8 * steps
