@@ -156,7 +156,7 @@ def _by(method: str, problem: Problem) -> Problem:
 def _begins_with_series(problem: Problem, varied: Varied) -> bool:
     """A single solve is over before the recurrences would be worked out. The number of points has no other say."""
     if problem.solver.method != AUTO or not varied or problem.pushes is not None:
-        return problem.method == TAYLOR_SERIES
+        return bool(problem.method == TAYLOR_SERIES)
     from lagwave.solvers.explicit.taylor.method import series_pay
 
     return not obstacle(TAYLOR_SERIES, problem.model.system) and series_pay(problem.model.system)

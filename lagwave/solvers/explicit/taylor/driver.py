@@ -49,7 +49,7 @@ def expand_batch(
         read_step(work, step, accepted, settings, outcome, interrupted)
         accepted &= load(clock, ATTEMPTS) < settings.max_attempts
         solved = accepted & (step.t_new == settings.end)
-        accepted &= ~held_back(work, series, step, wanted, accepted & ~step.lands, settings)
+        accepted &= ~held_back(work, series, step, wanted, accepted, settings)
         advance(work, step, accepted, settings)
         full = full_lanes(work, accepted)
         for lane in each(solved | full | (running & ~accepted)):

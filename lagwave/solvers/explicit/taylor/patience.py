@@ -1,6 +1,6 @@
 """Notices when something other than the pace of the solution keeps the steps short, so that another method pays."""
 
-from lagwave.solvers.explicit.records import SHORTEST_LAG, STEPS, STIFFNESS, Step, Workspace
+from lagwave.solvers.explicit.records import LIMIT, SHORTEST_LAG, STEPS, STIFFNESS, Step, Workspace
 from lagwave.solvers.explicit.taylor.records import ALLOWED, Series
 from lagwave.solvers.explicit.taylor.step import share_of
 from lagwave.solvers.lanes.arrays import load, store
@@ -9,6 +9,7 @@ from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread, where
 from lagwave.solvers.stepping.records import Settings
 
 CONVINCED = 16
+STOP_BOUND = 4.0  # where so few steps fill the time between two stops, no method has longer ones
 # In errors allowed. A fast decay at the edge of stability gives a step a third derivative of up to so much.
 RIPPLE = 3000.0
 # No step is longer than a lag. Runge-Kutta steps can be, which pays where these would span so many lags,
@@ -21,6 +22,7 @@ SOONER = 0.2
 def held_back(work: Workspace, series: Series, step: Step, wanted: Lanes, lanes: Mask, settings: Settings) -> Mask:
     """By a fast decay, by crowded kinks or by a short lag. Beginning again loses the steps so far, and those count."""
     clock, steps = work.clock, load(work.clock, STEPS)
+    lanes &= ~step.lands & (STOP_BOUND * step.h < load(clock, LIMIT))
     left, lag = settings.end - step.t, load(clock, SHORTEST_LAG)
     by_a_lag = (MANY_LAGS * lag < wanted) & (lag * (SOONER * settings.stiff_steps + 2 * steps) < left)
     is_far = (steps >= SOONER * settings.stiff_from) & (step.h * (settings.stiff_steps + 2 * steps) < left)
