@@ -13,6 +13,7 @@ NOISE = 16 * EPSILON
 JUMP_BLUR = 16
 
 # One AVX-512 register of doubles. LLVM splits it into narrower registers on other CPUs.
+# On AVX2 that still beats 4 lanes at a Taylor series, since the two halves do not wait for each other.
 LANES = 8
 COMPLEXES = LANES // 2  # in a vector that holds complex numbers
 # Coefficients of the polynomial of one step. One lane's polynomial fills one vector.

@@ -32,7 +32,7 @@ FITTING: Mapping[Kind, tuple[str, ...]] = {
     MUTAZ_SAADAOUI: (RUNGE_KUTTA, RADAU, *WAVELETS, TAYLOR_SERIES),
     CAPUTO: (PRODUCT_INTEGRATION, GENERALIZED_EULER),
 }
-UNFORESEEN = "a switch or a pulse whose time shows only while solving, as that of max(I, 100) does"
+UNFORESEEN = "a switch such as max(I, 100), or a pulse such as exp(-(t - 50)^2) or exp(cos(t))"
 
 
 def obstacle(method: str, system: System) -> str | None:

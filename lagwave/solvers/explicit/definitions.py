@@ -14,6 +14,8 @@ from lagwave.solvers.stepping.observer import observe
 from lagwave.solvers.stepping.polynomials import value_at
 from lagwave.solvers.stepping.records import Observer, Settings
 
+FEWEST_PIECES = 32  # of a run. Long steps of the states say nothing of a pulse in a definition
+
 
 @inline
 def evaluate_definitions(definitions: Definitions, nodes: Nodes, polynomials: Floats, node: int, h: Lanes) -> None:
@@ -48,7 +50,8 @@ def follow_definitions(
     The states never wait for this, so they do not depend on which definitions are asked for.
     """
     states = len(nodes.y)
-    start, width = spread(0.0), spread(1.0)
+    widest = smaller(settings.end / (FEWEST_PIECES * settings.splits) / step.h, 1.0)
+    start, width = spread(0.0), widest
     narrowest = larger(8 * EPSILON * step.t / step.h, NARROWEST)
     while lanes and not interrupted[0]:
         for node in range(TERMS):
@@ -76,5 +79,5 @@ def follow_definitions(
         attempts = load(clock, ATTEMPTS) + where(lanes & ~done, 1.0, 0.0)
         store(clock, ATTEMPTS, attempts)
         start = where(done, start + width, start)
-        width = where(done, smaller(2 * width, 1 - start), width / 2)
+        width = where(done, smaller(smaller(2 * width, widest), 1 - start), width / 2)
         lanes &= (start < 1.0) & (attempts < settings.max_attempts)

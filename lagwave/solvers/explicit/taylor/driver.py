@@ -35,7 +35,9 @@ def expand_batch(
         scale = load(clock, PROPOSED)
         window = recall(work, series, scale, running, settings)
         expand(work, series, scale)
-        wanted = within_margins(series, scale, wanted_step(work, series, scale, decay, settings), running)
+        by_error = wanted_step(work, series, scale, decay, settings)
+        wanted = within_margins(series, scale, by_error, running)
+        unhemmed = wanted == by_error  # or the steps are short for a pulse that another method could miss
         possible = running & (wanted > 0.0) & (window > 0.0)
         step, wanted, accepted = take_step(work, series, scale, wanted, window, possible, settings)
         accepted &= (step.h > 0.0) & ~(wanted < CRAWLING * step.t)
@@ -49,7 +51,7 @@ def expand_batch(
         read_step(work, step, accepted, settings, outcome, interrupted)
         accepted &= load(clock, ATTEMPTS) < settings.max_attempts
         solved = accepted & (step.t_new == settings.end)
-        accepted &= ~held_back(work, series, step, wanted, accepted, settings)
+        accepted &= ~held_back(work, series, step, wanted, accepted & unhemmed, settings)
         advance(work, step, accepted, settings)
         full = full_lanes(work, accepted)
         for lane in each(solved | full | (running & ~accepted)):

@@ -89,7 +89,7 @@ def _program(system: System, with_definitions: bool) -> tuple[Program, Tables]:
     tapped = set(program.slope_taps.states.tolist())
     return program, Tables(
         products=_table([(*map(place, pair), at) for pair, at in zip(recurrences.products, sums, strict=True)], 3),
-        margins=_table([(place(series), weight) for series, weight in recurrences.margins], 2),
+        margins=_table([(place(series), *weights) for series, *weights in recurrences.margins], 3),
         rows=_table(rows, 2),
         recalled=np.array([index for index, (_, row) in enumerate(rows) if row in tapped], dtype=np.int64),
     )

@@ -31,7 +31,7 @@ def held_back(work: Workspace, series: Series, step: Step, wanted: Lanes, lanes:
     suspects = lanes & (by_a_lag | (is_far & _is_calm(work, series, settings) if is_far else 0))
     evidence = larger(load(clock, STIFFNESS) + where(suspects, 1.0, where(lanes, -2.0, 0.0)), 0.0)
     store(clock, STIFFNESS, evidence)
-    return lanes & (evidence >= CONVINCED)
+    return (lanes & (evidence >= CONVINCED)) | (lag * settings.max_attempts < left)
 
 
 @inline

@@ -14,7 +14,7 @@ class Series(NamedTuple):
     terms: Floats  # [row, STRIDE, lane]: of (s - t)/H, where H is the step that error control expects
     products: Ints  # [product, 3]: the places of two series, and that of the inner sum of their product
     ahead: Floats  # [product, lane]: a part of the next inner sum
-    margins: Ints  # [margin, 2]: the places of a series and of its weight
+    margins: Ints  # [margin, 3]: the places of a series and of its weights; see Margin
     rows: Ints  # [state + expression, 2]: the place of its series, and its row among the observer's polynomials
     powers: Floats  # [term, lane]: of the step over H
     ends: Floats  # [state + expression, 3, lane]: at the step's end

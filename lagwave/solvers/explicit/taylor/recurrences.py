@@ -10,15 +10,12 @@ from typing import NamedTuple
 
 from lagwave.model.calculus.slopes import slope_of
 from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.solvers.explicit.taylor.margins import Margin, degree_of, exponent_of, margins_of
 from lagwave.solvers.explicit.taylor.records import COUNT_ROW, FIRST_RESULT, SHARE_ROW, TIME_ROW
 from lagwave.solvers.layout import STRIDE
 
 LEAVES = ("time", "state", "delayed")
 UNOPENED = (*LEAVES, *FLAT)
-# In one step, the base of a power may go this share of its way to 0.
-TOWARD_ZERO = 0.9
-# An exponent may go half of its way to 0, and this much further. A pulse then shows in the series before it is met.
-SWING = 8.0
 
 
 class Scaled(NamedTuple):
@@ -50,13 +47,12 @@ class Recurrences:
         self._unseen = list(roots)
         self._inner_sums: dict[frozenset[Node], int] = {}
         self.products: list[tuple[Node, Node]] = []
-        self.margins: dict[tuple[Node, int], None] = {}  # a series, and the place of a weight: see `within_margins`
+        self.margins: dict[tuple[Node, int, int], None] = {}  # a series, and the places of its two weights
+        self._degrees: dict[Node, int] = {}
 
         while self._unseen:
             some, self._unseen = self._unseen, []
-            for node in ordered(some, stop=lambda node: node in self._scaled or node.constant or node.op in UNOPENED):
-                if node not in self._scaled:
-                    self._scaled[node] = self._scaled_form(node)
+            self._visit(some)
         gain = graph.apply("mul", self._fixed_at(TIME_ROW * STRIDE + 1), self._moving_at(SHARE_ROW * STRIDE + 1))
         self.next_terms = [graph.apply("mul", self._term(slope), gain) for slope in slopes]
         self.next_terms += [self._term(node) for node in self._kept]
@@ -72,6 +68,14 @@ class Recurrences:
     def further_row(self, index: int) -> int:
         """The place of a row after the states'. It holds an inner sum, a factor, and the later terms of a series."""
         return STRIDE * (FIRST_RESULT + len(self._slopes) + index)
+
+    def _visit(self, roots: Sequence[Node]) -> None:
+        for node in ordered(roots, stop=lambda node: node in self._scaled or node.constant or node.op in UNOPENED):
+            if node not in self._scaled:
+                self._degrees[node] = degree_of(node, self._degrees)
+                self._scaled[node] = self._scaled_form(node)
+                for margin in margins_of(self._graph, node, self._degrees) if self._scaled[node] else ():
+                    self._watch(margin)
 
     def _scaled_form(self, node: Node) -> Scaled | None:
         if node.constant or node.op in FLAT or (node.op == "state" and self._slopes[node.index].equals(0)):
@@ -122,18 +126,12 @@ class Recurrences:
 
     def _function(self, node: Node) -> Scaled:
         """From k fₖ = Σ j aⱼ gₖ₋ⱼ, where g is the slope by the argument a."""
-        graph, apply, (first, *others) = self._graph, self._graph.apply, node.args
+        graph = self._graph
         if node.op in ("sqrt", "pow"):  # as an exponential, since the slope of a power is another power without end
-            exponent = apply("mul", others[0] if others else graph.number(0.5), apply("log", first))
-            for part in ordered([exponent], stop=lambda part: part in self._scaled or part.constant):
-                if part not in self._scaled:
-                    self._scaled[part] = self._scaled_form(part)
+            self._visit([exponent := exponent_of(graph, node)])
             return self._core(node, self._chain([(node, exponent)]))
         if node.op == "log":
             return self._logarithm(node)
-        if node.op in ("exp", "tanh") and first.uses_state:
-            swing = apply("if_negative", first, graph.number(-SWING), graph.number(SWING))
-            self._watch(first, apply("add", apply("mul", graph.number(0.5), first), swing))
         return self._core(node, self._chain([(slope_of(graph, node, at), arg) for at, arg in enumerate(node.args)]))
 
     def _chain(self, links: Sequence[tuple[Node, Node]]) -> Node:
@@ -146,19 +144,17 @@ class Recurrences:
         return self._sum(*parts)
 
     def _logarithm(self, node: Node) -> Scaled:
-        """From a' = a (log a)'. The series of a root would pass through 0 and go on, so this watches the base."""
+        """From a' = a (log a)'."""
         apply, (base,) = self._graph.apply, node.args
-        self._watch(base, apply("mul", self._graph.number(TOWARD_ZERO), base))
         scale, core = self._scaled[base] or Scaled(self._zero, base)
         inner = apply("mul", self._inner_sum(core, self._rate(node)), self._share())
         self._terms[node] = apply("mul", self._fixed(apply("div", scale, base)), apply("sub", self._terms[core], inner))
         return Scaled(self._one, node)
 
-    def _watch(self, node: Node, room: Node) -> None:
-        """In one step it may fall by that much, or rise where that is negative."""
-        if scaled := self._scaled[node]:
-            self._keep(scaled.core)
-            self.margins[scaled.core, self._factor(self._graph.apply("div", scaled.scale, room))] = None
+    def _watch(self, margin: Margin) -> None:
+        if scaled := self._scaled[margin.node]:
+            inward, outward = (self._factor(self._graph.apply("mul", scaled.scale, weight)) for weight in margin[1:])
+            self.margins[self._keep(scaled.core), inward, outward] = None
 
     def _rate(self, core: Node) -> Node:
         """The series with the terms k aₖ."""

@@ -28,7 +28,7 @@ TOLERANCES, LEAST_SHARE, MOST_SHARE = 12.0, 0.02, 0.25
 UNROLLED = 5  # of the 15 terms. LLVM leaves a longer loop as it is
 SAFETY = 0.9
 GREATEST_FACTOR = 8.0
-SHORTER = 0.7
+SHORTER, LEAVING = 0.7, 1e-6
 MOST_ROUNDS = 40
 
 
@@ -69,19 +69,25 @@ def _size(work: Workspace, index: int, first: Lanes, last: Lanes) -> Lanes:
 
 @inline
 def within_margins(series: Series, scale: Lanes, wanted: Lanes, lanes: Mask) -> Lanes:
-    """Shortens the step until no series that is watched can use up its room. One that has no terms is not in force."""
-    start = address(series.terms, 0)
+    """Shortens the step until no input can move further than it may. One that is NaN lies in a branch not taken.
+
+    One that is 0 has no room, and gets a tiny step to leave there.
+    """
+    start, at_zero = address(series.terms, 0), 0
     for margin in range(len(series.margins)):
-        terms, weight = address(start, series.margins[margin, 0]), load(start, series.margins[margin, 1])
+        terms = address(start, series.margins[margin, 0])
+        inward, outward = -load(start, series.margins[margin, 1]), load(start, series.margins[margin, 2])
+        at_zero |= abs(inward) == np.inf
         for _ in range(MOST_ROUNDS):
-            theta, fall = wanted / scale, spread(0.0)
-            for term in range(LAST - 1, 0, -1):
-                fall = (fall + larger(-weight * load(terms, term), 0.0)) * theta
-            too_far = lanes & (fall > 1.0) & (fall < np.inf)
+            theta, odd, even = wanted / scale, spread(0.0), spread(0.0)
+            for term in range(LAST - 1, 0, -2):
+                even = even * (theta * theta) + larger(inward * load(terms, term), outward * load(terms, term))
+                odd = odd * (theta * theta) + larger(inward * load(terms, term - 1), outward * load(terms, term - 1))
+            too_far = lanes & ~at_zero & ((even * theta + odd) * theta > 1.0)
             if not too_far:
                 break
             wanted = where(too_far, SHORTER * wanted, wanted)
-    return wanted
+    return where(at_zero, LEAVING * wanted, wanted)
 
 
 @inline

@@ -59,6 +59,7 @@ def test_a_failure_has_its_cause(name):
 def test_by_name_it_stays_as_long_as_there_is_a_series():
     solver = {"method": "taylor-series"}
     assert swept("-y(t - a)/20", [0.01], 50, solver=solver)["solver"]["method"] == "taylor-series"
+    assert swept("-y(t - a)/20", [1e-6], 50, solver=solver)["solver"]["method"] == "runge-kutta"
     assert solve(scalar("-y"), at=[1], solver=solver)["solver"]["method"] == "taylor-series"
     assert solve(scalar("1 + sqrt(y)", 0), at=[1], solver=solver)["solver"]["method"] == "runge-kutta"
 

@@ -59,6 +59,13 @@ TRAPS = {
     )[0],
     "tanh(300*(x - a))": lambda a: 20 - 2 * a,
     "exp(-(x - a)^2/1e-4)": lambda a: math.sqrt(1e-4 * math.pi),
+    "2^(-(x - a)^2*100)": lambda a: math.sqrt(math.pi / (100 * math.log(2))),
+    "1/(1 + exp(30*(x - a)))": lambda a: a,
+    "sqrt((exp(x - a) + -1)^2 + 1e-18)*exp(a - 20)": lambda a: 1 + math.exp(a - 20) * (2 * a - 22) + math.exp(-20),
+    "1/cosh(9*(x - a))^2": lambda a: 2 / 9,
+    "1/(1 + ((x - a)/1e-6)^2)": lambda a: 1e-6 * (math.atan(1e6 * a) + math.atan(1e6 * (20 - a))),
+    "(9*a)^16*x^15*exp(-9*a*x)/gamma(16)": lambda a: 1.0,
+    "(9*a)^31*(x + 1e-9)^(a/a*30)*exp(-9*a*(x + 1e-9))/gamma(31)": lambda a: 1.0,
     "tanh(200*(x - a)) - tanh(200*(x - a - 0.5))": lambda a: 1.0,
     "1/(1 + (a/(x + 0.1))^64)": lambda a: quad(lambda x: 1 / (1 + (a / (x + 0.1)) ** 64), 0, 20, points=[a])[0],
 }
@@ -70,6 +77,39 @@ def test_what_a_series_hides_is_not_stepped_over(rate):
     result = swept(model, values, ["y(20)"], 20)
     assert result["solver"]["points"] == {"taylor-series": 9}
     assert result["metrics"]["y(20)"] == pytest.approx([50 + TRAPS[rate](a) for a in values], rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("rate", "pulse"),
+    [
+        ("sin(x)^20", lambda x: np.sin(x) ** 20),
+        ("sin(x)^40", lambda x: np.sin(x) ** 40),
+        ("((1 + cos(x))/2)^10", lambda x: np.cos(x / 2) ** 20),
+        ("((1.01 + cos(x))/2)^30", lambda x: ((1.01 + np.cos(x)) / 2) ** 30),
+        ("exp(40*(cos(x) - 1))", lambda x: np.exp(40 * (np.cos(x) - 1))),
+    ],
+)
+@pytest.mark.parametrize("rtol", [1e-4, 1e-8])
+def test_no_pulse_of_a_phase_is_lost(rate, pulse, rtol):
+    speeds, model = np.linspace(0.5, 6, 23), {"equations": {"x": "a", "y": rate}, "initial": {"x": 0, "y": 1}}
+    result = swept(model, speeds, ["final(y)"], 50, solver={"rtol": rtol})
+    waves, orders = np.fft.rfft(pulse(np.arange(256) * np.pi / 128)).real / 256, np.arange(1, 129)
+    exact = [1 + 50 * waves[0] + 2 * (waves[1:] * np.sin(50 * a * orders) / (a * orders)).sum() for a in speeds]
+    assert result["metrics"]["final(y)"] == pytest.approx(exact, rel=rtol)
+
+
+def test_a_window_just_after_the_start_is_met():
+    result = swept(scalar("t^16/(a^16 + t^16)/(1 + (t/(1.5*a))^16)"), [0.2], ["final(y)"], 1000)
+    area = quad(lambda t: t**16 / (0.2**16 + t**16) / (1 + (t / 0.3) ** 16), 0, 9, points=[0.2, 0.3, 1], epsabs=1e-13)
+    assert result["metrics"]["final(y)"] == pytest.approx([1 + area[0]], rel=1e-8)
+
+
+@pytest.mark.parametrize("name", ["auto", "runge-kutta"])
+def test_long_steps_do_not_hide_a_pulse_in_a_definition(name):
+    model = scalar("1", 0, definitions={"d": "exp(-((y - a)/0.1)^2)"})
+    result = swept(model, np.linspace(5, 95, 19), ["peak(d)", "integral(d)"], 100, solver={"method": name})
+    assert result["metrics"]["peak(d)"] == pytest.approx(1, rel=1e-8)
+    assert result["metrics"]["integral(d)"] == pytest.approx(0.1 * math.sqrt(math.pi), rel=1e-7)
 
 
 def test_a_tank_that_has_drained_does_not_fill_again():
