@@ -29,8 +29,8 @@ from benchmarks import (
     stiff,
     wavelets,
 )
-from benchmarks.solving import AS_IT_COMES, Timing, race
-from benchmarks.tables import compared, comparison_header, header, row, span
+from benchmarks.solving import AS_IT_COMES, ROUNDS, Timing, race
+from benchmarks.tables import compared, comparison_header, header, row, span, timed
 from benchmarks.workloads import SDTR, WORKLOADS
 from tests.harness import Service
 
@@ -69,17 +69,22 @@ def solvers() -> dict[str, Timing]:
 def sweeps(two: Service, one: Service, sdtr: dict[str, Timing]) -> None:
     rtol = sdtr[AS_IT_COMES].tolerance
     runs = [
-        (two, 100_000, "identity"),
         (two, 1_000_000, "identity"),
         (one, 1_000_000, "identity"),
         (two, 1_000_000, "gzip"),
+    ]
+    # These come first: once a million delays are deleted, Redis is busy for seconds with writing its log anew.
+    peer, taus = contenders.JiTCDDE(SDTR), np.linspace(*SDTR.taus, 32)
+    turns = [
+        (serving.sweep_seconds(two, 100_000, rtol), timed(lambda: peer(taus, sdtr["JiTCDDE"].tolerance)) / len(taus))
+        for _ in range(ROUNDS)
     ]
     rounds = [
         [serving.sweep_seconds(service, points, rtol, how) for service, points, how in runs]
         for _ in range(SWEEP_ROUNDS)
     ]
-    small, large, alone, zipped = np.min(rounds, axis=0)
-    compared("100,000 delays, 2 workers", small, "JiTCDDE, scaled up", 100_000 * sdtr["JiTCDDE"].seconds, speed=True)
+    (small, one_solve), (large, alone, zipped) = np.min(turns, axis=0), np.min(rounds, axis=0)
+    compared("100,000 delays, 2 workers", small, "JiTCDDE, scaled up", 100_000 * one_solve, speed=True)
     compared("A million delays, 2 workers", large, "1 worker", alone, speed=True)
     compared("A million delays, 2 workers", large, "100,000 delays", small)
     compared("The same with gzip", zipped, "Without", large)

@@ -19,8 +19,14 @@ FURTHEST_THETA = 2.5
 
 @inline
 def segment_at(history: History, lane: int, index: int) -> Address:
+    return address(address(history.segments, 0), place_of(history, lane, index))
+
+
+@inline
+def place_of(history: History, lane: int, index: int) -> int:
+    """Of a segment, in vectors from the ring's start."""
     slots, lanes, vectors, _ = history.segments.shape
-    return address(address(history.segments, (0, lane)), (index & (slots - 1)) * (lanes * vectors))
+    return int((index & (slots - 1)) * (lanes * vectors) + lane * vectors)
 
 
 @inline

@@ -88,10 +88,27 @@ def transpose(typing: Any, source: Any, target: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
         source, target = (builder.bitcast(arg, VECTOR.as_pointer()) for arg in args)
-        for index, row in enumerate(transposed(builder, [load_vector(builder, source, i) for i in range(LANES)])):
-            builder.store(row, builder.gep(target, [cgutils.intp_t(index)]), align=8)
+        _store_transposed(builder, [load_vector(builder, source, i) for i in range(LANES)], target)
 
     return types.void(ADDRESS, ADDRESS), emit
+
+
+@intrinsic
+def transpose_scattered(typing: Any, source: Any, places: Any, target: Any) -> Any:
+    """Likewise, for the vectors that lie so many after the source."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        source, target = (builder.bitcast(arg, VECTOR.as_pointer()) for arg in args[::2])
+        first = context.make_array(signature.args[1])(context, builder, args[1]).data
+        places = (builder.load(builder.gep(first, [cgutils.intp_t(lane)])) for lane in range(LANES))
+        _store_transposed(builder, [load_vector(builder, builder.gep(source, [place])) for place in places], target)
+
+    return types.void(ADDRESS, places, ADDRESS), emit
+
+
+def _store_transposed(builder: Any, rows: list[Any], target: Any) -> None:
+    for index, row in enumerate(transposed(builder, rows)):
+        builder.store(row, builder.gep(target, [cgutils.intp_t(index)]), align=8)
 
 
 @intrinsic

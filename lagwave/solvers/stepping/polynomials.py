@@ -10,7 +10,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.lanes.arrays import load
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
-from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, spread
+from lagwave.solvers.lanes.vectors import Lanes, Mask, larger, smaller, spread
 from lagwave.solvers.layout import LANES
 
 GRID_CELLS = 2 * LANES - 1
@@ -41,11 +41,16 @@ def mean_value(polynomials: Floats, series: int) -> Lanes:
 def upper_bound(polynomials: Floats, series: int, sign: float) -> Lanes:
     """No value of sign times the polynomial exceeds this: the highest Bernstein coefficient of a parabola above it."""
     first, slope = sign * load(polynomials, (series, 0)), sign * load(polynomials, (series, 1))
-    even, odd = sign * load(polynomials, (series, 2)), larger(sign * load(polynomials, (series, 3)), 0.0)
+    even, odd = load(polynomials, (series, 2)), _if_of_sign(load(polynomials, (series, 3)), sign)
     for term in range(4, polynomials.shape[1], 2):
-        even += larger(sign * load(polynomials, (series, term)), 0.0)
-        odd += larger(sign * load(polynomials, (series, term + 1)), 0.0)
-    return first + larger(larger(0.5 * slope, slope + (even + odd)), 0.0)
+        even += _if_of_sign(load(polynomials, (series, term)), sign)
+        odd += _if_of_sign(load(polynomials, (series, term + 1)), sign)
+    return first + larger(larger(0.5 * slope, slope + sign * (even + odd)), 0.0)
+
+
+@inline
+def _if_of_sign(value: Lanes, sign: float) -> Lanes:
+    return larger(value, 0.0) if sign > 0 else smaller(value, 0.0)
 
 
 @inline

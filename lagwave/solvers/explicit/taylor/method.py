@@ -127,6 +127,7 @@ class TaylorSeries:
             terms=terms,
             ahead=lane_array(len(tables.products)),
             pieces=integers(LANES, len(system.lags)),
+            places=integers(LANES),
             powers=lane_array(SERIES_TERMS),
             ends=lane_array(len(tables.rows), 3),
             reading=lane_array(4),

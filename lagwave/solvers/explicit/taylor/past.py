@@ -8,10 +8,10 @@ So each piece is measured against the one before it, and serves from as far back
 import numpy as np
 
 from lagwave.solvers.explicit.controller import nudge_at
-from lagwave.solvers.explicit.history import HOLDS_FROM, RATE, START, forget, record_step, segment_at
+from lagwave.solvers.explicit.history import HOLDS_FROM, RATE, START, forget, place_of, record_step, segment_at
 from lagwave.solvers.explicit.records import STEPS, TIME, Step, Workspace
 from lagwave.solvers.explicit.taylor.records import ALLOWED, Series
-from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose
+from lagwave.solvers.lanes.arrays import Address, address, load, store, transpose_scattered
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.masks import each
 from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, Mask, smaller, spread, where
@@ -27,7 +27,7 @@ AT_START, AT_MIDDLE = 0, 1
 @inline
 def recall(work: Workspace, series: Series, scale: Lanes, lanes: Mask, settings: Settings) -> Lanes:
     """Fills in each tap's series in powers of (s - t)/scale. Returns for how long all of them hold."""
-    history, taps, by_lane, reading = work.history, work.equations.taps, work.nodes.by_lane, series.reading
+    history, taps, reading = work.history, work.equations.taps, series.reading
     t, window = load(work.clock, TIME), spread(np.inf)
     for lag in range(len(history.lags)):
         if taps.first[lag] == taps.first[lag + 1]:
@@ -35,24 +35,21 @@ def recall(work: Workspace, series: Series, scale: Lanes, lanes: Mask, settings:
         length = load(history.lags, lag)
         store(reading, THEN, t - length + nudge_at(work.clock, t, settings))
         for lane in each(lanes):
-            segment = _choose_piece(work, series, lag, lane)
-            for tap in range(taps.first[lag], taps.first[lag + 1]):
-                piece = address(segment, 1 + taps.columns[tap] * BLOCKS)
-                for block in range(BLOCKS):
-                    store(by_lane, (1 + tap, block * LANES + lane), load(piece, block))
+            _choose_piece(work, series, lag, lane)
         # Subtracting in this order keeps the rounding of a large t out of θ.
         theta = (t - load(reading, BEGINS) - length) * load(reading, PER_TIME)
         window = smaller(load(reading, ENDS) - t + length, window)
         for tap in range(taps.first[lag], taps.first[lag + 1]):
             for block in range(BLOCKS):
-                transpose(address(by_lane, (1 + tap, block * LANES)), address(work.nodes.delayed, (tap, block * LANES)))
+                source = address(address(history.segments, 0), 1 + taps.columns[tap] * BLOCKS + block)
+                transpose_scattered(source, series.places, address(work.nodes.delayed, (tap, block * LANES)))
             _shift(address(work.nodes.delayed, tap), theta, scale * load(reading, PER_TIME))
     return window
 
 
 @inline
-def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> Address:
-    """The latest that holds at t - lag. Notes its start, its rate and its end."""
+def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> None:
+    """The latest that holds at t - lag. Notes its place, its start, its rate and its end."""
     history, reading = work.history, series.reading
     newest, then = history.counts[lane] - 1, reading[THEN, lane]
     index = min(series.pieces[lane, lag], newest)  # or it is that of the lane's last point
@@ -66,7 +63,7 @@ def _choose_piece(work: Workspace, series: Series, lag: int, lane: int) -> Addre
             break
     series.pieces[lane, lag], reading[BEGINS, lane], reading[PER_TIME, lane] = index, segment[START], segment[RATE]
     reading[ENDS, lane] = following[START] if index < newest else work.clock[TIME, lane]
-    return segment
+    series.places[lane] = place_of(history, lane, index)
 
 
 @inline

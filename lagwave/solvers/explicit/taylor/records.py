@@ -20,6 +20,7 @@ class Series(NamedTuple):
     ends: Floats  # [state + expression, 3, lane]: at the step's end
     reading: Floats  # [4, lane]: of the pieces that one lag reads
     pieces: Ints  # [lane, lag]: the last that was read
+    places: Ints  # [lane]: of the pieces that one lag reads, in the ring
     recalled: Ints  # those of the `rows` that the slopes read at a lag
     behind: Floats  # [recalled, 2, lane]: what the step before had at its start and its middle
     last_width: Floats  # [1, lane]: of that step
