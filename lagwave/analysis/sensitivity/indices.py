@@ -63,7 +63,9 @@ def indices_of(
         index, errors = first.value / mine[0], first.error / scale
         errors += np.abs(index - second.value / theirs[0])
         kinked = (first.gap > LOCAL_ACCURACY * scale) & (np.abs(first.gap - second.gap) < first.gap / 5)
-        zero = scale <= (0 if problem.solver.is_fixed else 10 * np.nan_to_num(np.abs(mine[0] - theirs[0])))
+        # Two solves of a 0 may agree by chance, so the other places count where the metric is about as small.
+        doubt = np.where(np.abs(mine) <= 2 * scale, np.nan_to_num(np.abs(mine - theirs)), 0.0).max(axis=0)
+        zero = scale <= (0 if problem.solver.is_fixed else 10 * doubt)
     missing = FAILED_SOLVE if best.status.any() else UNDEFINED_METRIC
     causes = [~np.isfinite(mine[0]), zero, ~np.isfinite(index), kinked]
     reasons = np.select(causes, [UNDEFINED_METRIC, ZERO_METRIC, missing, NOT_DIFFERENTIABLE])
