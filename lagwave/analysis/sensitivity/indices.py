@@ -63,8 +63,10 @@ def indices_of(
         index, errors = first.value / mine[0], first.error / scale
         errors += np.abs(index - second.value / theirs[0])
         kinked = (first.gap > LOCAL_ACCURACY * scale) & (np.abs(first.gap - second.gap) < first.gap / 5)
-        # Two solves of a 0 may agree by chance, so the other places count where the metric is about as small.
-        doubt = np.where(np.abs(mine) <= 2 * scale, np.nan_to_num(np.abs(mine - theirs)), 0.0).max(axis=0)
+        # Two solves may round a 0 alike, so the other places count too where it is no more than rounding.
+        gaps = np.nan_to_num(np.abs(mine - theirs))
+        is_as_faint = np.abs(mine) <= np.fmin(2 * scale, 100 * EPSILON * np.fmax.reduce(best.largest[0]))
+        doubt = np.maximum(gaps[0], np.where(is_as_faint, gaps, 0.0).max(axis=0))
         zero = scale <= (0 if problem.solver.is_fixed else 10 * doubt)
     missing = FAILED_SOLVE if best.status.any() else UNDEFINED_METRIC
     causes = [~np.isfinite(mine[0]), zero, ~np.isfinite(index), kinked]
