@@ -1,20 +1,20 @@
 """The terms of each expression's Taylor series, from the terms before them.
 
 Term k of a product ab is a₀bₖ + aₖb₀ plus the inner sum of aⱼbₖ₋ⱼ for 0 < j < k, which needs earlier terms only. Every
-function is a product in disguise, since (f(a))' = f'(a) a': Griewank and Walther, Evaluating Derivatives, chapter 13.
+function is a product in disguise, since (f(a))' = f'(a) a'.
 So the kernel forms the inner sums, and one generated function, linear in all that it reads, serves every k.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from lagwave.model.calculus.slopes import slope_of
 from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.solvers.compiler.assembly import LEAVES
 from lagwave.solvers.explicit.taylor.margins import Margin, degree_of, exponent_of, margins_of
 from lagwave.solvers.explicit.taylor.records import COUNT_ROW, FIRST_RESULT, SHARE_ROW, TIME_ROW
 from lagwave.solvers.layout import STRIDE
 
-LEAVES = ("time", "state", "delayed")
 UNOPENED = (*LEAVES, *FLAT)
 
 
@@ -84,8 +84,12 @@ class Recurrences:
             return self._core(node, node if node.op == "delayed" else self._moving_at(self.place(node)))
         apply, args, (first, *_, last) = self._graph.apply, node.args, [self._scaled[arg] for arg in node.args * 2]
         match node.op:
-            case "add" | "sub" | "neg":
-                return self._linear(node, (first if node.op != "neg" else None), self._signed(last, node.op != "add"))
+            case "add":
+                return self._linear(node, first, last)
+            case "sub":
+                return self._linear(node, first, _rescaled(self._graph, last, self._graph.number(-1)))
+            case "neg":
+                return _rescaled(self._graph, first, self._graph.number(-1))
             case "mul" if first and last:
                 inner = apply("mul", first.scale, last.scale), self._inner_sum(first.core, last.core)
                 return self._core(node, self._sum(inner, self._times(args[0], last), self._times(args[1], first)))
@@ -131,7 +135,7 @@ class Recurrences:
             self._visit([exponent := exponent_of(graph, node)])
             return self._core(node, self._chain([(node, exponent)]))
         if node.op == "log":
-            return self._logarithm(node)
+            return self._logarithm(node, cast(Scaled, self._scaled[node.args[0]]))
         return self._core(node, self._chain([(slope_of(graph, node, at), arg) for at, arg in enumerate(node.args)]))
 
     def _chain(self, links: Sequence[tuple[Node, Node]]) -> Node:
@@ -143,10 +147,9 @@ class Recurrences:
                 parts += [(scaled.scale, inner), self._times(slope, scaled)]
         return self._sum(*parts)
 
-    def _logarithm(self, node: Node) -> Scaled:
+    def _logarithm(self, node: Node, scaled: Scaled) -> Scaled:
         """From a' = a (log a)'."""
-        apply, (base,) = self._graph.apply, node.args
-        scale, core = self._scaled[base] or Scaled(self._zero, base)
+        apply, (base,), (scale, core) = self._graph.apply, node.args, scaled
         inner = apply("mul", self._inner_sum(core, self._rate(node)), self._share())
         self._terms[node] = apply("mul", self._fixed(apply("div", scale, base)), apply("sub", self._terms[core], inner))
         return Scaled(self._one, node)
@@ -180,9 +183,6 @@ class Recurrences:
         if node.op == "rate":
             return self._graph.apply("mul", self._moving_at(COUNT_ROW * STRIDE), self._terms[node.args[0]])
         return self._sum(self._times(self._one, scaled)) if (scaled := self._scaled[node]) else self._zero
-
-    def _signed(self, scaled: Scaled | None, minus: bool) -> Scaled | None:
-        return scaled and Scaled(self._graph.apply("neg", scaled.scale), scaled.core) if minus else scaled
 
     def _times(self, factor: Node, scaled: Scaled) -> tuple[Node, Node]:
         return self._graph.apply("mul", factor, scaled.scale), self._terms[scaled.core]
