@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks import (
     contenders,
+    distributed,
     events,
     exports,
     fits,
@@ -138,6 +139,7 @@ def main() -> None:
         "events": events.report,
         "wavelets": wavelets.report,
         "fractional": fractional.report,
+        "distributed": distributed.report,
         "stiff": stiff.report,
         "large": partial(large.report, *folders),
         "growth": growth.report,

@@ -15,6 +15,7 @@ from lagwave.model.forms import Given, opened
 from lagwave.model.model import Model
 from lagwave.model.text import InlineModel, Interventions, Parameters, SbmlModel, Starts, TextModel, form_of
 from lagwave.study.doubted import model_warnings, with_doubts
+from lagwave.study.jumps import initial_jumps
 from lagwave.study.plan import Analysis
 from lagwave.study.setting import Setting
 from lagwave.study.solver import SolverOptions
@@ -86,9 +87,8 @@ class Scenario(Request):
         time = self.analysis.span(model, self.time, entry.end if entry else SBML_SPAN if is_guessed else None)
         is_guessed &= self.time.end is None and not self.time.at and time.end == self.time.origin + SBML_SPAN
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
-        request, analysis = self.analysis.resolve(
-            Setting(model, entry, time.end or 0.0, time.times(), options.solver())
-        )
+        setting = Setting(model, entry, time.end or 0.0, time.times(), options.solver())
+        request, analysis = self.analysis.resolve(setting)
         filled = {
             "preset": entry and (self.preset or entry.default_preset),
             **model.numbers(),
@@ -96,5 +96,6 @@ class Scenario(Request):
             "solver": options,
             "analysis": request,
         }
-        doubted = with_doubts(analysis, model_warnings(model.system, [*given.doubts, *[NO_SPAN] * is_guessed]))
+        jumps = initial_jumps(setting) if time.end is not None and self.analysis.needs_time() else ()
+        doubted = with_doubts(analysis, model_warnings(model.system, [*jumps, *given.doubts, *[NO_SPAN] * is_guessed]))
         return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), doubted)

@@ -3,20 +3,27 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
+from typing import cast
 
 from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
+from lagwave.model.averages.averages import at_rest, average
+from lagwave.model.averages.chains import Chains
+from lagwave.model.averages.integrands import averages_in, edges, integrand_of, sources
+from lagwave.model.averages.separation import lag_in, line_in_lag, rebuilt
 from lagwave.model.calculus.guards import with_real_powers, without_overflow
-from lagwave.model.derivative import MUTAZ_SAADAOUI, clock_rate, with_softened_time
+from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, Orders, clock_rate, with_softened_time
 from lagwave.model.doubts import doubts
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
 from lagwave.model.inputs.events import built_event, check_equalities, check_timings, held_parameters
 from lagwave.model.inputs.schedule import Event, Periods, Schedule
 from lagwave.model.language.expressions import Expressions
+from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
 from lagwave.model.system import System, SystemText
 from lagwave.model.timing.clock import elapsed, from_the_start
 from lagwave.model.timing.features import switched_states, trigger_of
+from lagwave.model.timing.lines import Line
 from lagwave.model.timing.watching import watched
 
 ByState = dict[int, tuple[Node, Source]]
@@ -59,16 +66,19 @@ class _Builder:
         infections = [expressions.node(source, in_force) for source in text.new_infections]
         self.infections = self._by_state(text.new_infections, infections)
         self.events = [built_event(graph, event, expressions, self.states, held, in_force) for event in events]
-        self.order = expressions.fixed(text.order)
+        self.orders = self._orders()
         expressions.mistakes.raise_any()
         check_equalities(self.events, self.scope.equalities, self.slopes)
         check_timings(self.events, self.periods, changes)
         self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
+        self._check_jumps()
+        if any(text.stages):
+            self._add_stages()
 
     def system(self) -> System:
         text, graph, states = self.text, self.graph, len(self.states)
         history = {state: self._timed([node])[0] for state, (node, _) in self.history.items()}
-        written = list(self.scope.lags.values())
+        written = list(map(self._at_its_shortest, self.scope.lags.values()))
         written = [
             lag._replace(node=node)
             for lag, node in zip(written, self._timed([lag.node for lag in written]), strict=True)
@@ -79,17 +89,22 @@ class _Builder:
         slopes, series, roots = every[:states], every[: states + len(self.definitions)], every[: len(timed)]
         of_events = len(series) + sum(event.condition is not None for event in self.events)
         switches = self._switches(history)
+        driving = [*slopes, *sources(graph, averages_in(graph, roots))]
         watch = watched(
-            graph, list(switches), slopes, roots[len(series) : of_events], series[states:], roots[of_events:]
+            graph, list(switches), driving, roots[len(series) : of_events], series[states:], roots[of_events:]
         )
         if text.derivative == MUTAZ_SAADAOUI:
-            rate, softened = clock_rate(graph, self.order), with_softened_time(graph, timed[:states], self.order)
+            (order,) = self.orders.nodes
+            rate, softened = clock_rate(graph, order), with_softened_time(graph, timed[:states], order)
             slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
-        nodes = ordered(every + slopes) if graph.has("delayed") else []
-        lags = dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed")
+        if text.derivative in JUMPING:
+            normalizations = (self.orders.normalizations[index] for index in self.orders.of_state)
+            slopes = [graph.apply("div", *pair) for pair in zip(slopes, normalizations, strict=True)]
+        lags = self._lags(every + slopes)
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
         solved = [*slopes, *roots[states:], *watch.triggers]
         rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
+        rates, rests_exactly = at_rest(graph, rates) if graph.has("average") else (rates, True)
         if graph.has("exp", "pow", "sqrt"):
             solved, rates = with_real_powers(without_overflow(solved), states), without_overflow(rates)
         series_names = (*self.states.declared, *(one.name for one in text.definitions + text.observed))
@@ -102,9 +117,9 @@ class _Builder:
             own_states=len(self.own),
             series=Names("state or definition", series_names, self.parameters.others),
             derivative=text.derivative,
-            order=self.order,
-            order_source=text.order,
+            orders=self.orders,
             rates=tuple(rates[:states]),
+            rests_exactly=rests_exactly,
             history=history,
             new_infections=dict(zip(self.infections, rates[states:], strict=True)),
             inflows=text.new_infections,
@@ -112,7 +127,9 @@ class _Builder:
             definitions=tuple(solved[states : len(series)]),
             initial=self.initial,
             rounds=_rounds(self.initial),
-            lags=tuple(lags),
+            lags=lags,
+            distributed=tuple(self.scope.distributed[index] for index in range(len(text.lags))),
+            integrands=tuple(integrand_of(graph, node) for node in averages_in(graph, [*solved, *lags])),
             written_lags=tuple(written),
             varying_lags=tuple(lag._replace(node=node) for lag, node in zip(varying, every[len(roots) :], strict=True)),
             schedule=Schedule(self.periods, _with_nodes(self.events, solved[len(series) : len(roots)]), text.start),
@@ -128,6 +145,66 @@ class _Builder:
 
     def _timed(self, roots: Sequence[Node]) -> list[Node]:
         return from_the_start(self.graph, roots, self.text.start)
+
+    def _lags(self, roots: Sequence[Node]) -> tuple[Node, ...]:
+        """A distributed one counts with its mean, and with the edges of its density."""
+        nodes = ordered(roots) if self.graph.has("delayed", "average") else []
+        lags = dict.fromkeys(node.args[-1] for node in nodes if node.op in ("delayed", "average"))
+        ends = (end for lag in lags if lag.constant for end in edges(self.graph, lag)) if self.text.lags else ()
+        return tuple(dict.fromkeys([*lags, *(end for end in ends if not end.equals(0))]))
+
+    def _at_its_shortest(self, lag: Written) -> Written:
+        """One that falls as its distributed lag rises counts as negative."""
+        graph = self.graph
+        if not (self.text.lags and lag.node.constant and lag_in(lag.node)):
+            return lag
+        slope, shortest = cast(Line, line_in_lag(graph, lag.node)).slope, edges(graph, lag.node)[0]
+        return lag._replace(node=graph.node("if_negative", slope, slope, shortest))
+
+    def _orders(self) -> Orders:
+        """A parameter that events change has no slope, so any order does for it."""
+        text, fixed, one = self.text, self.expressions.fixed, self.graph.number(1)
+        normalization = fixed(text.normalization)
+        own = self._by_state(text.orders, list(map(fixed, text.orders)))
+        usual = (fixed(text.order), one if text.orders else normalization)
+        keys = [(own[state][0], normalization) if state in own else usual for state in range(len(self.own))]
+        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
+        sources = (own[first][1] if (first := keys.index(key)) in own else text.order for key in places)
+        nodes, normalizations = zip(*places, strict=True)
+        of_state = (*map(places.__getitem__, keys), *[0] * (len(self.states) - len(keys)))
+        return Orders(nodes, normalizations, tuple(sources), of_state)
+
+    def _check_jumps(self) -> None:
+        jumps = (jump for event in self.events for jump in event.jumps if jump.target < len(self.own))
+        for jump in jumps if self.text.derivative in JUMPING else ():
+            message = (
+                f"with a {self.text.derivative} derivative a state follows from its rate at once, so no event can give "
+                "it a value. Change a parameter, or use a caputo derivative."
+            )
+            raise invalid("unsupported", jump.path, message)
+
+    def _add_stages(self) -> None:
+        graph, text, first = self.graph, self.text, len(self.states)
+        shapes = {self.scope.distributed[index]: shape for index, shape in enumerate(text.stages) if shape}
+        history = {state: node for state, (node, _) in self.history.items()}
+
+        def at_the_start(node: Node, args: Sequence[Node]) -> Node | None:
+            if node.op == "time":
+                return graph.number(0 if node.index else text.start)
+            if node.op != "delayed":
+                return None
+            before = history.get(node.index) or graph.node("initial", index=node.index)
+            return rebuilt(graph, [self.scope.shifter.shift(before, args[0])], at_the_start)[0]
+
+        chains = Chains(
+            graph, shapes, first, lambda lag, root: average(graph, lag, *rebuilt(graph, [root], at_the_start))
+        )
+        self.slopes, self.definitions = chains.replaced(self.slopes), chains.replaced(self.definitions)
+        self.events = _with_nodes(self.events, chains.replaced(_event_nodes(self.events)))
+        self.slopes += [stage.slope for stage in chains.stages]
+        self.initial |= {state: (stage.initial, text.order) for state, stage in enumerate(chains.stages, start=first)}
+        self.states = Names("state", (*self.states.declared, *(f"stage {at}" for at in range(len(chains.stages)))))
+        self.orders = self.orders._replace(of_state=(0,) * len(self.states))
 
     def _switches(self, history: Mapping[int, Node]) -> dict[Node, str]:
         """By their triggers, with the histories built in."""
@@ -145,7 +222,7 @@ class _Builder:
         }
         read = set(ordered([*self.slopes, *self.definitions, *_event_nodes(self.events)])) if changed else set()
         for target, path in changed.items():
-            if self.graph.node("parameter", index=target) in ordered([self.order]):
+            if self.graph.node("parameter", index=target) in ordered(self.orders.nodes + self.orders.normalizations):
                 raise invalid("invalid_value", path, "the order of the derivative cannot change during a run.")
             if in_force[target] not in read and target not in held:
                 raise invalid("invalid_value", path, UNREAD)

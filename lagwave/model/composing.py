@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from lagwave import limits
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, check_limit, invalid, listed
 from lagwave.model.building import build_system
-from lagwave.model.derivative import ORDINARY
+from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, ORDINARY
 from lagwave.model.groups.indices import Indices, indices_of
 from lagwave.model.groups.members import Entry, Groups
 from lagwave.model.groups.templates import Template
@@ -41,6 +41,7 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
     declared = {**text.parameters, **_brought_along(text, changes, indices.own, path)}
     parameters = groups.declared(declared, (*path, "parameters"), limits.PARAMETERS, "parameters")
     tables = groups.declared(text.tables, (*path, "tables"), limits.TABLES, "tables")
+    lags = groups.declared(text.lags, (*path, "lags"), limits.LAGS, "lags")
     check_limit(sum(len(table.value.t) for table in tables), limits.TABLE_ROWS, "rows in all tables", (*path, "tables"))
 
     mistakes, states = Mistakes(), Names("state", (entry.name for entry in equations))
@@ -74,7 +75,8 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
                 history=_sources(groups.assigned(text.history, (*path, "history"))),
                 new_infections=_sources(groups.assigned(text.new_infections, (*path, "new_infections"))),
                 derivative=text.derivative.kind,
-                order=_order(text, (*path, "derivative", "order")),
+                **_orders(text, groups, (*path, "derivative")),
+                lags=tuple(entry.value.text(entry.name, entry.path, entry.bound) for entry in lags),
                 interventions=tuple(one for change, place in placed for one in change.texts(place, groups)),
                 observed=tuple(changes.observed),
             )
@@ -127,7 +129,7 @@ def _by_index(names: Names, entries: Sequence[Entry]) -> dict[int, Entry]:
 
 
 def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
-    sections = (text.equations, text.definitions, text.parameters, text.tables, changes.parameters)
+    sections = (text.equations, text.definitions, text.parameters, text.tables, text.lags, changes.parameters)
     names = (name for section in sections for name in section)
     return indices_of(text.indices, names, (*path, "indices"), _clock(text, path))
 
@@ -146,13 +148,18 @@ def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
     found = [value for section in sections for value in section.values() if isinstance(value, str)]
     found += (part for change in (*text.events, *changes.interventions) for part in change.expressions())
     found += (source.text for source in changes.observed)
+    orders = text.derivative.order if isinstance(text.derivative.order, dict) else {}
+    numbers = (
+        value for section in (orders, *(lag.numbers() for lag in text.lags.values())) for value in section.values()
+    )
+    found += (value for value in numbers if isinstance(value, str))
     check_limit(sum(map(len, found)), limits.MODEL_LENGTH, "characters of expressions", path)
     return found
 
 
 def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str], path: Path) -> dict[str, Any]:
     """A scenario may bring parameters that the model lacks. One that nothing reads is a mistake, left to be found."""
-    sections = (text.parameters, text.equations, text.definitions, text.tables) if changes.parameters else ()
+    sections = (text.parameters, text.equations, text.definitions, text.tables, text.lags) if changes.parameters else ()
     known = {canonical(split(name)[0]) for section in sections for name in section}
     new = {name: base for name in changes.parameters if (base := canonical(split(name)[0])) not in known}
     read: set[str] = set()
@@ -166,11 +173,24 @@ def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str], pat
     return {name: changes.parameters[name] for name, base in new.items() if base in read}
 
 
-def _order(text: InlineModel, path: Path) -> Source:
-    kind, order = text.derivative.kind, text.derivative.order
+def _orders(text: InlineModel, groups: Groups, of_derivative: Path) -> dict[str, Any]:
+    """The fields of a SystemText."""
+    kind, order, normalization = text.derivative.kind, text.derivative.order, text.derivative.normalization
+    path = (*of_derivative, "order")
     if kind == ORDINARY and order not in (None, 1):
-        message = "an ordinary derivative has no other order than 1. Set kind to caputo or mutaz-saadaoui."
+        message = "an ordinary derivative has no other order than 1. Set kind to a fractional one, such as caputo."
         raise invalid("invalid_value", path, message)
     if kind != ORDINARY and order is None:
         raise invalid("missing_field", path, "give a number in (0, 1], or a parameter's name.")
-    return Source(path, str(1 if order is None else order))
+    if kind == MUTAZ_SAADAOUI and isinstance(order, dict):
+        raise invalid(
+            "invalid_value", path, "this derivative changes the clock, which all states share. Give one order."
+        )
+    if kind not in JUMPING and normalization is not None:
+        message = f"only {' and '.join(JUMPING)} derivatives have one."
+        raise invalid("invalid_value", (*of_derivative, "normalization"), message)
+    return {
+        "order": Source(path, str(1 if order is None or isinstance(order, dict) else order)),
+        "orders": _sources(groups.assigned(order, path)) if isinstance(order, dict) else (),
+        "normalization": Source((*of_derivative, "normalization"), str(1 if normalization is None else normalization)),
+    }

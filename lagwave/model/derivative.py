@@ -1,20 +1,66 @@
-"""The kinds of derivative, and how the Mutaz–Saadaoui one becomes an ordinary one."""
+"""The kinds of derivative, their orders, and how the Mutaz–Saadaoui one becomes an ordinary one."""
 
 from collections.abc import Sequence
-from typing import Literal
+from functools import reduce
+from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from lagwave.mistakes import Source
+from lagwave.model.evaluation import Floats, Value, evaluate, table
 from lagwave.model.graph import Graph, Node
 
-Kind = Literal["ordinary", "caputo", "mutaz-saadaoui"]
+Kind = Literal["ordinary", "caputo", "mutaz-saadaoui", "caputo-fabrizio", "atangana-baleanu"]
 ORDINARY: Kind = "ordinary"
 CAPUTO: Kind = "caputo"
 MUTAZ_SAADAOUI: Kind = "mutaz-saadaoui"
+CAPUTO_FABRIZIO: Kind = "caputo-fabrizio"
+ATANGANA_BALEANU: Kind = "atangana-baleanu"
+JUMPING = (CAPUTO_FABRIZIO, ATANGANA_BALEANU)  # a state has a share of its rate in it, and so jumps with that
+WITH_MEMORY = (CAPUTO, *JUMPING)
 
 # D^α y = f is dy/ds = f in s = t^α, whose rate ds/dt is infinite at t = 0. The solvers use
 # s = t (t + ε)^(α - 1) instead. It has a finite rate, and from EARLIEST_TIME on it is t^α to rounding.
 # So the equation in s is solved exactly, and only the times before that are labelled differently.
 SOFTENING = 1e-30
 EARLIEST_TIME = 1e-15
+
+
+class Operators(NamedTuple):
+    """y = y0 + share f + gain J f, where J is the integral of that order. A Mutaz–Saadaoui one is by its own clock."""
+
+    orders: Floats
+    shares: Floats
+    gains: Floats
+
+
+def operators(kind: Kind, orders: Floats) -> Operators:
+    """For derivatives of those orders, and a normalization of 1."""
+    if kind not in JUMPING:
+        return Operators(orders if kind == CAPUTO else np.ones_like(orders), 0 * orders, np.ones_like(orders))
+    return Operators(orders if kind == ATANGANA_BALEANU else np.ones_like(orders), 1 - orders, orders)
+
+
+class Orders(NamedTuple):
+    """The derivatives that the states have, each once."""
+
+    nodes: tuple[Node, ...]
+    normalizations: tuple[Node, ...]
+    sources: tuple[Source, ...]
+    of_state: tuple[int, ...]
+
+    def at(self, parameters: Sequence[Value], points: int = 1) -> Floats:
+        """[point, state]"""
+        return table(evaluate(self.nodes, parameters), points)[:, self.of_state]
+
+    def normalizations_at(self, parameters: Sequence[Value], points: int = 1) -> Floats:
+        return table(evaluate(self.normalizations, parameters), points)[:, self.of_state]
+
+    def are_ordinary(self, parameters: Sequence[Value]) -> NDArray[np.bool_]:
+        """At each point, or at all."""
+        ones = (np.equal(value, 1) for value in evaluate([*self.nodes, *self.normalizations], parameters))
+        return np.asarray(reduce(np.logical_and, ones))
 
 
 def with_softened_time(graph: Graph, rates: Sequence[Node], order: Node) -> list[Node]:

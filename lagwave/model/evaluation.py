@@ -1,12 +1,13 @@
 """Evaluates expressions with NumPy, for one parameter set or many."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
+from lagwave.model.averages.panels import Panels, fitted
 from lagwave.model.graph import Data, Node, ordered
 from lagwave.model.inputs.rows import cell, row
 from lagwave.model.inputs.timetables import look_up, timetable
@@ -53,6 +54,7 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "lookup": look_up,
     "row": row,
     "cell": cell,
+    "lag": lambda mean, *_: mean,
 }
 GIVEN = ("number", "data")
 
@@ -61,10 +63,12 @@ class Tape:
     """Expressions, laid out once to be evaluated often."""
 
     def __init__(self, roots: Sequence[Node]) -> None:
-        order = ordered(roots, stop=lambda node: node.op == "delayed")
+        order = ordered(roots, stop=lambda node: node.op in ("delayed", "integral"))
         slots = {node: slot for slot, node in enumerate(order)}
         self._blank: list[Any] = [node.numbers if isinstance(node, Data) else node.value for node in order]
         self._inputs = [(slots[node], node) for node in order if node.op not in OPERATIONS and node.op not in GIVEN]
+        self._integrals = [(slot, integral_of(node)) for slot, node in self._inputs if node.op == "integral"]
+        self._inputs = [(slot, node) for slot, node in self._inputs if node.op != "integral"]
         self._steps = [
             (slots[node], OPERATIONS[node.op], [slots[arg] for arg in node.args])
             for node in order
@@ -82,7 +86,15 @@ class Tape:
     ) -> list[Value]:
         """NaN or infinite where a value does not exist. A lag that `delayed` has no states for reads `states`."""
         values = self._blank.copy()
-        sources = {"parameter": parameters, "initial": initial, "time": [time], "delayed_slope": [0.0]}
+        sources = {
+            "parameter": parameters,
+            "initial": initial,
+            "time": [time],
+            "length": [time],
+            "delayed_slope": [0.0],
+        }
+        for slot, integral in self._integrals:
+            values[slot] = integral(parameters, initial)
         for slot, node in self._inputs:
             source = delayed.get(node.args[0], states) if delayed and node.args else sources.get(node.op, states)
             values[slot] = source[node.index]
@@ -90,6 +102,36 @@ class Tape:
             for slot, operation, args in self._steps:
                 values[slot] = operation(*[values[arg] for arg in args])
         return [values[root] for root in self._roots]
+
+
+class Integral:
+    """Of an `integral`. Points whose parameters in it are the same share the work."""
+
+    def __init__(self, node: Node) -> None:
+        self._used = [leaf for leaf in ordered([node]) if leaf.op in ("parameter", "initial")]
+        self._integrand, self._limits = Tape(node.args[:1]), Tape(node.args[1:])
+        self._fitted = lru_cache(maxsize=4096)(self._fit)
+
+    def __call__(self, parameters: Sequence[Value], initial: Sequence[Value]) -> Value:
+        given = ((parameters if leaf.op == "parameter" else initial)[leaf.index] for leaf in self._used)
+        used = np.broadcast_arrays(0.0, *given)
+        found = [self._fitted(*row[1:]).integral for row in np.column_stack([np.ravel(one) for one in used]).tolist()]
+        return np.reshape(found, used[0].shape)[()]
+
+    def panels(self, parameters: Sequence[float]) -> Panels:
+        return self._fitted(*(parameters[leaf.index] for leaf in self._used))
+
+    def _fit(self, *used: float) -> Panels:
+        given: dict[str, Any] = {"parameter": {}, "initial": {}}
+        for leaf, value in zip(self._used, used, strict=True):
+            given[leaf.op][leaf.index] = value
+        inputs = given["parameter"], given["initial"]
+        low, high, power, *breaks = map(float, self._limits(*inputs))
+        with np.errstate(all="ignore"):
+            return fitted(lambda at: self._integrand(*inputs, time=at)[0] + 0 * at, low, high, power, breaks)
+
+
+integral_of = lru_cache(maxsize=256)(Integral)
 
 
 def evaluate(roots: Sequence[Node], parameters: Sequence[Value], initial: Sequence[Value] = ()) -> list[Value]:

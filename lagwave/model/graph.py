@@ -17,6 +17,8 @@ from numpy.typing import NDArray
 # `if_negative` picks its second argument where the first is negative, and else its third.
 # `lookup` reads its second argument, a `timetable`, at the time that its first gives.
 # `row` finds its first argument among the times of a table, and `cell` reads that row of a column. Both are `Data`.
+# `average` is the mean of its first argument over its second, a `lag`: see lagwave.model.averages.distributions.
+# `integral` is that of its first argument over the leaf `length`: see lagwave.model.averages.panels for the others.
 FLAT = ("step", "floor", "lookup", "row", "cell")  # between their jumps
 BRANCH = 1  # as the index of an `if_negative`: a user's, whose other branch may have no value
 FOLDED: Mapping[str, Callable[..., float]] = {
@@ -77,7 +79,7 @@ class Graph:
             self._budget -= 1
             if self._budget < 0:
                 raise GraphTooLarge
-            uses_time, uses_state = op == "time", op in ("state", "delayed")
+            uses_time, uses_state = op == "time", op in ("state", "delayed", "average")
             for arg in args:
                 uses_time, uses_state = uses_time or arg.uses_time, uses_state or arg.uses_state
             self._ops.add(op)

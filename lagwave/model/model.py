@@ -7,8 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave.mistakes import Mistakes, Path, invalid
+from lagwave.model.averages.distributions import faults
 from lagwave.model.evaluation import Floats, Tape, Value, evaluate
-from lagwave.model.graph import Node, ordered
+from lagwave.model.formula import Formula
+from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.names import Names
 from lagwave.model.system import System
 
@@ -91,6 +93,7 @@ class Model:
         `axes` holds the values that each varied input takes. What depends on several of them is left
         to the solver, where it fails only the points concerned.
         """
+        self._check_distributions(axes)
         mistakes = Mistakes()
         for lag in self.system.written_lags:
             with mistakes.gathered():
@@ -99,10 +102,7 @@ class Model:
                     message = f"the lag is {bad[0]:g} at t = {self.system.start:g}. It must be 0 or more: {NO_FUTURE}"
                     raise lag.source.invalid("invalid_lag", lag.span, message)
         with mistakes.gathered():
-            orders = self._taken(self.system.order, axes)
-            if len(bad := orders[~((orders > 0) & (orders <= 1))]):
-                message = f"the order is {bad[0]:g}. It must be more than 0 and at most 1."
-                raise invalid("out_of_range", self.system.order_source.path, message)
+            self._check_orders(axes)
         if self.system.schedule:
             with mistakes.gathered():
                 self._check_schedule(axes)
@@ -111,6 +111,27 @@ class Model:
             if not (np.isfinite(initial[state]) or Input(True, state) in axes or self._used(node, axes)):
                 mistakes.add(invalid("invalid_value", source.path, f"this is {initial[state]}, not a finite number."))
         mistakes.raise_any()
+
+    def _check_distributions(self, axes: Varied) -> None:
+        graph = Graph()
+        for lag, text in zip(self.system.distributed, self.system.text.lags, strict=True):
+            for number, source in zip(lag.args[1:], text.numbers, strict=True):
+                if not np.isfinite(self._taken(number, axes)).all():
+                    raise invalid("invalid_value", source.path, "this is not a finite number.")
+            for test, rule in faults(lag.index, *(Formula(graph, number) for number in lag.args[1:])):
+                if (self._taken(test.node, axes) < 0).any():
+                    raise invalid("invalid_lag", text.path, f"{rule}.")
+
+    def _check_orders(self, axes: Varied) -> None:
+        for order, normalization, source in zip(*self.system.orders[:3], strict=True):
+            values = self._taken(order, axes)
+            if len(bad := values[~((values > 0) & (values <= 1))]):
+                message = f"the order is {bad[0]:g}. It must be more than 0 and at most 1."
+                raise invalid("out_of_range", source.path, message)
+            values = self._taken(normalization, axes)
+            if len(bad := values[~((values > 0) & (values < np.inf))]):
+                message = f"this is {bad[0]:g}. It must be more than 0."
+                raise invalid("out_of_range", self.system.text.normalization.path, message)
 
     def _check_schedule(self, axes: Varied) -> None:
         """What is wrong at only some values of the axes is left to fail those points."""
@@ -122,7 +143,7 @@ class Model:
 
     def _at_the_start(self, lag: Node, axes: Varied) -> Floats:
         """A varying lag, if it can be known here and is negative by more than rounding."""
-        if axes or any(node.op == "delayed" for node in ordered([lag])) or self.system.schedule.events:
+        if axes or any(node.op in ("delayed", "average") for node in ordered([lag])) or self.system.schedule.events:
             return np.empty(0)
         parameters, initial = self.values({})
         value = np.atleast_1d(Tape([lag])(parameters, states=initial)[0])

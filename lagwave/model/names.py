@@ -12,6 +12,7 @@ SUBSCRIPT_DIGITS = "₀₁₂₃₄₅₆₇₈₉"
 MIDDLE_DOTS = "\u00b7\u0387"
 RESERVED = "[],;#="  # they would end a label early, in a name or in a line of text
 REMEDIES = {
+    "lag": "Give its numbers as parameters, and vary those.",
     "state": "Its initial value is initial.{0}, and an event with at or when can change it.",
     "definition": "Name a parameter that it is made of, or make it one by giving it a number.",
     "table": "A definition can return it, or multiply it by a parameter.",

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lagwave.mistakes import Path, Source, Span
-from lagwave.model.derivative import Kind
+from lagwave.model.averages.integrands import Integrand
+from lagwave.model.averages.request import LagText
+from lagwave.model.derivative import Kind, Orders
 from lagwave.model.graph import Node
 from lagwave.model.groups.indices import Indices
 from lagwave.model.inputs.interventions import InterventionText
@@ -31,15 +33,20 @@ class SystemText:
     history: tuple[Source, ...]
     new_infections: tuple[Source, ...]
     derivative: Kind
-    order: Source
+    order: Source  # of the states that have none of their own
+    orders: tuple[Source, ...]
+    normalization: Source
+    lags: tuple[LagText, ...]
     interventions: tuple[InterventionText, ...]
     observed: tuple[Source, ...] = ()  # further series that an analysis needs. Nothing else can read them
+    stages: tuple[int, ...] = ()  # for each of the lags: its shape if it is to be a chain of further states, or else 0
 
     @property
     def sources(self) -> tuple[Source, ...]:
         changes = tuple(source for intervention in self.interventions for source in intervention.sources)
         series = self.equations + self.definitions + self.observed
-        return series + self.initial + self.history + self.new_infections + changes
+        numbers = tuple(source for lag in self.lags for source in lag.numbers)
+        return series + self.initial + self.history + self.new_infections + changes + numbers + self.orders
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +58,12 @@ class System:
     start: float
     parameters: Names
     states: Names
-    own_states: int  # those after them are the parameters that events change, which have no slope
+    own_states: int  # those after them are the parameters that events change, which have no slope, and then any stages
     series: Names  # the states, then the definitions, which end with what an analysis observes
     derivative: Kind
-    order: Node
-    order_source: Source
-    rates: tuple[Node, ...]  # the equations as written
+    orders: Orders
+    rates: tuple[Node, ...]  # the equations as written, with each average as it is at rest
+    rests_exactly: bool  # or an average there has only its mean lag
     history: Mapping[int, Node]
     new_infections: Mapping[int, Node]
     inflows: tuple[Source, ...]  # those as they were written
@@ -65,6 +72,8 @@ class System:
     initial: Mapping[int, tuple[Node, Source]]  # of the states that start at an expression
     rounds: tuple[tuple[int, ...], ...]  # those states, each after the ones whose initial values it reads
     lags: tuple[Node, ...]
+    distributed: tuple[Node, ...]  # for each of the text's lags
+    integrands: tuple[Integrand, ...]
     written_lags: tuple[Written, ...]
     varying_lags: tuple[Written, ...]  # those of them that vary, with the histories built in
     schedule: Schedule

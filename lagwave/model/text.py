@@ -2,10 +2,11 @@
 
 from typing import Annotated, Any
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from lagwave import limits
 from lagwave.fields import ByName, Expression, Flag, Number, Reply, Request, or_list
+from lagwave.model.averages.request import Lag
 from lagwave.model.derivative import Kind
 from lagwave.model.groups.indices import IndexRequest
 from lagwave.model.inputs.interventions import Intervention
@@ -19,11 +20,20 @@ Parameters = Annotated[dict[str, Numeric], Field(max_length=limits.PARAMETERS)]
 Starts = Annotated[dict[str, Start], Field(max_length=limits.STATES)]
 Tables = Annotated[dict[str, Table], Field(max_length=limits.TABLES)]
 Interventions = Annotated[list[Intervention], Field(max_length=limits.INTERVENTIONS)]
+Order = Annotated[
+    Annotated[Expression, Tag("<single>")] | Annotated[ByName, Tag("<by state>")],
+    Discriminator(lambda value: "<by state>" if isinstance(value, dict) else "<single>"),
+]
 
 
 class Derivative(Request):
     kind: Kind = "ordinary"
-    order: Expression | None = Field(default=None, description="In (0, 1]: a number, or a parameter's name")
+    order: Order | None = Field(
+        default=None, description="In (0, 1]: a number or a parameter's name, or one for each state. Others then have 1"
+    )
+    normalization: Expression | None = Field(
+        default=None, description="B, for caputo-fabrizio and atangana-baleanu. Default: 1"
+    )
 
 
 class InlineModel(Request):
@@ -42,6 +52,9 @@ class InlineModel(Request):
         description="Whether the states are populations. Default: true unless an initial value is negative",
     )
     derivative: Derivative = Derivative()
+    lags: dict[str, Lag] = Field(
+        default={}, max_length=limits.LAGS, description="Distributed lags, each to be used as in average(I(t - L))"
+    )
     indices: dict[str, IndexRequest] = Field(
         default={}, max_length=limits.INDICES, description="Each a count, a list of labels, or another index to copy"
     )

@@ -16,6 +16,7 @@ from lagwave.solvers.lanes.compiling import Kernel
 from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import AUTO, METHODS, RADAU, RUNGE_KUTTA, TAYLOR_SERIES, obstacle
 from lagwave.solvers.problem import Ints, Outcome, Problem
+from lagwave.solvers.stages import with_stages, without_stages
 from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.stepping.batches import SEED, new_batch, new_settings, refuse_invalid_points
 from lagwave.solvers.stepping.patience import ENDLESS, Patience, patience_for
@@ -69,6 +70,8 @@ class Engine:
         if not problem.integrates:
             outcome.largest[:] = outcome.dips[:] = 0.0
             return outcome
+        if problem.model.system.integrands and (chained := with_stages(problem, varied)):
+            return without_stages(self.solve(chained, varied, level), chained, outcome)
         values, patience = problem.model.values(varied), patience_for(problem, not varied, self._has_radau)
         if patience != ENDLESS and not varied and len(problem.reduced) > len(problem.model.system.states) + LANES:
             outcome.status[:] = self._scouted(problem, values, level, patience)

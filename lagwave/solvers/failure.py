@@ -26,6 +26,7 @@ class Status(IntEnum):
     ENDLESS_EVENTS = 15
     INVALID_CHANGE = 16
     HANDED_ON = 17  # by Taylor series to Runge-Kutta steps. It never leaves the engine either
+    NO_JUMP = 18
 
 
 MESSAGES = {
@@ -65,7 +66,15 @@ MESSAGES = {
         "Newton's method found no polynomial for {variable} on the interval that starts at t = {time:.10g}. "
         "Make the intervals shorter: raise solver.k, or leave out k and breakpoints to have them chosen."
     ),
-    Status.INVALID_LAG: "A lag is negative or not finite for these parameters. Vary them over a narrower range.",
+    Status.NO_JUMP: (
+        "At t = {time:.10g} the solution must jump, but no value of {variable} was found to jump to. With this "
+        "derivative y holds (1 - order)/B times its own rate, so a rate that grows faster than B/(1 - order) can leave "
+        "no solution at all. Raise the order, or use a caputo derivative."
+    ),
+    Status.INVALID_LAG: (
+        "A lag is negative or not finite for these parameters, or its numbers make no distribution. "
+        "Vary them over a narrower range."
+    ),
     Status.FUTURE_TIME: (
         "The lag in {variable} turns negative at t = {time:.10g}, so the term would read the future. "
         "Bound the lag with max(lag, 0), or end the run before that time."
@@ -83,7 +92,10 @@ MESSAGES = {
         "At t = {time:.10g}, the event {variable} gives a value that is not a finite number, or a negative time to "
         "wait. Look in it for a division by 0, or for the root or logarithm of a negative number."
     ),
-    Status.INVALID_ORDER: "The order is outside (0, 1] for these parameters. Vary them over a narrower range.",
+    Status.INVALID_ORDER: (
+        "An order is outside (0, 1] for these parameters, or a normalization is not above 0. "
+        "Vary them over a narrower range."
+    ),
     Status.INVALID_INITIAL: (
         "The initial value of {variable} is not a finite number for these parameters. Vary them over a narrower range."
     ),

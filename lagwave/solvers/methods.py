@@ -7,7 +7,7 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI, ORDINARY, Kind
+from lagwave.model.derivative import CAPUTO, JUMPING, MUTAZ_SAADAOUI, ORDINARY, Kind
 from lagwave.model.evaluation import Floats
 from lagwave.model.system import System
 
@@ -31,6 +31,7 @@ FITTING: Mapping[Kind, tuple[str, ...]] = {
     ORDINARY: (RUNGE_KUTTA, RADAU, *WAVELETS, TAYLOR_SERIES),
     MUTAZ_SAADAOUI: (RUNGE_KUTTA, RADAU, *WAVELETS, TAYLOR_SERIES),
     CAPUTO: (PRODUCT_INTEGRATION, GENERALIZED_EULER),
+    **dict.fromkeys(JUMPING, (PRODUCT_INTEGRATION,)),
 }
 UNFORESEEN = "a switch such as max(I, 100), or a pulse such as exp(-(t - 50)^2) or exp(cos(t))"
 
@@ -41,9 +42,11 @@ def obstacle(method: str, system: System) -> str | None:
         return f"{system.derivative} derivatives"
     if system.varying_lags and method in EXPLICIT:
         return f"a lag that varies, as in {system.varying_lags[0].term}"
+    if system.integrands and method in EXPLICIT:
+        return "a distributed lag"
     if system.triggers and method == TAYLOR_SERIES:
         return "an event with a condition" if system.schedule.conditions else UNFORESEEN
-    return "events" if system.schedule.events and method not in (*EXPLICIT, RADAU) else None
+    return "events" if system.schedule.events and method not in (*EXPLICIT, RADAU, PRODUCT_INTEGRATION) else None
 
 
 def able_methods(system: System) -> list[str]:

@@ -10,11 +10,12 @@ from lagwave.fields import Bound, Count, Request
 from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
-from lagwave.study.sampling import Distribution, Factor
+from lagwave.study.sampling import POSITIVE, UNBOUNDED, Distribution, Factor
 from lagwave.study.setting import Setting
 
 DEFAULT_SPREAD = 0.1
 NEEDED = {"uniform": "from to", "log-uniform": "from to", "triangular": "from to mode", "normal": "mean sd"}
+NEEDED |= {"gamma": "mean shape", "log-normal": "mean sd"}
 
 Ends = Annotated[list[Bound], Field(min_length=2, max_length=2)]
 Samples = Annotated[Count, Field(ge=8, le=limits.SWEEP_POINTS)]
@@ -22,12 +23,13 @@ Seed = Annotated[Count, Field(ge=0, le=2**53)]
 
 
 class DistributionRequest(Request):
-    distribution: Literal["uniform", "log-uniform", "triangular", "normal"] = "uniform"
-    start: Bound | None = Field(default=None, alias="from", description="For a normal one, where it is cut off")
+    distribution: Literal["uniform", "log-uniform", "triangular", "normal", "gamma", "log-normal"] = "uniform"
+    start: Bound | None = Field(default=None, alias="from", description="For one with a mean, where it is cut off")
     stop: Bound | None = Field(default=None, alias="to")
     mode: Bound | None = None
     mean: Bound | None = None
-    sd: Annotated[Bound, Field(gt=0)] | None = None
+    sd: Annotated[Bound, Field(gt=0)] | None = Field(default=None, description="Never that of the logarithm")
+    shape: Annotated[Bound, Field(gt=0)] | None = Field(default=None, description="For a gamma one: (mean/sd)²")
 
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
@@ -37,6 +39,8 @@ class DistributionRequest(Request):
         low, high = self.ends()
         if self.distribution == "log-uniform" and low <= 0:
             raise ValueError("a log-uniform distribution must lie above 0")
+        if self.distribution in POSITIVE and min(self.mean or 0, high) <= 0:
+            raise ValueError(f"a {self.distribution} distribution must lie above 0")
         if self.mode is not None and not low <= self.mode <= high:
             raise ValueError("the mode must lie between from and to")
         return self
@@ -53,7 +57,7 @@ Ranges = Annotated[dict[str, Range], Field(min_length=1, max_length=limits.RANGE
 
 
 def resolve_ranges(given: Ranges | None, setting: Setting, path: Path) -> tuple[Ranges, list[Factor]]:
-    """With the defaults filled in. A normal distribution is cut off where the catalogue's allowed range ends."""
+    """With the defaults filled in. A distribution without ends is cut off where the catalogue's allowed range ends."""
     ranges, factors, inputs, mistakes = dict(given or _default_ranges(setting)), [], setting.inputs(), Mistakes()
     for name, entry in ranges.items():
         with mistakes.gathered():
@@ -61,9 +65,9 @@ def resolve_ranges(given: Ranges | None, setting: Setting, path: Path) -> tuple[
                 distribution = Distribution("uniform", *entry)
             else:
                 entry = ranges[name] = _within_allowed(entry, name, setting)
-                distribution = Distribution(
-                    entry.distribution, *entry.ends(), entry.mode or entry.mean or 0.0, entry.sd or 1.0
-                )
+                centre = entry.mode or entry.mean or 0.0
+                sd = centre / entry.shape**0.5 if entry.shape else entry.sd or 1.0
+                distribution = Distribution(entry.distribution, *entry.ends(), centre, sd)
             if distribution.low >= distribution.high:
                 message = f"a range is [low, high], but {distribution.low:g} is not below {distribution.high:g}."
                 raise invalid("invalid_value", (*path, name), message)
@@ -91,11 +95,11 @@ def _check_ends(model: Model, key: Input, ends: Floats, path: Path) -> None:
 
 def _within_allowed(entry: DistributionRequest, name: str, setting: Setting) -> DistributionRequest:
     allowed = setting.entry.range_of(name.removeprefix("initial.")) if setting.entry else None
-    if allowed is None or entry.distribution != "normal":
+    if allowed is None or entry.distribution not in UNBOUNDED:
         return entry
     least = allowed.minimum if allowed.exclusive_minimum is None else allowed.exclusive_minimum + 1e-9 * (entry.sd or 0)
     ends = {
-        "start": least if entry.start is None else entry.start,
+        "start": least if entry.start is None and (entry.distribution == "normal" or (least or 0) > 0) else entry.start,
         "stop": allowed.maximum if entry.stop is None else entry.stop,
     }
     return entry.model_copy(update=ends)

@@ -13,7 +13,9 @@ from lagwave.solvers.problem import Ints
 from lagwave.study.grid import Points
 
 MORRIS_LEVELS = 4
-MORRIS_TAIL = 0.025  # of a normal distribution, which has no ends for the outer levels to lie on
+MORRIS_TAIL = 0.025  # of a distribution that has no ends for the outer levels to lie on
+POSITIVE = ("gamma", "log-normal")
+UNBOUNDED = ("normal", *POSITIVE)
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,14 @@ class Distribution:
         if self.kind == "normal":
             ends = ((end - self.centre) / self.sd for end in (low, high))
             values = stats.truncnorm.ppf(np.clip(shares, 1e-12, 1 - 1e-12), *ends, self.centre, self.sd)
+        elif self.kind in POSITIVE:
+            ratio = (self.sd / self.centre) ** 2
+            if self.kind == "gamma":
+                whole = stats.gamma(1 / ratio, scale=self.centre * ratio)
+            else:
+                whole = stats.lognorm(np.sqrt(np.log1p(ratio)), scale=self.centre / np.sqrt(1 + ratio))
+            above = whole.sf(low) - (whole.sf(low) - whole.sf(high)) * np.clip(shares, 1e-12, 1 - 1e-12)
+            values = whole.isf(above)
         elif self.kind == "triangular":
             values = stats.triang.ppf(shares, (self.centre - low) / (high - low), low, high - low)
         else:
@@ -119,7 +129,7 @@ class MorrisSample(Sample):
         paths, places = np.divmod(indices, self.group)
         levels, moves = self.draws[:, paths]
         shares = np.where(moves < places[:, None], (levels + 2) % MORRIS_LEVELS, levels) / (MORRIS_LEVELS - 1)
-        tails = np.array([MORRIS_TAIL * (factor.distribution.kind == "normal") for factor in self.factors])
+        tails = np.array([MORRIS_TAIL * (factor.distribution.kind in UNBOUNDED) for factor in self.factors])
         return np.asarray(tails + (1 - 2 * tails) * shares)
 
 

@@ -64,6 +64,6 @@ def _matters(equations: Equations, point: Varied, at: Equilibrium) -> bool:
 
 BLURRED = "fast rates nearly cancel there, so rounding hides the slow ones, or two equilibria are about to merge."
 NO_CRITERION = (
-    "lagwave has no criterion for a fractional derivative with a delay, so stability is null. The one for ordinary "
+    "lagwave has no criterion for a mutaz-saadaoui derivative with a delay, so stability is null. The one for ordinary "
     "derivatives does not carry over. Simulate from near an equilibrium, or set the order to 1 or the lags to 0."
 )

@@ -1,7 +1,7 @@
 """The parts of a scenario that every analysis shares: the model, the times and the solver."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from lagwave.model.derivative import EARLIEST_TIME, MUTAZ_SAADAOUI
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Input, Model
+from lagwave.model.system import System
 from lagwave.solvers.methods import Solver
 from lagwave.solvers.steady.field import field_of
 from lagwave.solvers.steady.flows import infection_field
@@ -30,12 +31,13 @@ class Setting:
     end: float
     times: Floats
     solver: Solver
+    varied: dict[Input, Floats | None] = field(default_factory=dict)  # by the analysis, with some of their values
 
     def __post_init__(self) -> None:
         _check_earliest(self.model, self.times, ("time",))
 
     def inputs(self) -> "Inputs":
-        return Inputs(self.model, self.entry)
+        return Inputs(self)
 
     def metrics(self, texts: Sequence[str], or_else: str | None = None) -> list[Metric]:
         """With `or_else`, the field that could have been set in their place, there must be some."""
@@ -55,9 +57,7 @@ class Setting:
     def check_steady(self, path: Path) -> None:
         """That the model can have equilibria, and is small enough for them to be found."""
         system = self.model.system
-        if system.schedule or system.varying_lags:
-            lags = system.varying_lags
-            feature = "interventions or events" if system.schedule else f"a lag that varies, as in {lags[0].term}"
+        if feature := _unsteady(system):
             message = f"equilibria and R0 cannot honour {feature}. Any analysis that solves can, as simulate does."
             raise invalid("invalid_value", path, message)
         rates = [*enumerate(system.rates), *system.new_infections.items()]
@@ -71,6 +71,15 @@ class Setting:
             raise too_large_a_jacobian(path) from None
 
 
+def _unsteady(system: System) -> str | None:
+    if system.schedule:
+        return "interventions or events"
+    for lag in system.written_lags:
+        if lag.node.uses_time:
+            return f"a lag that varies with t, as in {lag.term}"
+    return None if system.rests_exactly else "an average whose lag is more than a time or a factor, as in exp(-L*N)"
+
+
 def _check_earliest(model: Model, times: Floats, path: Path) -> None:
     since = times - model.system.start
     if model.system.derivative == MUTAZ_SAADAOUI and ((since > 0) & (since < EARLIEST_TIME)).any():
@@ -81,15 +90,15 @@ def _check_earliest(model: Model, times: Floats, path: Path) -> None:
 class Inputs:
     """The parameters and initial values that an analysis varies, each named once."""
 
-    def __init__(self, model: Model, entry: Entry | None) -> None:
-        self._model, self._entry = model, entry
+    def __init__(self, setting: Setting) -> None:
+        self._model, self._entry, self._varied = setting.model, setting.entry, setting.varied
         self._names: dict[Input, str] = {}
 
     def add(self, name: str, path: Path, values: Floats | None) -> Input:
         key = self._model.input(name, path)
         if key in self._names:
             raise invalid("duplicate_name", path, f"this is {quoted(self._names[key])} again.")
-        self._names[key] = name
+        self._names[key], self._varied[key] = name, values
         if values is not None:
             check_range(self._entry, self._model, key, values, path)
         return key

@@ -11,7 +11,7 @@ from lagwave.fields import Count, Number, Numbers, Request
 from lagwave.mistakes import InvalidInput, Path, check_limit, invalid, listed
 from lagwave.model.calculus.differentiation import jacobian
 from lagwave.model.calculus.sharing import sharing
-from lagwave.model.derivative import CAPUTO
+from lagwave.model.derivative import JUMPING, WITH_MEMORY
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.system import System
 from lagwave.solvers.collocation.pattern import pattern_of
@@ -28,7 +28,7 @@ from lagwave.solvers.methods import (
 )
 
 TIGHTEST_RTOL, LOOSEST_RTOL = 1e-15, 0.1
-CAPUTO_RTOL = 1e-6
+MEMORY_RTOL = 1e-6
 OWN_FIELDS = {"k": WAVELETS, "M": WAVELETS, "breakpoints": WAVELETS, "h": (GENERALIZED_EULER,)}
 
 
@@ -37,7 +37,7 @@ class SolverOptions(Request):
     rtol: Annotated[Number, Field(ge=TIGHTEST_RTOL, le=LOOSEST_RTOL)] | None = Field(
         default=None,
         description="Each series is within atol + rtol × its largest returned magnitude, or the result says not. "
-        "Default: 1e-8, or 1e-6 for a Caputo derivative",
+        "Default: 1e-8, or 1e-6 for a derivative with a memory or a distributed lag",
     )
     atol: Annotated[Number, Field(ge=0)] | None = Field(
         default=None, description="Default: negligible at each series' own scale"
@@ -65,14 +65,13 @@ class SolverOptions(Request):
         """Checks that the options fit each other and the model."""
         method = self.solver().method_for(system)
         if feature := obstacle(method, system):
-            able = listed(able_methods(system))
-            remedy = f"These can: {able}." if able else "Only ordinary and mutaz-saadaoui derivatives can have them."
+            remedy = f"These can: {listed(able_methods(system))}."
             raise invalid("invalid_value", (*path, "method"), f"{method} cannot honour {feature}. {remedy}")
         for name, owners in OWN_FIELDS.items():
             if getattr(self, name) is not None and method not in owners:
                 message = f"{name} belongs to the method {' or '.join(owners)}, and not to {self.method}."
                 raise invalid("invalid_value", (*path, name), message)
-        rtol = self.rtol or (CAPUTO_RTOL if system.derivative == CAPUTO else Solver.rtol)
+        rtol = self.rtol or (MEMORY_RTOL if system.derivative in WITH_MEMORY or system.integrands else Solver.rtol)
         filled: dict[str, Any] = {"rtol": rtol}
         if method in WAVELETS:
             filled["M"] = self.M or (6 if rtol >= 1e-5 else 8 if rtol >= 1e-10 else 10)
@@ -112,13 +111,15 @@ def _check_newton(system: System, nodes: int, path: Path) -> None:
         entries = jacobian(system)
     except GraphTooLarge:
         raise too_large_a_jacobian((*path, "method")) from None
-    if nodes > LANES and (len(system.states) * nodes) ** 2 > limits.COUPLED_ENTRIES:
+    is_mixed = system.derivative in JUMPING or len(system.orders.nodes) > 1
+    if (nodes > LANES or is_mixed) and (len(system.states) * nodes) ** 2 > limits.COUPLED_ENTRIES:
         places = np.array([(entry.row, entry.column) for entry in entries], dtype=np.int64).reshape(-1, 2)
         cells = len(
             pattern_of(len(system.states) + len(sharing(system.slopes).terms), places[:, 0], places[:, 1]).columns
         )
         remedy = f"With an M of {LANES + 1} or less there is no such limit."
-        check_limit(cells * nodes**2, limits.COUPLED_ENTRIES, "entries in Newton's factors", (*path, "M"), remedy)
+        place, remedy = ("method", "A caputo derivative of one order has no such limit.") if is_mixed else ("M", remedy)
+        check_limit(cells * nodes**2, limits.COUPLED_ENTRIES, "entries in Newton's factors", (*path, place), remedy)
 
 
 def too_large_a_jacobian(path: Path) -> InvalidInput:

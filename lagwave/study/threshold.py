@@ -7,11 +7,10 @@ import numpy as np
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
-from lagwave.solvers.steady.criterion import has_criterion
-from lagwave.solvers.steady.field import Checkpoint
+from lagwave.solvers.steady.field import Checkpoint, field_of
 from lagwave.solvers.steady.generations import Linear
 from lagwave.solvers.steady.reproduction import Obstacle, Reproduction, reproduction
-from lagwave.solvers.steady.roots import spectrum
+from lagwave.solvers.steady.spectra import spectrum
 from lagwave.study import differences
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Document
@@ -80,9 +79,11 @@ def doubts(model: Model, found: Reproduction) -> Iterator[Document]:
 
 
 def _grows(model: Model, linear: Linear) -> bool:
-    if not (linear.delays.any() and has_criterion(model, {})):
+    if not (linear.delays.any() and (linear.delays >= 0).all() and model.system.orders.are_ordinary(model.parameters)):
         return False
-    roots = spectrum((linear.births - linear.removals)[0], linear.delays[0], 1).roots
+    with np.errstate(all="ignore"):
+        lags = field_of(model.system).transforms(model.parameters, linear.delays[0])
+        roots = spectrum((linear.births - linear.removals)[0], lags, 1).roots
     return bool((roots.real * linear.delays.max() > INDEX_ACCURACY).any())
 
 

@@ -69,8 +69,12 @@ class Survey:
     def station(self, place: Floats) -> Station:
         equations, point = self.tracer.equations, self.tracer.point(place)
         modes = modes_of(equations, point, Equilibrium(place[:-1], self.freedom), 1, self.delayed)
-        delays = equations.field.delays(equations.model.values(point).parameters)[0] * self.delayed
-        return Station(place, modes, -np.sort(-np.repeat(modes.growth, 1 + (modes.roots.imag > 0))), delays)
+        delays = equations.field.delays(equations.model.values(point).parameters, 1, equations.whole(place[None, :-1]))[
+            0
+        ]
+        return Station(
+            place, modes, -np.sort(-np.repeat(modes.growth, 1 + (modes.roots.imag > 0))), delays * self.delayed
+        )
 
     def _without_borders(self, stations: list[Station], tips: tuple[bool, bool]) -> list[Station]:
         """Those that have happened to fall on a bifurcation, where rounding would decide what is stable."""
@@ -110,7 +114,7 @@ def _may_stray(stations: list[Station], lengths: Floats) -> Flags:
 def _may_swap(first: Station, second: Station) -> bool:
     """Whether one root may have come in while another went out, which leaves the count as it was."""
     turn, longest = np.abs(second.delays - first.delays).max(), max(first.delays.max(), second.delays.max())
-    roots = np.concatenate([first.modes.roots, second.modes.roots])
+    roots = np.concatenate([first.modes.shown, second.modes.shown])
     if (turn * roots.imag[roots.real * longest > -0.5] > PHASE).any():
         return True
     return _loses_a_root(first.modes, second.modes) and _loses_a_root(second.modes, first.modes)

@@ -61,7 +61,7 @@ class Stability(SingleChunk):
             modes = modes_of(equations, {}, at, ROOTS)
             verdicts = {modes.stable, *_nearby_verdicts(equations, at, modes)}
             entry["stable"] = modes.stable if len(verdicts) == 1 else None
-            entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.roots[:ROOTS].tolist()]
+            entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.shown[:ROOTS].tolist()]
             entry["roots_complete"] = modes.complete
             if not modes.smooth:
                 entry["roots"] = []

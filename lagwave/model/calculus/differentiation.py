@@ -91,7 +91,7 @@ def _passed_on(graph: Graph, node: Node, position: int, effect: Node) -> Node:
         return apply("if_negative", test, *((effect, zero) if if_negative else (zero, effect)))
 
     match node.op:
-        case "add":
+        case "add" | "average":  # as if the lag were fixed, which is near enough for Newton's method
             return effect
         case "sub" | "neg":
             return effect if position < len(args) - 1 else apply("neg", effect)

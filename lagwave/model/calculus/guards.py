@@ -8,6 +8,7 @@ from typing import NamedTuple
 from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.graph import Graph, Node, ordered
 
+SOLVED = ("state", "delayed", "average")
 SLACK = 1e-9  # of its terms: a base no further below 0 than this is there by the solver's error
 
 
@@ -97,7 +98,7 @@ def with_real_powers(roots: Sequence[Node], states: int) -> list[Node]:
     sized = _rewritten(
         graph,
         [node.args[0] for node in powers],
-        lambda node, new: apply("add", apply("abs", node), least) if node.op in ("state", "delayed") else new,
+        lambda node, new: apply("add", apply("abs", node), least) if node.op in SOLVED else new,
     )
     bounds = dict(zip(powers, rounding_bounds(sized), strict=True))
 
@@ -131,7 +132,7 @@ def _least_initial_size(graph: Graph, states: int) -> Node:
 
 def _is_leaf(node: Node) -> bool:
     """A lag is known by its node, which must stay the same."""
-    return node.op == "delayed"
+    return node.op in ("delayed", "lag", "integral")
 
 
 def _rewritten(

@@ -13,12 +13,15 @@ from lagwave.model.graph import FLAT, Graph, Node, ordered
 EXACT = ("time", "state", "delayed", *FLAT)
 
 
-def rounding_bounds(roots: Sequence[Node]) -> list[Node]:
-    """For each root, a first-order bound on its rounding error, in units of the machine epsilon."""
+def rounding_bounds(roots: Sequence[Node], with_slopes: bool = True) -> list[Node]:
+    """For each root, a first-order bound on its rounding error, in units of the machine epsilon.
+
+    That of a lag that varies counts only `with_slopes` of the delayed states.
+    """
     graph = Graph()
     bounds: dict[Node, Node] = {}
     for node in ordered(roots, stop=lambda node: node.constant):
-        if node.op == "delayed" and not node.args[0].constant:  # the time that it reads is rounded too
+        if node.op == "delayed" and not node.args[0].constant and with_slopes:  # the time that it reads is rounded too
             blur = graph.apply("add", graph.node("time"), bounds[node.args[0]])
             moved = graph.apply("mul", graph.apply("abs", graph.node("delayed_slope", node)), blur)
             bounds[node] = graph.apply("add", graph.apply("abs", node), moved)
@@ -57,7 +60,7 @@ def _bound(graph: Graph, node: Node, inherited: list[Node]) -> Node:
             return apply("if_negative", apply("sub", *args), *inherited)
         case "max":
             return apply("if_negative", apply("sub", *args), *reversed(inherited))
-        case "sin" | "cos":
+        case "sin" | "cos" | "average":
             gain = graph.number(1)
         case "tan":
             gain = apply("add", graph.number(1), apply("mul", node, node))

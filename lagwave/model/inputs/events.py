@@ -78,7 +78,8 @@ def check_equalities(events: Sequence[Event], equalities: Sequence[Written], slo
 def moves_smoothly(root: Node, slopes: Sequence[Node]) -> bool:
     nodes = ordered([root], stop=lambda node: node.op in FLAT or node.op == "delayed")
     return any(
-        node.op == "time" or (node.op in ("state", "delayed") and not slopes[node.index].equals(0)) for node in nodes
+        node.op in ("time", "average") or (node.op in ("state", "delayed") and not slopes[node.index].equals(0))
+        for node in nodes
     )
 
 

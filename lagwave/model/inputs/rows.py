@@ -22,9 +22,12 @@ def finder(times: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.concatenate([[times[0], scale, last, stride, EDGES + len(edges)], edges, counts.cumsum() - counts])
 
 
+def times_of(found_by: NDArray[np.float64]) -> NDArray[np.float64]:
+    return found_by[EDGES + 1 : EDGES + 1 + int(found_by[LAST_BUCKET]) // 2]
+
+
 def row(time: Any, found_by: NDArray[np.float64]) -> Any:
-    times = found_by[EDGES + 1 : EDGES + 1 + int(found_by[LAST_BUCKET]) // 2]
-    return np.searchsorted(times, time, side="right").astype(float)
+    return np.searchsorted(times_of(found_by), time, side="right").astype(float)
 
 
 def cell(rows: Any, column: NDArray[np.float64]) -> Any:

@@ -7,6 +7,8 @@ from graphlib import CycleError, TopologicalSorter
 
 from lagwave import limits
 from lagwave.mistakes import InvalidInput, Mistakes, Path, Source, check_limit, invalid, listed, quoted
+from lagwave.model.averages.distributions import new_lag
+from lagwave.model.averages.request import LagText
 from lagwave.model.graph import Graph, Node
 from lagwave.model.groups.templates import Template
 from lagwave.model.inputs.tables import Curve
@@ -31,6 +33,7 @@ class Expressions:
             state=(source.name for source in text.equations),
             definition=(source.name for source in text.definitions),
             table=(table.name for table in text.tables),
+            lag=(lag.name for lag in text.lags),
         )
         self.declared = Declared(
             parameters=Names("parameter", (name for name, _ in text.parameters), others),
@@ -38,6 +41,7 @@ class Expressions:
             states=len(text.equations),
             tables=Names("table", (table.name for table in text.tables)),
             curves=list(map(Curve, text.tables)),
+            lags=Names("lag", (lag.name for lag in text.lags)),
             start=text.start,
             clock=text.clock,
         )
@@ -66,17 +70,32 @@ class Expressions:
         """Builds each after those that it uses."""
         scope, sources = scope or self.scope, dict(enumerate(self._text.definitions, start=self.declared.states))
         parsed = {index: self._terms(source) for index, source in sources.items()}
+        needs = {at: self._definitions_in(terms) for at, terms in parsed.items()}
+        for index, lag in enumerate(self._text.lags):  # each stands among the definitions as ~index
+            sources[~index] = lag.numbers[0]._replace(path=lag.path)
+            needs[~index] = [at for source in lag.numbers for at in self._definitions_in(self._terms(source))]
         try:
-            order = list(
-                TopologicalSorter({at: self._definitions_in(terms) for at, terms in parsed.items()}).static_order()
-            )
+            order = list(TopologicalSorter(needs).static_order())
         except CycleError as error:
             cycle = [sources[index] for index in reversed(error.args[1])]
             message = f"this definition needs itself: {listed(source.name for source in cycle)}."
             raise invalid("circular_definition", cycle[0].path, message) from None
         for index in order:
-            scope.values[index] = self._built(scope, sources[index], parsed[index], changed)
-        return [scope.values[index] for index in sources]
+            if index >= 0:
+                scope.values[index] = self._built(scope, sources[index], parsed[index], changed)
+            else:
+                scope.distributed[~index] = self._distributed(scope, self._text.lags[~index], changed)
+        return [scope.values[index] for index in parsed]
+
+    def _distributed(self, scope: Scope, lag: LagText, changed: Mapping[int, Node]) -> Node:
+        numbers = []
+        for source in lag.numbers:
+            node = self._built(scope, source, self._terms(source), changed)
+            if not node.constant:
+                message = "this may depend on parameters only, and on none that an intervention changes."
+                self.mistakes.add(invalid("not_allowed_here", source.path, message))
+            numbers.append(node if node.constant else self._graph.number(1))
+        return new_lag(self._graph, lag.family, *numbers)
 
     @cached_property
     def _unchanged(self) -> Scope:
@@ -89,7 +108,9 @@ class Expressions:
 
     def _definitions_in(self, terms: Sequence[Term]) -> list[int]:
         found = (self.declared.series.find(term.name) for term in terms if term.name)
-        return [index for index in found if index is not None and index >= self.declared.states]
+        lags = (self.declared.lags.find(term.name) for term in terms if term.name) if self._text.lags else ()
+        definitions = [index for index in found if index is not None and index >= self.declared.states]
+        return definitions + [~index for index in lags if index is not None]
 
     def _check_size(self) -> None:
         """What the lines would become is counted before any is written out."""
@@ -139,7 +160,7 @@ def _check_names(text: SystemText) -> None:
     named = [(source.name, source.path) for source in text.equations + text.definitions]
     first: dict[str, tuple[str | int, bool]] = {}  # the section of each name, and whether it is a group's
     mistakes, depth, wrong = Mistakes(), len(text.path), set[Path]()
-    for name, path in (*named, *text.parameters, *((table.name, table.path) for table in text.tables)):
+    for name, path in (*named, *text.parameters, *((one.name, one.path) for one in text.tables + text.lags)):
         if (line := path[: depth + 2]) in wrong:
             continue
         try:

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from lagwave.mistakes import InvalidInput, Source, Span, listed, nearest, quoted
-from lagwave.model.graph import Graph, Node
+from lagwave.model.averages.averages import NOT_A_LINE, average, obstacle_in
+from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.inputs.tables import Curve
 from lagwave.model.language.functions import ARITIES, SHARED, Functions, meant_by, miscount
 from lagwave.model.language.parser import Term
@@ -35,15 +36,16 @@ class Declared(NamedTuple):
     states: int
     tables: Names
     curves: list[Curve]
+    lags: Names  # the distributed ones
     start: float
     clock: str
 
     def has(self, name: str) -> bool:
-        return any(names.find(name) is not None for names in (self.series, self.parameters, self.tables))
+        return any(names.find(name) is not None for names in (self.series, self.parameters, self.tables, self.lags))
 
     @property
     def every(self) -> tuple[str, ...]:
-        return (*self.series.declared, *self.parameters.declared, *self.tables.declared)
+        return (*self.series.declared, *self.parameters.declared, *self.tables.declared, *self.lags.declared)
 
 
 class Scope:
@@ -56,6 +58,7 @@ class Scope:
         self.timed_calls: set[tuple[Source, Span]] = set()
         self.equalities: list[Written] = []
         self.doubts: list[str] = []  # about calls that are more likely a missing '*'
+        self.distributed: dict[int, Node] = {}  # the lags, as they are built
         # Definitions join the states here as they are built.
         self.values = {index: graph.node("state", index=index) for index in range(declared.states)}
 
@@ -74,11 +77,20 @@ class Scope:
         The last allows the initial values of states, as I(0).
         """
         stack: list[Node] = []
+        loose: list[tuple[int, Term]] = []  # distributed lags that no average has closed yet, and their places in that
         for term in terms:
             args = stack[len(stack) - term.arity :]
             del stack[len(stack) - term.arity :]
-            state = self._started(term, args) if starts else None
-            node = self._node(source, term, args) if state is None else self._graph.node("initial", index=state)
+            if starts and (state := self._started(term, args)) is not None:
+                node = self._graph.node("initial", index=state)
+            elif term.op == "call" and term.name == "average" and not self._declared.has(term.name):
+                node = self._average(source, term, args, [lag for place, lag in loose if place >= len(stack)])
+                loose = [(place, lag) for place, lag in loose if place < len(stack)]
+            else:
+                node = self._node(source, term, args)
+                if loose or (node.op == "lag" and term.op == "name"):
+                    loose = [(min(place, len(stack)), lag) for place, lag in loose]
+                    loose += [(len(stack), term)] * (node.op == "lag" and term.op == "name")
             if node.op == "parameter" and term.op == "name":
                 node = changed.get(node.index, node)
             while self.functions.abrupt:
@@ -92,7 +104,20 @@ class Scope:
                     message += f" For its value at the start, write {term.name}({self._declared.start:g})."
                 raise source.invalid("not_allowed_here", term.span, message)
             stack.append(node)
+        for _, lag in loose:
+            message = f"{lag.name} is a distributed lag, so it needs average(…) round all that depends on it."
+            raise source.invalid("not_allowed_here", lag.span, message)
         return stack[0]
+
+    def _average(self, source: Source, term: Term, args: list[Node], lags: list[Term]) -> Node:
+        names = list(dict.fromkeys(canonical(lag.name) for lag in lags))
+        if len(args) != 1 or len(names) != 1:
+            found = f"This has {listed(names)}." if len(names) > 1 else "Declare the lag under lags."
+            message = f"average takes one expression with one distributed lag in it, as average(I(t - L)). {found}"
+            raise source.invalid("invalid_call", term.span, message)
+        if problem := obstacle_in(self._graph, args[0]):
+            raise source.invalid("unsupported", term.span, problem)
+        return average(self._graph, self._name(source, lags[0]), args[0])
 
     def _started(self, term: Term, args: list[Node]) -> int | None:
         if term.op != "call" or len(args) != 1 or term.name in SHARED:
@@ -131,6 +156,8 @@ class Scope:
             return self._graph.node("time")
         if (index := declared.tables.find(name)) is not None:
             return self._table(index, self._graph.node("time"))
+        if (index := declared.lags.find(name)) is not None:
+            return self.distributed[index]
         if name in ("pi", "π"):
             return self._graph.number(math.pi)
         if name in ARITIES and not about_groups(name, declared.every):
@@ -157,6 +184,8 @@ class Scope:
                 self._doubt(source, term, f"the value of {term.name} at that time, though it never changes")
             elif not lag.constant and _is_factor(args[0]):
                 self._doubt(source, term, f"the value of {term.name} at that time")
+            if not lag.constant and self.distributed and any(n.op == "average" for n in ordered([self.values[index]])):
+                raise source.invalid("unsupported", term.span, f"{term.name} holds an average, and {NOT_A_LINE}")
             return self.shifter.shift(self.values[index], lag)
         if name in ARITIES and (name in SHARED or len(args) > 1 or not declared.has(name)):
             if problem := miscount(name, len(args)):
@@ -177,7 +206,8 @@ class Scope:
         name, declared = canonical(term.name), self._declared
         hidden = f" The model's own {term.name} hides the function; rename it to call that." if name in ARITIES else ""
         timed = (*declared.series.declared, *declared.tables.declared)
-        if declared.parameters.find(name) is not None or name in (declared.clock, "pi", "π"):
+        is_a_number = declared.parameters.find(name) is not None or declared.lags.find(name) is not None
+        if is_a_number or name in (declared.clock, "pi", "π"):
             message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply.{hidden}"
             return source.invalid("missing_operator", term.span, message)
         if declared.has(name):
@@ -194,7 +224,7 @@ class Scope:
             product = None if may_be_a_function else self._as_product(term.name)
             suggestion = product or nearest(term.name, timed, 0.87 if may_be_a_function else 0.6)
         if not suggestion:
-            message += f" The functions are {listed(sorted(set(ARITIES) - {'Heaviside'}), len(ARITIES))}."
+            message += f" The functions are {listed(sorted({*ARITIES, 'average'} - {'Heaviside'}), len(ARITIES))}."
         return self._unknown(source, term, message, suggestion, ())
 
     def _doubt(self, source: Source, term: Term, reading: str) -> None:

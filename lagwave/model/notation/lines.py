@@ -18,7 +18,10 @@ FORMS = [
     for kind, form in (
         *(("equations", form) for form in (*RATES, rf"d\s*/\s*dt\s*\(\s*(?P<name>{NAME})\s*\)")),
         ("initial", rf"(?P<name>{NAME})\s*\(\s*0\s*\)"),
-        *((word, rf"{word}\s+(?P<name>{NAME}){OF_TIME}") for word in ("history", "new_infections", "option", "index")),
+        *(
+            (word, rf"{word}\s+(?P<name>{NAME}){OF_TIME}")
+            for word in ("history", "new_infections", "option", "index", "lag")
+        ),
         ("derivative", r"derivative\s+(?P<name>[\w-]+)"),
         ("table", rf"table\s+(?P<name>{NAME})(?:\s+(?P<between>\w+))?"),
         ("definitions", rf"(?P<name>{NAME})(?P<varies>{OF_TIME})"),

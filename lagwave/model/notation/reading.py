@@ -33,10 +33,15 @@ WORD = re.compile(r"\w*")
 UNPARTED = re.compile(
     r"[\w),\]] +((?:set|scale|add)(?= [^=]{1,200}[^=<>!]=[^=])|(?:every|until|after)(?= +[\d(])|once$)"
 )
-SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, event or history."
+SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, lag, event or history."
 AT_THE_START = "an initial value is S(0) = …, wherever time.start is."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
-OPTIONS = "the options are nonnegative, true or false, and clock, the name of the time."
+OPTIONS = "the options are nonnegative, true or false; clock, the name of the time; and a derivative's normalization."
+LAGS = (
+    "a distributed lag looks like lag L = gamma(mean = 5, shape = 2.5), uniform(from = 1, to = 3) or "
+    "log-normal(mean = 5, sd = 2)."
+)
+ORDERS = "orders by state look like derivative caputo = S: 0.9, I: alpha."
 DEEPEST_LIST = 8
 
 
@@ -92,8 +97,16 @@ class Notation:
         elif kind == "index":
             self._put(("indices", name), self._index(right), right, statement)
         elif kind == "derivative":
-            self._put(("derivative",), {"kind": name}, right, statement)
-            self._put(("derivative", "order"), right.value, right, statement)
+            self._put(("derivative",), self._fields.get("derivative", {}) | {"kind": name}, right, statement)
+            self._put(("derivative", "order"), {} if ":" in right.text else right.value, right, statement)
+            self._read_pairs(("derivative", "order"), self._items(right) if ":" in right.text else [], ":", ORDERS)
+        elif kind == "lag":
+            if not (call := re.fullmatch(r"([\w-]+)\s*\((.*)\)", right.text, re.DOTALL)):
+                raise self._invalid("syntax", right.span, LAGS)
+            self._put(("lags", name), {"distribution": call[1]}, right, statement)
+            self._read_pairs(("lags", name), self._items(right.part(*call.span(2))), "=", LAGS)
+        elif kind == "option" and name == "normalization":
+            self._put(("derivative", name), right.value, right, statement)
         elif kind == "option":
             if name != "clock" and (name != "nonnegative" or right.text.lower() not in ("true", "false")):
                 raise self._invalid("invalid_value", statement.span, OPTIONS)
@@ -103,6 +116,13 @@ class Notation:
             value = right.text if kind == "definitions" and match["varies"] else value
             section = "parameters" if kind == "definitions" and not isinstance(value, str) else kind
             self._put((section, name), value, right, statement)
+
+    def _read_pairs(self, path: Path, items: list[Piece], sign: str, advice: str) -> None:
+        for item in items:
+            key, _, value = item.text.partition(sign)
+            if not (key.strip() and value.strip()):
+                raise self._invalid("syntax", item.span, advice)
+            self._put((*path, key.strip()), (right := item.part(len(key) + 1)).value, right, item)
 
     def _put(self, path: Path, value: Any, piece: Piece, statement: Piece) -> None:
         place = self._fields

@@ -15,6 +15,7 @@ ROWS_IN_A_LINE = 8
 
 def as_text(model: InlineModel) -> str:
     derivative = model.derivative
+    order = _pairs(derivative.order, ":") or 1 if isinstance(derivative.order, dict) else derivative.order
     paragraphs = [
         [f"index {name} = {_index(index)}" for name, index in model.indices.items()],
         [
@@ -22,7 +23,9 @@ def as_text(model: InlineModel) -> str:
             *starmap(_definition, model.definitions.items()),
         ],
         [
-            *_lines("derivative {}", {} if derivative.order is None else {derivative.kind: derivative.order}),
+            *(f"lag {name} = {lag.distribution}({_pairs(lag.numbers(), ' =')})" for name, lag in model.lags.items()),
+            *_lines("derivative {}", {} if order is None else {derivative.kind: order}),
+            *_lines("option {}", derivative.model_dump(include={"normalization"}, exclude_none=True)),
             *_lines("history {}", model.history),
             *_lines("new_infections {}", model.new_infections),
             *[f"option nonnegative = {str(model.nonnegative).lower()}"] * (model.nonnegative is not None),
@@ -38,6 +41,10 @@ def as_text(model: InlineModel) -> str:
 
 def _lines(left: str, section: Mapping[str, Any]) -> Iterator[str]:
     return (f"{left.format(name)} = {_value(value)}" for name, value in section.items())
+
+
+def _pairs(section: Mapping[str, Any], sign: str) -> str:
+    return ", ".join(f"{name}{sign} {_value(value)}" for name, value in section.items())
 
 
 def _value(value: Any) -> str:

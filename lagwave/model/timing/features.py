@@ -5,12 +5,14 @@ from collections.abc import Iterable, Sequence
 from functools import reduce
 from operator import or_
 
-from lagwave.model.graph import FLAT, Graph, Node, ordered
+from lagwave.model.graph import FLAT, Data, Graph, Node, ordered
+from lagwave.model.inputs.rows import times_of
 from lagwave.model.inputs.timetables import edges_of
 from lagwave.model.timing.horizon import Horizon
 from lagwave.model.timing.lines import Line, combined, lines_of
 
 SWITCHES = ("step", "abs", "min", "max")
+MOST_ROWS = 400
 FAINT = 30.0  # a pulse has begun once it is exp(-FAINT) of its height
 
 
@@ -38,7 +40,7 @@ class Features:
                     edges += edges_of(node.args[1])
                 elif line := lines.get(node.args[0]):
                     crossing += [Line(line.slope, graph.apply("sub", line.offset, at)) for at in edges_of(node.args[1])]
-            elif node.op not in ("min", "max", "if_negative", "add", "sub", "delayed"):
+            elif node.op not in ("min", "max", "if_negative", "add", "sub", "delayed", "average"):
                 crossing += [lines[arg] for arg in node.args if arg in lines]
             elif node.op in ("min", "max") and all(arg in lines for arg in node.args):
                 crossing.append(combined(graph, "sub", *(lines[arg] for arg in node.args)))
@@ -48,6 +50,17 @@ class Features:
             if not (line.slope.equals(0) or line.offset.equals(0))
         )
         return list(dict.fromkeys([*times, *edges]))
+
+    def rows(self) -> list[Node]:
+        """The times of the first rows of each table that is read at a linear function of t."""
+        apply, number = self._graph.apply, self._graph.number
+        read = (node.args for node in self._bends if node.op == "row" and node.args[0] in self._lines)
+        return [
+            apply("div", apply("sub", number(time), self._lines[at].offset), self._lines[at].slope)
+            for at, finder in read
+            if isinstance(finder, Data)
+            for time in times_of(finder.numbers)[:MOST_ROWS].tolist()
+        ]
 
     def frequencies(self) -> list[Node]:
         """Of the sines and cosines of a linear function of t."""

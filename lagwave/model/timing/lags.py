@@ -14,8 +14,12 @@ def lag_of(graph: Graph, time: Node) -> Node:
     line = lines_of(graph, order).get(time)
     if line and line.slope.equals(1):
         return graph.apply("neg", line.offset)
-    if time.op == "sub" and time.args[0].op == "time":
-        return time.args[1]
+    taken, first = [], time
+    while first.op in ("add", "sub"):
+        taken.append(first.args[1] if first.op == "sub" else graph.apply("neg", first.args[1]))
+        first = first.args[0]
+    if first.op == "time":
+        return reduce(lambda left, right: graph.apply("add", left, right), reversed(taken))
     return graph.apply("sub", graph.node("time"), time)
 
 

@@ -2,9 +2,12 @@
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
-from lagwave.solvers.collocation.pieces import call, place_states, place_times, slot, value_in, write_piece
-from lagwave.solvers.collocation.records import CURRENT, Interval, Iteration, Pieces, Workspace
-from lagwave.solvers.collocation.scheme import Scheme
+from lagwave.solvers.collocation.arguments import call, place_states, place_times
+from lagwave.solvers.collocation.attempt import attempt
+from lagwave.solvers.collocation.memory import recall
+from lagwave.solvers.collocation.newton import CONVERGED, allowed_change
+from lagwave.solvers.collocation.pieces import slot, value_in, write_piece
+from lagwave.solvers.collocation.records import CURRENT, Interval, Workspace
 from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import routine
@@ -14,13 +17,14 @@ from lagwave.solvers.stepping.events import fire_next, next_event, note_conditio
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
 
+AT_ONCE = 1e-250  # after the start
+
 
 @routine
-def shortened(
-    scheme: Scheme, iteration: Iteration, pieces: Pieces, interval: Interval, theta: float, longest_lag: float
-) -> Interval:
+def shortened(work: Workspace, interval: Interval, theta: float) -> Interval:
     """Rewrites the piece in hand to end at that θ, unless that is as good as its own end."""
-    h = max(theta * interval.h, 2 * rounding_gap(interval.t_new, longest_lag))
+    scheme, iteration, pieces = work.scheme, work.iteration, work.pieces
+    h = max(theta * interval.h, 2 * rounding_gap(interval.t_new, work.pace[control.LONGEST_LAG]))
     if h >= interval.last:
         return interval
     current, blocks = pieces.ring[slot(pieces, pieces.counters[CURRENT])], len(scheme.nodes)
@@ -31,6 +35,8 @@ def shortened(
             store(address(iteration.rises, 0), state * blocks + block, values - y)
     shorter = Interval(interval.t, h, interval.t + h, interval.first, h)
     write_piece(pieces, shorter, iteration, scheme)
+    if len(work.memory.rates):
+        recall(work.memory, scheme, iteration, h)
     return shorter
 
 
@@ -67,7 +73,27 @@ def arrive(
             break
         note_jump(work.stops, 0, t, 0.0)
         for state in range(len(y)):
+            if len(work.memory.rates):
+                work.memory.origins[state] += moments.y[state, 0] - y[state]
             y[state], work.iteration.carries[state] = moments.y[state, 0], 0.0
     work.pace[control.GUIDE] = control.NO_GUIDE
     look_ahead(work.stops, spread(t), moments.constants, settings.end)
     return next_stop(work.stops, 0, t, batch.lags[point], longest_lag, next_event(events, 0), settings)
+
+
+@routine
+def leap(work: Workspace, t: float, seed: float, settings: Settings, interrupted: Ints) -> tuple[int, int, bool]:
+    """Lets the states jump with their slopes. Returns Newton's verdict and culprit, and whether any state moved."""
+    iteration, moved = work.iteration, False
+    nudge = 2 * rounding_gap(t, work.pace[control.LONGEST_LAG]) if t else AT_ONCE
+    verdict, culprit = attempt(work, Interval(t, nudge, t, nudge, nudge), seed, False, True, settings, interrupted)
+    for state in range(len(iteration.y) if verdict == CONVERGED else 0):
+        rise = iteration.rises[state, work.scheme.size - 1] * (
+            work.memory.operators.shares[work.scheme.kinds[state]] > 0
+        )
+        moved |= abs(rise) > allowed_change(iteration, state, settings.tolerance)
+        iteration.y[state] += rise
+        work.memory.ends[state] += rise
+    if moved:  # each lag will carry this jump on as a jump
+        note_jump(work.stops, 0, t, 0.0)
+    return verdict, culprit, moved

@@ -3,11 +3,12 @@
 import math
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.control import GUIDE, NO_GUIDE
+from lagwave.solvers.collocation.arguments import call_slopes, place_states, place_times
+from lagwave.solvers.collocation.control import GUIDE, NO_GUIDE, is_narrowest
 from lagwave.solvers.collocation.fading import fading_floor
 from lagwave.solvers.collocation.memory import interpolation_error, recall
 from lagwave.solvers.collocation.newton import CONVERGED, DIVERGED, NOT_FINITE, is_crawling, iterate, node_lanes
-from lagwave.solvers.collocation.pieces import call_slopes, place_states, place_times, slot, value_in, write_piece
+from lagwave.solvers.collocation.pieces import slot, value_in, write_piece
 from lagwave.solvers.collocation.records import CURRENT, EXACT, FACTORED, START, WIDTH, Interval, Workspace
 from lagwave.solvers.collocation.residuals import allow_for_jumps, estimate_error, measure_defects
 from lagwave.solvers.collocation.squares import clear, copy_rows
@@ -18,22 +19,16 @@ from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.pace import GREATEST_NOISE
 from lagwave.solvers.stepping.records import Settings
 
-# On a given interval, Newton's method that fails is led there from weaker equations in up to so many tries.
+# On an interval that cannot shrink, Newton's method that fails is led on from weaker equations in so many tries.
 MOST_TRIES = 120
 GUESSED = 1e-2  # of a state: how far a guess may magnify the error of the piece that it is made from
 
 
 @routine
 def attempt(
-    work: Workspace,
-    interval: Interval,
-    initial: Floats,
-    seed: float,
-    fades: bool,
-    settings: Settings,
-    interrupted: Ints,
+    work: Workspace, interval: Interval, seed: float, fades: bool, leaps: bool, settings: Settings, interrupted: Ints
 ) -> tuple[int, int]:
-    """Returns a verdict, and the state that was furthest off."""
+    """Returns a verdict, and the state that was furthest off. If it `leaps`, no time passes."""
     iteration = work.iteration
     for state in range(len(iteration.y)):
         faded = fading_floor(work, state, interval.t) if fades else 0.0
@@ -42,13 +37,15 @@ def attempt(
         iteration.faded[state] = abs(iteration.y[state]) < faded
     clear(iteration.anchor)
     clear(iteration.rises)
-    if work.rules.euler_gain:
+    if work.rules.is_euler:
         return _euler_step(work, interval)
     if len(work.memory.rates):
-        recall(work.memory, work.scheme, iteration, initial, interval.h)
+        recall(work.memory, work.scheme, iteration, 0.0 if leaps else interval.h)
     elif work.pace[GUIDE] != NO_GUIDE and len(work.scheme.modes.values):
         _guess(work, interval, settings.tolerance)
-    return _collocate(work, interval, interrupted)
+    unit = 1.0 if leaps else interval.h**work.scheme.order
+    can_shrink = work.rules.adaptive and not (work.rules.leaps and (leaps or is_narrowest(work.rules, interval)))
+    return _collocate(work, interval, unit, 1 + work.matrix.has_both if can_shrink else MOST_TRIES, interrupted)
 
 
 @inline
@@ -67,7 +64,7 @@ def _guess(work: Workspace, interval: Interval, tolerance: float) -> None:
 
 
 @inline
-def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[int, int]:
+def _collocate(work: Workspace, interval: Interval, unit: float, tries: int, interrupted: Ints) -> tuple[int, int]:
     """Tries the decoupled matrix first, and then the coupled one from the anchor.
 
     The solution for a share of the slopes is the anchor for a larger share, up to the whole.
@@ -76,9 +73,9 @@ def _collocate(work: Workspace, interval: Interval, interrupted: Ints) -> tuple[
     moments, pieces, matrix = work.moments, work.pieces, work.matrix
     reached, stride, verdict, state = 0.0, 1.0, CONVERGED, 0
     matrix.state[EXACT] = not len(scheme.modes.values)
-    for _ in range(1 + matrix.has_both if work.rules.adaptive else MOST_TRIES):
+    for _ in range(tries):
         share = min(reached + stride, 1.0)
-        h, tolerance = share * interval.h**scheme.order, work.rules.newton_tolerance
+        h, tolerance = share * unit, work.rules.newton_tolerance
         verdict, state = iterate(scheme, equations, iteration, moments, pieces, matrix, interval, h, tolerance)
         if (verdict == CONVERGED and share == 1) or interrupted[0]:
             return verdict, state
@@ -106,7 +103,7 @@ def _euler_step(work: Workspace, interval: Interval) -> tuple[int, int]:
     call_slopes(equations.slopes, equations, moments)
     for state in range(len(iteration.y)):
         iteration.slopes[state, 0] = equations.results[state, 0]
-        iteration.rises[state, 0] = work.rules.euler_gain * interval.h * equations.results[state, 0]
+        iteration.rises[state, 0] = scheme.gains[scheme.kinds[state]] * interval.h * equations.results[state, 0]
         if not math.isfinite(iteration.y[state] + iteration.rises[state, 0]):
             return NOT_FINITE, state
     write_piece(pieces, interval, iteration, scheme)
@@ -119,7 +116,7 @@ def error_of(work: Workspace, interval: Interval, reference: float, settings: Se
     scheme, equations, iteration = work.scheme, work.equations, work.iteration
     moments, pieces = work.moments, work.pieces
     measure_defects(scheme, equations, iteration, moments, pieces, interval, 0)
-    if scheme.order == 1 and is_crawling(interval):
+    if scheme.is_ordinary and is_crawling(interval):
         allow_for_jumps(iteration, interval)
     for state in range(len(iteration.y)):
         largest = work.largest[state]
@@ -127,7 +124,7 @@ def error_of(work: Workspace, interval: Interval, reference: float, settings: Se
         iteration.noise[state] = min(
             iteration.noise[state], GREATEST_NOISE * max(largest, iteration.sizes[state], reference)
         )
-        iteration.noise[state] += work.rules.memory_noise * largest
+        iteration.noise[state] += work.memory.noises[scheme.kinds[state]] * largest
     tolerance = max(work.rules.leniency * settings.tolerance, scheme.rounding)
     error, state = estimate_error(scheme, iteration, work.matrix, interval.h**scheme.order, tolerance)
     if len(work.memory.rates):

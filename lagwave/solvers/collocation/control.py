@@ -64,6 +64,11 @@ def least_width(rules: Rules, t: float) -> float:
 
 
 @inline
+def is_narrowest(rules: Rules, interval: Interval) -> bool:
+    return interval.h <= 1.1 * least_width(rules, interval.t)
+
+
+@inline
 def choose_interval(pace: Floats, rules: Rules, t: float, since: float, stop: float, settings: Settings) -> Interval:
     t_new = stop
     if rules.adaptive:

@@ -19,7 +19,7 @@ from lagwave.solvers.layout import LANES
 def begin(matrix: Matrix, scheme: Scheme, h: float) -> None:
     clear(matrix.squares)
     for state in range(matrix.states):
-        copy_rows(scheme.differentiation, matrix.squares[matrix.pattern.extents[state, PIVOT]])
+        copy_rows(scheme.differentiation[scheme.kinds[state]], matrix.squares[matrix.pattern.extents[state, PIVOT]])
     for term in range(matrix.states, len(matrix.pattern.order)):
         for node in range(scheme.size):
             matrix.squares[matrix.pattern.extents[term, PIVOT], node, node] = h
@@ -85,7 +85,7 @@ def solve(matrix: Matrix, scheme: Scheme, rises: Floats) -> None:
     clear(rises[matrix.states :])
     for row in order:
         copy_rows(rises[row], spare[0])
-        transform(scheme.differentiation, address(spare, 0), address(rises[row], 0))
+        transform(scheme.differentiation[scheme.kinds[row]], address(spare, 0), address(rises[row], 0))
         for cell in range(extents[row, FIRST], extents[row, PIVOT]):
             add_product(-1.0, squares[cell], rises[columns[cell] :], rises[row:], 1)
     for row in order[::-1]:

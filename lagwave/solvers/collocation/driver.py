@@ -4,8 +4,9 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
-from lagwave.solvers.collocation.arrivals import arrive, shortened
+from lagwave.solvers.collocation.arrivals import arrive, leap, shortened
 from lagwave.solvers.collocation.attempt import attempt, error_of, note_excuses
+from lagwave.solvers.collocation.averaging import begin_averages
 from lagwave.solvers.collocation.fading import is_harmless
 from lagwave.solvers.collocation.memory import remember
 from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, is_crawling
@@ -14,6 +15,7 @@ from lagwave.solvers.collocation.reading import begin_reading, observe_piece, sa
 from lagwave.solvers.collocation.records import CURRENT, FACTORED, LOST, Interval, Workspace
 from lagwave.solvers.collocation.residuals import measure_defects, note_residuals
 from lagwave.solvers.collocation.scheme import RADAU_NODES
+from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.collocation.trail import extend_trail
 from lagwave.solvers.collocation.watching import (
     NOWHERE,
@@ -31,13 +33,14 @@ from lagwave.solvers.lanes.compiling import Kernel, inline, routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
-from lagwave.solvers.stepping.events import CULPRIT, FAILURE, begin_events, busiest_event
+from lagwave.solvers.stepping.events import CULPRIT, FAILURE, MOST_REPEATS, begin_events, busiest_event
 from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import plan_stops
 
 GRAZING_ERROR = 70.0  # about halves the interval
+JUST_BEFORE = 1 - 5e-14
 UNFADED = -1  # as a status: the point must be solved again, with no state counting as faded
 
 
@@ -47,7 +50,7 @@ def collocate_batch(
 ) -> None:
     """Solves the points in `todo`, unless another thread sets `interrupted[0]`."""
     for point in todo:
-        can_fade = work.rules.adaptive and work.scheme.order == 1 and work.scheme.size == RADAU_NODES
+        can_fade = work.rules.adaptive and work.scheme.is_ordinary and work.scheme.size == RADAU_NODES
         for fades in (settings.fades and can_fade, False):
             _begin_point(work, batch, point, settings, outcome)
             status, state, t = _march(work, batch, fades, settings, outcome, point, interrupted)
@@ -67,8 +70,9 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
     for state, value in enumerate(batch.initial[point]):
         work.iteration.y[state], work.iteration.carries[state] = value, 0.0
         work.iteration.sizes[state] = work.iteration.errors[state] = 0.0
-        for term in range(len(work.memory.rates)):
-            work.memory.sums[state, term] = 0.0
+        if len(work.memory.rates):
+            work.memory.origins[state], work.memory.ends[state] = value, 0.0
+            clear(work.memory.sums[state])
         work.iteration.returned[state], work.iteration.damping[state] = np.inf, 0.0
     for series in work.sampler.series:
         if series < len(work.iteration.y):
@@ -82,7 +86,7 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
         for field, value in enumerate(batch.pushes[point, state]):
             store(work.equations.pushes, (state, field), spread(value))
     work.matrix.state[FACTORED] = outcome.excused[point] = 0.0
-    outcome.may_repel[point] = not outcome.trail.shape[1] or work.rules.euler_gain > 0 or len(work.scheme.nodes) > 1
+    outcome.may_repel[point] = not outcome.trail.shape[1] or work.rules.is_euler or len(work.scheme.nodes) > 1
     for state in range(outcome.residuals.shape[1]):
         outcome.residuals[point, state] = 0.0
     pieces.counters[CURRENT] = pieces.counters[LOST] = work.sampler.upcoming[0] = outcome.attempts[point] = 0
@@ -92,11 +96,12 @@ def _begin_point(work: Workspace, batch: Batch, point: int, settings: Settings, 
     if work.rules.adaptive:
         plan_stops(work.stops, 0, batch.sources[point], lags, work.pace[control.LONGEST_LAG], settings.end)
     begin_watching(work.watches)
+    begin_averages(work.moments.averages, point)
 
 
 @inline
 def _error_power(work: Workspace, at_a_stop: bool) -> float:
-    return work.scheme.order if at_a_stop and len(work.memory.rates) else work.scheme.size + 1.0
+    return work.scheme.order if at_a_stop and work.scheme.order < 1 else work.scheme.size + 1.0
 
 
 @inline
@@ -112,14 +117,14 @@ def _march(
             return Status.SOLVED.value, state, t
         if t == stop or (crossed and len(work.events.conditional)):
             since, on_a_stop = t if t == stop else since, t > 0 and t == stop
-            stop = arrive(work, batch, point, t, on_a_stop, settings, outcome.fired[point:], outcome.events[point])
+            stop = _settle(work, batch, point, t, on_a_stop, settings, outcome, interrupted)
             if failure[FAILURE]:
                 return failure[FAILURE], failure[CULPRIT], t
             note_break(work.watches, t, 0.0)
             if t == 0:
                 begin_reading(work.reader, work.observer, work.iteration.y)
         interval = control.choose_interval(work.pace, work.rules, t, since, stop, settings)
-        verdict, state = attempt(work, interval, initial, batch.seeds[point], fades, settings, interrupted)
+        verdict, state = attempt(work, interval, batch.seeds[point], fades, False, settings, interrupted)
         accepted, rough, possible, theta = verdict == CONVERGED, False, verdict == CONVERGED, NOWHERE
         if work.rules.adaptive:
             outcome.attempts[point] += 1
@@ -133,11 +138,10 @@ def _march(
                 return Status.CHATTER.value, _culprit_switch(work), t
         if not possible:
             return _diagnose(work, initial, reference, t, 0 < t == since, verdict, state)
-        crossed = theta != NOWHERE
+        crossed = theta != NOWHERE or rough
         if accepted:
-            if crossed:
-                longest_lag = work.pace[control.LONGEST_LAG]
-                interval = shortened(work.scheme, work.iteration, work.pieces, interval, theta, longest_lag)
+            if theta != NOWHERE:
+                interval = shortened(work, interval, theta)
             has_faded |= note_excuses(work, batch.seeds[point], settings.tolerance, outcome.excused[point:])
             if has_faded and not is_harmless(work, interval, settings):
                 return UNFADED, state, t
@@ -159,6 +163,32 @@ def _march(
 
 
 @routine
+def _settle(
+    work: Workspace,
+    batch: Batch,
+    point: int,
+    t: float,
+    on_a_stop: bool,
+    settings: Settings,
+    outcome: Outcome,
+    interrupted: Ints,
+) -> float:
+    """An event may make the states jump, and that may set off an event. Returns the next stop."""
+    failure, stop = work.events.counts[0], t
+    for _ in range(MOST_REPEATS):
+        stop = arrive(work, batch, point, t, on_a_stop, settings, outcome.fired[point:], outcome.events[point])
+        if failure[FAILURE] or not work.rules.leaps:
+            break
+        verdict, state, moved = leap(work, t, batch.seeds[point], settings, interrupted)
+        if verdict != CONVERGED:
+            failure[FAILURE] = Status.NOT_A_NUMBER.value if verdict == NOT_FINITE else Status.NO_JUMP.value
+            failure[CULPRIT] = state
+        if not moved:
+            break
+    return stop
+
+
+@routine
 def _judge(
     work: Workspace, interval: Interval, verdict: int, state: int, at_a_stop: bool, reference: float, settings: Settings
 ) -> tuple[bool, bool, bool, int, float]:
@@ -168,15 +198,16 @@ def _judge(
     """
     work.pace[control.GUIDE] = control.NO_GUIDE
     watches, crossing = work.watches, NOWHERE
-    error, narrowest = np.inf, interval.h <= 1.1 * control.least_width(work.rules, interval.t)
+    error, narrowest = np.inf, control.is_narrowest(work.rules, interval)
     if verdict == CONVERGED:
         error, state = error_of(work, interval, reference, settings)
         seeks, has_memory = watches.function != 0 and error > 1, len(work.memory.rates) > 0
+        can_cut = not has_memory or (error <= 1 and len(work.events.conditional) > 0)
         if watches.triggers and error <= 1:
             grazing, seeks = grazes(work, interval, settings.tolerance), must_be_cut(watches)
-            if (grazing or (seeks and has_memory)) and not is_crawling(interval):
+            if (grazing or (seeks and not can_cut)) and not is_crawling(interval):
                 error, seeks = GRAZING_ERROR, False
-        if seeks and not has_memory:
+        if seeks and can_cut:
             first, stop = (watches.crossings.jumps, watches.triggers) if error <= 1 else (0, len(watches.before))
             theta = first_crossing(work, interval, first, stop, settings)
             if error <= 1 and not control.retakes_unseen(work.pace, interval, theta):
@@ -211,9 +242,20 @@ def _accept(
         for block in range(len(scheme.probes)):
             measure_defects(scheme, equations, iteration, moments, pieces, interval, block)
             note_residuals(iteration, moments, settings.clock_order, outcome.residuals[point])
-    limit, samples = np.inf if interval.t_new == settings.end else interval.t_new, outcome.by_series[:, :, point]
+    # An output that only rounding sets before a jump has the value after it.
+    limit = interval.t_new * (JUST_BEFORE if work.rules.leaps else 1.0) if interval.t_new < settings.end else np.inf
+    samples = outcome.by_series[:, :, point]
     sample_piece(
-        work.sampler, work.reader, moments, pieces, interval, limit, work.observer, iteration.returned, samples
+        work.sampler,
+        work.reader,
+        moments,
+        pieces,
+        interval,
+        limit,
+        work.rules.leaps,
+        work.observer,
+        iteration.returned,
+        samples,
     )
     halvings = observe_piece(scheme, work.reader, work.observer, moments, pieces, interval, settings, interrupted)
     if len(work.memory.rates):
@@ -232,7 +274,7 @@ def _diagnose(
     work: Workspace, initial: Floats, reference: float, t: float, after_a_jump: bool, verdict: int, blamed: int
 ) -> tuple[int, int, float]:
     """Why no interval can follow. A pole would have ended the run before a jump."""
-    if not (work.rules.adaptive or work.rules.euler_gain):
+    if not (work.rules.adaptive or work.rules.is_euler):
         return Status.NEWTON_FAILED.value, blamed, t
     after_a_jump &= work.rules.adaptive
     exploding = _exploding(work, initial, reference, t)
@@ -241,7 +283,7 @@ def _diagnose(
     if verdict == NOT_FINITE or t == 0:
         return Status.NOT_A_NUMBER.value, blamed, t
     # Under a Caputo derivative the shortest step still moves a state far, so a few flips already end the solve.
-    if chattering_switch(work.watches.flips, 0, CROSSING_FLIPS if work.scheme.order == 1 else 0.0) >= 0:
+    if chattering_switch(work.watches.flips, 0, CROSSING_FLIPS if work.scheme.is_ordinary else 0.0) >= 0:
         return Status.CHATTER.value, _culprit_switch(work), t
     return Status.STALLED.value if after_a_jump or control.has_crawled(work.pace) else Status.BLOW_UP.value, blamed, t
 

@@ -7,9 +7,9 @@ holds only while nothing can magnify the error. Otherwise the point is solved ag
 import numpy as np
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.arguments import call, place_states, place_times
 from lagwave.solvers.collocation.growth import faded_may_grow
 from lagwave.solvers.collocation.newton import allowed_change
-from lagwave.solvers.collocation.pieces import call, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Reading, Workspace
 from lagwave.solvers.lanes.across import highest
 from lagwave.solvers.lanes.arrays import load, store

@@ -9,9 +9,10 @@ import math
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.layout import LANES
+from lagwave.solvers.layout import EPSILON, LANES
 
 FORGOTTEN = 40.0  # exp(-FORGOTTEN) is below rounding
+MEMORY_ROUNDING = 200 * EPSILON  # as the error estimate magnifies it
 
 
 def exponential_sum(order: float, shortest: float, longest: float, tolerance: float) -> tuple[Floats, Floats]:

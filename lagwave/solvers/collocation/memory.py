@@ -1,16 +1,17 @@
-"""The memory of the Caputo derivative: y(t) = y(0) + the integral of kernel(t - u) slope(u) from 0 to t.
+"""The memory of a fractional derivative: y(t) = y(0) + share × slope(t) + the integral of kernel(t - u) slope(u).
 
 On each interval the slope is the polynomial through its nodes. The finished intervals are held as one
-decaying sum for each exponential of the kernel.
+decaying sum for each exponential of the kernel. An integral of the order 1 needs none, since y itself holds it.
 """
 
-from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.fractional import FORGOTTEN
+from lagwave.solvers.collocation.fractional import FORGOTTEN, MEMORY_ROUNDING
+from lagwave.solvers.collocation.mixing import fit_scheme
 from lagwave.solvers.collocation.newton import allowed_change
 from lagwave.solvers.collocation.pieces import slot, value_in
 from lagwave.solvers.collocation.records import CURRENT, Iteration, Memory, Pieces
 from lagwave.solvers.collocation.scheme import RADAU_NODES, Scheme
-from lagwave.solvers.lanes.arrays import address, call_code, load, store
+from lagwave.solvers.lanes.across import combined
+from lagwave.solvers.lanes.arrays import Address, address, call_code, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import Lanes, larger, smaller, spread, where
 from lagwave.solvers.layout import LANES
@@ -30,41 +31,58 @@ def _decay(memory: Memory, x: Lanes) -> Lanes:
 
 
 @routine
-def recall(memory: Memory, scheme: Scheme, iteration: Iteration, initial: Floats, h: float) -> None:
-    """The rises that the past alone would give, at the nodes and at the spare lane's θ."""
+def recall(memory: Memory, scheme: Scheme, iteration: Iteration, h: float) -> None:
+    """The rises that the past alone would give, at the nodes and at the spare lane's θ. An h of 0 is for a jump."""
+    if not len(scheme.modes.values):
+        fit_scheme(memory, scheme, h)
     offsets = h * load(scheme.nodes, 0)
     for state in range(len(iteration.y)):
         store(iteration.bases, state, spread(0.0))
-    for term in range(len(memory.rates)):
-        if memory.rates[term] * h * scheme.nodes[0, 0] > FORGOTTEN:
-            break
-        decay = _decay(memory, memory.rates[term] * offsets)
-        for state in range(len(iteration.y)):
-            store(iteration.bases, state, load(iteration.bases, state) + memory.sums[state, term] * decay)
-    for state in range(len(iteration.y)):
-        store(iteration.bases, state, load(iteration.bases, state) + (initial[state] - iteration.y[state]))
+    for kind, order in enumerate(memory.operators.orders):
+        for term, rate in enumerate(memory.rates[kind]):
+            if order == 1 or h == 0 or rate * h * scheme.nodes[0, 0] > FORGOTTEN:
+                break
+            decay = _decay(memory, rate * offsets)
+            for state in range(len(iteration.y)):
+                if scheme.kinds[state] == kind:
+                    store(iteration.bases, state, load(iteration.bases, state) + memory.sums[state, term] * decay)
+    for state, y in enumerate(iteration.y):
+        forgets = h == 0 or memory.operators.orders[scheme.kinds[state]] == 1
+        rest = -memory.ends[state] if forgets else memory.origins[state] - y
+        store(iteration.bases, state, load(iteration.bases, state) + rest)
+
+
+@inline
+def _find_slopes(scheme: Scheme, iteration: Iteration, state: int, slopes: Address) -> None:
+    """Times the width to the scheme's order. They are taken from the rises, which a stiff equation cannot magnify."""
+    store(slopes, 0, load(iteration.rises, state) - load(iteration.bases, state))
+    store(slopes, 0, combined(address(scheme.differentiation, scheme.kinds[state]), slopes))
 
 
 @routine
 def remember(memory: Memory, scheme: Scheme, iteration: Iteration, h: float) -> None:
-    """Adds the interval. Its slopes are taken from the rises, which a stiff equation cannot magnify."""
-    legendre, blocks = iteration.slopes, len(memory.rates) // LANES
+    """Adds the interval."""
+    legendre, blocks, slopes = iteration.slopes, memory.rates.shape[1] // LANES, address(memory.scratch, VALUE)
+    per_unit = h**-scheme.order
     for state in range(len(iteration.y)):
+        _find_slopes(scheme, iteration, state, slopes)
+        memory.ends[state] = memory.operators.shares[scheme.kinds[state]] * slopes[RADAU_NODES - 1] * per_unit
         for degree in range(RADAU_NODES):
             total = 0.0
             for node in range(RADAU_NODES):
-                total += memory.to_legendre[degree, node] * (
-                    iteration.rises[state, node] - iteration.bases[state, node]
-                )
-            legendre[state, degree] = total * h ** (1 - scheme.order)
-    for block in range(blocks):
-        decay = _moments(memory, load(address(memory.rates, 0), block) * (h / 2))
-        for state in range(len(iteration.y)):
-            added = spread(0.0)
-            for degree in range(RADAU_NODES):
-                added += legendre[state, degree] * load(memory.scratch, MOMENTS + degree)
-            sums, index = address(memory.sums, 0), state * blocks + block
-            store(sums, index, decay * load(sums, index) + added * load(address(memory.weights, 0), block))
+                total += memory.to_legendre[degree, node] * slopes[node]
+            legendre[state, degree] = total * (h * per_unit)
+    for kind, order in enumerate(memory.operators.orders):
+        for block in range(blocks if order < 1 else 0):
+            decay = _moments(memory, load(address(memory.rates, 0), kind * blocks + block) * (h / 2))
+            weights = load(address(memory.weights, 0), kind * blocks + block)
+            for state in range(len(iteration.y)):
+                if scheme.kinds[state] == kind:
+                    added = spread(0.0)
+                    for degree in range(RADAU_NODES):
+                        added += legendre[state, degree] * load(memory.scratch, MOMENTS + degree)
+                    sums, index = address(memory.sums, 0), state * blocks + block
+                    store(sums, index, decay * load(sums, index) + added * weights)
 
 
 @inline
@@ -112,11 +130,14 @@ def interpolation_error(
     current = pieces.ring[slot(pieces, pieces.counters[CURRENT])]
     error, worst = 0.0, 0
     for state in range(len(iteration.y)):
+        _find_slopes(scheme, iteration, state, address(memory.scratch, VALUE))
         rise = iteration.bases[state, RADAU_NODES]
         for node in range(RADAU_NODES):
-            rise += memory.to_spare_lane[node] * (iteration.rises[state, node] - iteration.bases[state, node])
+            rise += memory.to_spare_lane[scheme.kinds[state], node] * memory.scratch[VALUE, node]
         missed = iteration.y[state] + rise - value_in(current[1 + state], scheme.nodes[0, RADAU_NODES])
-        part = abs(missed) / allowed_change(iteration, state, tolerance)
+        # After a jump, a small state may be the difference of its large origin and its share of the slope.
+        blur = (memory.noises[scheme.kinds[state]] + MEMORY_ROUNDING) * abs(iteration.bases[state, RADAU_NODES])
+        part = abs(missed) / (allowed_change(iteration, state, tolerance) + blur)
         if part > error:
             error, worst = part, state
     return error, worst

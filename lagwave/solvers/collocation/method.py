@@ -1,24 +1,23 @@
 """Sets the collocation kernel up for a problem."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
 
-from lagwave.model.derivative import CAPUTO
+from lagwave.model.derivative import WITH_MEMORY, operators
 from lagwave.model.evaluation import Floats
 from lagwave.model.graph import Node, ordered
 from lagwave.model.system import System
 from lagwave.solvers.collocation.control import PACE_ENTRIES
+from lagwave.solvers.collocation.derivatives import changes_with_the_width, no_memory, with_euler_gains, with_memory
 from lagwave.solvers.collocation.driver import collocate_batch
-from lagwave.solvers.collocation.fractional import exponential_sum, least_relative_width
 from lagwave.solvers.collocation.linearised import linearised
+from lagwave.solvers.collocation.quadrature import new_averages, with_numbers
 from lagwave.solvers.collocation.records import (
     CURRENT,
     Equations,
     Iteration,
     Matrix,
-    Memory,
     Moments,
     Pieces,
     Reader,
@@ -28,9 +27,8 @@ from lagwave.solvers.collocation.records import (
     Workspace,
 )
 from lagwave.solvers.collocation.scheme import RADAU_NODES, radau_scheme, to_powers, uniform_scheme
-from lagwave.solvers.compiler.machine_code import operation
 from lagwave.solvers.lanes.arrays import lane_array
-from lagwave.solvers.layout import EPSILON, LANES
+from lagwave.solvers.layout import LANES
 from lagwave.solvers.methods import GENERALIZED_EULER, PRODUCT_INTEGRATION, RADAU, WAVELETS
 from lagwave.solvers.problem import Ints, Outcome, Problem
 from lagwave.solvers.stepping.records import Batch, Settings
@@ -46,15 +44,12 @@ from lagwave.solvers.stepping.workspace import (
 
 # A wavelet solution is that of the collocation equations, so they are solved as closely as rounding lets.
 WAVELET_NEWTON_TOLERANCE = 1e-15
-NEWTON_SHARE = 0.01  # of the tolerance of a step, as is the next
-MEMORY_SHARE = 0.01
+NEWTON_SHARE = 0.01  # of the tolerance of a step
 LENIENCY, LENIENT = 10.0, (5e-14, 5e-8)  # and the tolerances at which it is granted
-MEMORY_ROUNDING = 200 * EPSILON  # as the error estimate magnifies it
 TERMS = {GENERALIZED_EULER: 2, PRODUCT_INTEGRATION: RADAU_NODES + 1, RADAU: RADAU_NODES + 1}
 MOST_BREAKS = 10_000
 COUPLED_BYTES = 2**28
 COSTLY = 8  # products in a factorisation for each cell, from which it outweighs the rest of a step
-NO_MEMORY = Memory(np.empty(0), np.empty(0), np.empty((0, 0)), np.empty((0, 0)), np.empty(0), 0, lane_array(0))
 
 
 @lru_cache(maxsize=32)
@@ -82,33 +77,35 @@ class Collocation:
     def kernel(
         self, work: Workspace, batch: Batch, todo: Ints, settings: Settings, outcome: Outcome, interrupted: Ints
     ) -> None:
-        if self._problem.model.system.derivative != CAPUTO:
-            work = self._for_order(work, 1.0, settings) if self._problem.method == RADAU else work
+        system = self._problem.model.system
+        if system.integrands:
+            averages = with_numbers(work.moments.averages, batch.spreads, settings.tolerance)
+            work = work._replace(moments=work.moments._replace(averages=averages))
+        if system.derivative not in WITH_MEMORY:
+            work = self._for_orders(work, np.ones(1), settings) if self._problem.method == RADAU else work
             collocate_batch(work, batch, todo, settings, outcome, interrupted)
             return
-        orders = batch.orders[todo]
-        for order in set(orders.tolist()):
-            fitted = self._for_order(work, order, settings)
-            collocate_batch(fitted, batch, todo[orders == order], settings, outcome, interrupted)
+        alike: dict[tuple[float, ...], list[int]] = {}
+        for point, orders in zip(todo.tolist(), batch.orders[todo].tolist(), strict=True):
+            alike.setdefault(tuple(orders), []).append(point)
+        for orders, points in alike.items():
+            fitted = self._for_orders(work, np.array(orders), settings)
+            collocate_batch(fitted, batch, np.array(points), settings, outcome, interrupted)
 
-    def _for_order(self, work: Workspace, order: float, settings: Settings) -> Workspace:
+    def _for_orders(self, work: Workspace, orders: Floats, settings: Settings) -> Workspace:
+        system, distinct = self._problem.model.system, np.array(sorted(set(orders.tolist())))
+        if len(orders) > 1:
+            work.scheme.kinds[: self._states] = distinct.searchsorted(orders)[list(system.orders.of_state)]
         if self._problem.method == GENERALIZED_EULER:
-            gain = (self._problem.solver.step or 1.0) ** (order - 1) / math.gamma(order + 1)
-            return work._replace(rules=work.rules._replace(euler_gain=gain))
-        scheme, to_legendre, to_spare_lane = radau_scheme(order)
+            return with_euler_gains(work, distinct, self._problem.solver.step or 1.0)
         rules = work.rules._replace(newton_tolerance=NEWTON_SHARE * settings.tolerance)
-        if order == 1:
+        if distinct[0] == 1:
             work.iteration.bases[:] = 0.0
+            scheme = radau_scheme(1.0)._replace(kinds=work.scheme.kinds)
             return work._replace(scheme=scheme, rules=rules._replace(leniency=self._leniency(settings)))
-        least_width = settings.end * least_relative_width(order, settings.tolerance)
-        tolerance = max(MEMORY_SHARE * settings.tolerance, EPSILON)
-        rates, weights = exponential_sum(order, least_width * scheme.nodes[0, 0] / 2, settings.end, tolerance)
-        sums, exponential = np.empty((self._states, len(rates))), operation("exp")
-        return work._replace(
-            scheme=scheme,
-            memory=Memory(rates, weights, sums, to_legendre, to_spare_lane, exponential, lane_array(2 + RADAU_NODES)),
-            rules=rules._replace(least_width=least_width, memory_noise=tolerance * (1 - order) + MEMORY_ROUNDING),
-        )
+        own = operators(system.derivative, distinct)
+        matrix = self._matrix(decouples=False) if changes_with_the_width(own) else work.matrix
+        return with_memory(work._replace(rules=rules, matrix=matrix), own, settings)
 
     def _leniency(self, settings: Settings) -> float:
         """Radau's steps end far more accurately than they run, so their errors do not add up.
@@ -125,11 +122,13 @@ class Collocation:
         stops, reader, cells = new_stops(problem, program, 1), *self._reader()
         observer, (entries, diagonal, own_rates) = new_observer(problem, cells), self._tables
         return Workspace(
-            scheme=uniform_scheme(self._terms),
+            scheme=uniform_scheme(self._terms)._replace(kinds=integers(len(self._pattern.order))),
             equations=Equations(
                 program.address("slopes"),
                 program.address("bounded_slopes"),
-                Reading(program.slope_taps, program.address("lags"), _rounds(problem.model.system)),
+                Reading(
+                    program.slope_taps, program.address("lags"), _rounds(problem.model.system), program.slope_averages
+                ),
                 entries,
                 diagonal,
                 own_rates,
@@ -140,13 +139,16 @@ class Collocation:
             moments=Moments(
                 lane_array(2),
                 lane_array(states),
-                lane_array(2 * program.most_taps),
+                lane_array(2 * program.most_taps + len(problem.model.system.integrands)),
                 lane_array(program.room),
                 lane_array(lags),
+                new_averages(problem.model.system, program),
             ),
-            pieces=Pieces(np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags), lane_array(lags)),
-            matrix=self._matrix(),
-            memory=NO_MEMORY,
+            pieces=Pieces(
+                np.empty((slots, 1 + states, self._terms)), integers(2), integers(lags + 1), lane_array(lags)
+            ),
+            matrix=self._matrix(decouples=len(uniform_scheme(self._terms).modes.values) > 0),
+            memory=no_memory(),
             watches=self._watches(),
             reader=reader,
             stops=stops if self._breakpoints is None else stops._replace(times=self._breakpoints.reshape(1, -1)),
@@ -160,9 +162,9 @@ class Collocation:
                 newton_tolerance=WAVELET_NEWTON_TOLERANCE,
                 leniency=1.0,
                 least_width=0.0,
-                memory_noise=0.0,
+                leaps=False,
                 culprits=len(cells),
-                euler_gain=0.0,
+                is_euler=False,
             ),
             events=new_events(problem, program, 1, 1),
         )
@@ -198,9 +200,8 @@ class Collocation:
             defects=lane_array(states),
         )
 
-    def _matrix(self) -> Matrix:
+    def _matrix(self, decouples: bool) -> Matrix:
         cells, side = len(self._pattern.columns), LANES * -(-(self._terms - 1) // LANES)
-        decouples = len(uniform_scheme(self._terms).modes.values) > 0
         couples = not decouples or 8 * cells * side**2 <= COUPLED_BYTES
         return Matrix(
             pattern=self._pattern,
@@ -244,7 +245,9 @@ class Collocation:
         rows = len(followed) // LANES
         reader = Reader(
             function=function,
-            reading=Reading(self.program.definition_taps, lags, _rounds(problem.model.system)),
+            reading=Reading(
+                self.program.definition_taps, lags, _rounds(problem.model.system), self.program.definition_averages
+            ),
             results=lane_array(2 * (count - states)),
             values=lane_array(2 * rows, LANES),
             followed=np.arange(rows),

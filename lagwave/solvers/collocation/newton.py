@@ -6,7 +6,8 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import coupled, decoupled
-from lagwave.solvers.collocation.pieces import call_slopes, place_times, write_piece
+from lagwave.solvers.collocation.arguments import call_slopes, place_times
+from lagwave.solvers.collocation.pieces import write_piece
 from lagwave.solvers.collocation.records import (
     EXACT,
     FACTORED,
@@ -71,7 +72,7 @@ def iterate(
         if worst >= 0:
             return DIVERGED if count and _overflows(iteration.slopes[worst]) else NOT_FINITE, worst
         if refresh:
-            _weigh_noise(iteration, interval, h, scheme.order == 1 and is_crawling(interval))
+            _weigh_noise(scheme, iteration, interval, h)
             if exact:
                 coupled.factorise(matrix, scheme.size)
             elif count or abs(matrix.state[FACTORED] - h) > 1e-6 * h:
@@ -154,11 +155,12 @@ def _note_rates(scheme: Scheme, equations: Equations, iteration: Iteration, bloc
 
 
 @inline
-def _weigh_noise(iteration: Iteration, interval: Interval, h: float, crawling: bool) -> None:
+def _weigh_noise(scheme: Scheme, iteration: Iteration, interval: Interval, h: float) -> None:
     """Turns bounds on the slopes' rounding into changes of the states. A fast decay forgets them."""
-    reach = h * (1 + JUMP_BLUR * interval.t / interval.h) if crawling else h
+    blurred = 1 + JUMP_BLUR * interval.t / interval.h if scheme.is_ordinary and is_crawling(interval) else 1.0
     for state in range(len(iteration.y)):
-        iteration.noise[state] = NOISE * reach * iteration.blur[state] / (1 + h * iteration.damping[state])
+        own = h * scheme.gains[scheme.kinds[state]]
+        iteration.noise[state] = NOISE * (own * blurred) * iteration.blur[state] / (1 + own * iteration.damping[state])
 
 
 @inline
@@ -192,13 +194,13 @@ def _load_residual(scheme: Scheme, iteration: Iteration, h: float, tolerance: fl
     blocks, rises, bases = len(scheme.nodes), address(iteration.rises, 0), address(iteration.bases, 0)
     met = EVERY_LANE
     for state in range(len(iteration.y)):
-        slopes = address(address(iteration.slopes, 0), state * blocks)
-        rounding = NOISE * h * iteration.blur[state] + tolerance * iteration.sizes[state]
+        slopes, kind = address(address(iteration.slopes, 0), state * blocks), scheme.kinds[state]
+        rounding = NOISE * h * scheme.gains[kind] * iteration.blur[state] + tolerance * iteration.sizes[state]
         for block in range(blocks):
             if (abs(load(slopes, block)) < np.inf) != EVERY_LANE:
                 return state, False
             index = state * blocks + block
-            left = h * product(scheme.integration, slopes, block) + (load(bases, index) - load(rises, index))
+            left = h * product(scheme.integration[kind], slopes, block) + (load(bases, index) - load(rises, index))
             store(address(iteration.corrections, 0), index, left)
             met &= (abs(left) <= rounding) | ~node_lanes(scheme, block)
     return -1, met == EVERY_LANE

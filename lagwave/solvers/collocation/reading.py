@@ -3,19 +3,13 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
-from lagwave.solvers.collocation.pieces import (
-    call,
-    place_early_states,
-    place_offsets,
-    place_states,
-    place_times,
-)
+from lagwave.solvers.collocation.arguments import call, place_early_states, place_offsets, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Moments, Pieces, Reader
 from lagwave.solvers.collocation.scheme import Scheme
 from lagwave.solvers.collocation.squares import clear
 from lagwave.solvers.lanes.arrays import address, load, store, transpose
 from lagwave.solvers.lanes.compiling import inline
-from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, larger, spread
+from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, larger, spread, where
 from lagwave.solvers.layout import EPSILON, LANES, TERMS
 from lagwave.solvers.problem import Ints
 from lagwave.solvers.stepping.interpolation import FIRST_OFFSET, LOBATTO, NARROWEST, fit_series
@@ -44,19 +38,25 @@ def sample_piece(
     pieces: Pieces,
     interval: Interval,
     limit: float,
+    leaps: bool,
     observer: Observer,
     returned: Floats,
     samples: Floats,
 ) -> None:
-    """Takes the samples before `limit`."""
+    """Takes the samples before `limit`. Where the solution `leaps`, those on the start are just past it."""
     states, largest = len(moments.y), address(observer.largest, 0)
     while sampler.times[sampler.upcoming[0]] < limit:
         first, count = sampler.upcoming[0], 1
         while count < LANES and sampler.times[first + count] < limit:
             count += 1
         for lane in range(LANES):
-            moments.times[0, lane] = sampler.times[first + min(lane, count - 1)] - interval.t
-        place_states(moments, pieces, load(moments.times, 0) / interval.h)
+            offset = sampler.times[first + min(lane, count - 1)] - interval.t
+            moments.times[0, lane] = offset if offset > 0 or not leaps else interval.first
+        place_states(
+            moments,
+            pieces,
+            where(load(moments.times, 0) > interval.first * leaps, load(moments.times, 0), 0.0) / interval.h,
+        )
         if sampler.series[-1] >= states:
             place_offsets(moments, pieces, reader.reading, interval.t)
             for lane in range(count):

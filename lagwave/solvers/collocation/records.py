@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from lagwave.model.derivative import Operators
 from lagwave.model.evaluation import Floats
 from lagwave.model.timing.watching import Crossings
 from lagwave.solvers.collocation.pattern import Pattern
@@ -24,7 +25,7 @@ class Pieces(NamedTuple):
 
     ring: Floats  # [slot, 1 + state, term]: the start and the width, then y and the terms of q
     counters: Ints  # [2]: CURRENT and LOST
-    cursors: Ints  # [lag]: the piece that each lag read last
+    cursors: Ints  # [lag + 1]: the piece that each lag read last, and then those in the averages
     lags: Floats  # [lag, lane]
 
 
@@ -33,14 +34,34 @@ LOST = 1  # 1 once a piece was needed that the ring no longer holds
 START, WIDTH = 0, 1
 
 
+class Averages(NamedTuple):
+    """For quadrature over distributed lags. lagwave.solvers.collocation.quadrature names the fields."""
+
+    layout: Ints  # [average, field]
+    taps: Taps  # of each one's lags in turn
+    numbers: Floats  # [point, number]
+    rules: Floats  # [rule, row, node]: the first is for a panel that does not touch the length 0
+    singular_rules: Ints  # [point, average]
+    point: Ints  # [1]
+    tolerance: float
+    notes: Floats  # [average, note]
+    behind: Floats  # [average, 3, lane]: offsets in the piece in hand, and the sums over all earlier ones at those
+    sums: Floats  # [3, lane]: of the integrand, of its size, and the density's bound on what is left
+    times: Floats  # [3, lane]: an integrand's arguments
+    delayed: Floats  # [tap, lane]
+    results: Floats  # [3, lane]
+    waiting: Floats  # [panel, 2, lane]: the ends of those that are still to do
+
+
 class Moments(NamedTuple):
     """The arguments of a generated function, at one time in each lane."""
 
     times: Floats  # [2, lane]: the second row holds the offsets from the interval's start
     y: Floats  # [state, lane]
-    delayed: Floats  # [2 * tap, lane]: the values, and where lags vary then their slopes
+    delayed: Floats  # [2 * tap + average, lane]: the values, where lags vary then their slopes, and the averages
     constants: Floats  # [constant, lane]
     inside: Floats  # [lag, lane]: θ of the delayed time if that is in the interval in hand, and else -1
+    averages: Averages
 
 
 class Reading(NamedTuple):
@@ -49,6 +70,7 @@ class Reading(NamedTuple):
     taps: Taps
     lags: int  # the address of the function that gives the lags
     rounds: int  # of calling it: 0 if no lag varies, and 2 or more if one reads a delayed state itself
+    averages: Ints  # those that the functions read
 
 
 class Equations(NamedTuple):
@@ -116,13 +138,21 @@ class Reader(NamedTuple):
 
 
 class Memory(NamedTuple):
-    """Of a Caputo derivative. It has no terms for any other."""
+    """Of fractional derivatives, with a kind for each one that some state has. It has none for any other."""
 
-    rates: Floats  # [term]
-    weights: Floats  # [term]
-    sums: Floats  # [state, term]: each exponential's share of y - y(0)
-    to_legendre: Floats  # [degree, node]
-    to_spare_lane: Floats  # [node]
+    operators: Operators  # [kind]
+    noises: Floats  # [kind]: of a state's largest size so far, which stays in its sums however small it has become
+    rates: Floats  # [kind, term]
+    weights: Floats  # [kind, term]
+    origins: Floats  # [state]: y(0), and what events have added
+    sums: Floats  # [state, term]: each exponential's share of y less that
+    ends: Floats  # [state]: its share of its slope, at the end of the last interval
+    integrals: Floats  # [kind, node, lane]: of that order, of the slope that is 1 at one node; up to each lane's θ
+    values: Floats  # [node, lane]: that slope itself
+    at_probes: Floats  # [node, lane]: and at the first block of probes
+    residuals: Floats  # [error probe, lane]: the usual shape of the residual, between the nodes
+    to_legendre: Floats  # [degree, node]: from slopes
+    to_spare_lane: Floats  # [kind, node]: the rise there from slopes, as the scheme gives it at the nodes
     exponential: int  # the address of exp
     scratch: Floats  # [2 + degree, lane]
 
@@ -149,9 +179,9 @@ class Rules(NamedTuple):
     newton_tolerance: float
     leniency: float  # multiplies the tolerance of the polynomial between the nodes
     least_width: float  # 0 without a memory
-    memory_noise: float  # of a state's largest size so far: it is y(0) plus a sum, however small it has become
+    leaps: bool  # whether the states jump with their slopes
     culprits: int  # the number of series, after which come a failure's other culprits
-    euler_gain: float  # if not 0, each piece is a line with this times the slope at its start
+    is_euler: bool  # if so, each piece is a line with the scheme's gain times the slope at its start
 
 
 class Workspace(NamedTuple):

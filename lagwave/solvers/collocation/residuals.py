@@ -3,8 +3,8 @@
 import numpy as np
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.arguments import call_slopes, place_states, place_times
 from lagwave.solvers.collocation.newton import allowed_change, solve
-from lagwave.solvers.collocation.pieces import call_slopes, place_states, place_times
 from lagwave.solvers.collocation.records import Equations, Interval, Iteration, Matrix, Moments, Pieces
 from lagwave.solvers.collocation.scheme import ERROR_PROBES, Scheme
 from lagwave.solvers.lanes.across import highest
@@ -37,7 +37,7 @@ def measure_defects(
     for state in range(len(iteration.y)):
         slope, rises, bases = spread(0.0), address(iteration.rises[state], 0), address(iteration.bases[state], 0)
         for node in range(scheme.size):
-            slope += (rises[node] - bases[node]) * load(scheme.probe_slopes, (node, block))
+            slope += (rises[node] - bases[node]) * load(scheme.probe_slopes, (scheme.kinds[state], node, block))
         store(iteration.defects, state, slope * unit - load(equations.results, state))
 
 
@@ -71,14 +71,18 @@ def estimate_error(
     so there the defect counts as it is.
     """
     blocks, errors = len(scheme.nodes), address(iteration.corrections, 0)
-    error, worst, grows = 0.0, 0, scheme.order == 1 and _has_positive_trace(iteration)
+    error, worst, grows = 0.0, 0, scheme.is_ordinary and _has_positive_trace(iteration)
     for probe in range(ERROR_PROBES):
         for state in range(len(iteration.y)):
             drive = h * iteration.defects[state, probe]
             if not abs(drive) < np.inf:
                 return np.inf, state
             for block in range(blocks):
-                store(errors, state * blocks + block, drive * load(scheme.error_shapes, (probe, block)))
+                store(
+                    errors,
+                    state * blocks + block,
+                    drive * load(scheme.error_shapes, (scheme.kinds[state], probe, block)),
+                )
         solve(matrix, scheme, iteration.corrections)
         for state in range(len(iteration.y)):
             steep = grows and h * iteration.growth[state] > STEEP

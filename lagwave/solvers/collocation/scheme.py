@@ -14,6 +14,7 @@ from numpy.polynomial import chebyshev, legendre
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.lanes.arrays import lane_array
 from lagwave.solvers.layout import COMPLEXES, EPSILON, LANES
+from lagwave.solvers.problem import Ints
 
 RADAU_NODES = LANES - 1
 ERROR_PROBES = 2
@@ -30,19 +31,25 @@ class Modes(NamedTuple):
 
 
 class Scheme(NamedTuple):
-    """Its maps between nodes are stored as lagwave.solvers.collocation.squares says."""
+    """Its maps between nodes are stored as lagwave.solvers.collocation.squares says.
 
-    order: float  # of the integral that turns slopes into rises
+    There is one of the maps between slopes and rises for each kind of derivative that some state has.
+    """
+
+    order: float  # of the integral that turns slopes into rises; the lowest, if there are several
+    is_ordinary: bool
+    kinds: Ints  # [unknown]
+    gains: Floats  # [kind]: about how far a slope moves a state, beside the width to that order
     size: int  # the number of nodes
     nodes: Floats  # [block, lane]
-    integration: Floats  # rises from slopes
+    integration: Floats  # [kind]: rises from slopes
     differentiation: Floats  # its inverse
     modes: Modes
     to_chebyshev: Floats  # q from rises
     to_powers: Floats  # its terms in powers of θ from those
     probes: Floats  # [block, lane]: where the residual is measured; the first two serve error control
-    probe_slopes: Floats  # [node, block, lane]: slopes there from rises
-    error_shapes: Floats  # [error probe, block, lane]: the rises that the residual gives, if it is 1 at that probe
+    probe_slopes: Floats  # [kind, node, block, lane]: slopes there from rises
+    error_shapes: Floats  # [kind, error probe, block, lane]: the rises from a residual that is 1 at that probe
     rounding: float  # relative; how closely rises can be found
 
 
@@ -53,29 +60,35 @@ def uniform_scheme(terms: int) -> Scheme:
 
 
 @lru_cache(maxsize=256)
-def radau_scheme(order: float) -> tuple[Scheme, Floats, Floats]:
+def radau_scheme(order: float) -> Scheme:
     """Radau IIA, or with an order below 1 its like for a Caputo derivative.
 
-    The lane that the nodes leave spare holds a θ between the first two. With the scheme come two maps from
-    rises: to the Legendre coefficients of the slope, and to the rise at that θ.
+    The lane that the nodes leave spare holds a θ between the first two.
     """
-    ordinary, to_legendre, at_probes = _radau()
-    integrals = _integrated_legendre(ordinary.nodes[0], order) @ to_legendre
-    integration = integrals[:RADAU_NODES].copy()
+    ordinary, _, at_probes = radau()
+    integration = radau_integrals(order)[:, :RADAU_NODES].T
     differentiation: Floats = np.ascontiguousarray(np.linalg.inv(integration), dtype=float)
-    scheme = ordinary._replace(
+    return ordinary._replace(
         order=order,
-        integration=_square(integration),
-        differentiation=_square(differentiation),
-        modes=_modes(differentiation) if order >= LEAST_ORDER else radau_scheme(LEAST_ORDER)[0].modes,
-        error_shapes=_error_shapes(ordinary.nodes[0, :RADAU_NODES], ordinary.probes, integration),
+        is_ordinary=order == 1,
+        integration=_square(integration)[None],
+        differentiation=_square(differentiation)[None],
+        modes=_modes(differentiation) if order >= LEAST_ORDER else radau_scheme(LEAST_ORDER).modes,
+        error_shapes=error_shapes(ordinary.nodes[0, :RADAU_NODES], ordinary.probes, integration),
         probe_slopes=(differentiation.T @ at_probes).reshape(ordinary.probe_slopes.shape),
     )
-    return scheme, to_legendre @ differentiation, integrals[RADAU_NODES] @ differentiation
+
+
+@lru_cache(maxsize=256)
+def radau_integrals(order: float) -> Floats:
+    """[node, lane]: see Memory. The order 0 gives the slope itself."""
+    ordinary, to_legendre, _ = radau()
+    return np.ascontiguousarray((_integrated_legendre(ordinary.nodes[0], order) @ to_legendre).T)
 
 
 @cache
-def _radau() -> tuple[Scheme, Floats, Floats]:
+def radau() -> tuple[Scheme, Floats, Floats]:
+    """With the maps from the slopes at the nodes to their Legendre coefficients, and to their values at the probes."""
     nodes = (legendre.legroots([0] * (RADAU_NODES - 1) + [-1, 1]).real + 1) / 2
     nodes[-1] = 1.0
     scheme = _ordinary_scheme(nodes)
@@ -121,26 +134,29 @@ def _ordinary_scheme(nodes: Floats) -> Scheme:
     differentiation = np.linalg.inv(integration).astype(float)
     return Scheme(
         order=1.0,
+        is_ordinary=True,
+        kinds=np.empty(0, dtype=np.int64),
+        gains=np.ones(1),
         size=count,
         nodes=_in_blocks(nodes),
-        integration=_square(integration),
-        differentiation=_square(differentiation),
+        integration=_square(integration)[None],
+        differentiation=_square(differentiation)[None],
         modes=_modes(differentiation),
         to_chebyshev=_square(to_chebyshev),
         to_powers=_square(to_powers(count + 1)[1:, 1:].T),
         probes=probes,
-        probe_slopes=np.ascontiguousarray(slopes),
-        error_shapes=_error_shapes(nodes, probes, integration),
+        probe_slopes=np.ascontiguousarray(slopes)[None],
+        error_shapes=error_shapes(nodes, probes, integration),
         rounding=4 * EPSILON * float(np.abs(integration).sum(axis=1).max()),
     )
 
 
-def _error_shapes(nodes: Floats, probes: Floats, integration: Floats) -> Floats:
+def error_shapes(nodes: Floats, probes: Floats, integration: Floats) -> Floats:
     """To leading order, the residual is a multiple of the polynomial that has the nodes as its roots."""
     in_gaps = np.prod((nodes - np.diff(nodes, prepend=0) / 2)[:, None] - nodes, axis=1)
     at_probes = np.prod(probes[0, :ERROR_PROBES, None] - nodes, axis=1)
     shape = np.pad(integration @ in_gaps, (0, -len(nodes) % LANES)).reshape(-1, LANES)
-    return np.ascontiguousarray(shape / at_probes[:, None, None])
+    return np.ascontiguousarray(shape / at_probes[:, None, None])[None]
 
 
 def _modes(differentiation: Floats) -> Modes:

@@ -1,8 +1,9 @@
 """What a check leaves behind for lagwave.study.checks: where along the solution a disturbance might grow."""
 
 from lagwave.model.evaluation import Floats
+from lagwave.solvers.collocation.arguments import call, place_states, place_times
 from lagwave.solvers.collocation.growth import may_grow
-from lagwave.solvers.collocation.pieces import call, place_states, place_times, slot, value_in
+from lagwave.solvers.collocation.pieces import slot, value_in
 from lagwave.solvers.collocation.records import CURRENT, Interval, Pieces, Workspace
 from lagwave.solvers.lanes.compiling import inline
 from lagwave.solvers.lanes.vectors import spread
@@ -16,7 +17,7 @@ def extend_trail(work: Workspace, interval: Interval, end: float, outcome: Outco
     stop, slow = _place_probes(trail, first, work.pieces, interval, end), end**-scheme.order
     for rate in work.iteration.growth:
         outcome.may_repel[point] |= rate > slow
-    if stop > first and len(scheme.nodes) == 1 and not work.rules.euler_gain:
+    if stop > first and len(scheme.nodes) == 1 and not work.rules.is_euler:
         place_states(work.moments, work.pieces, spread(0.5))
         place_times(work.moments, work.pieces, work.equations.reading, interval, spread(0.5))
         call(work.equations.linearised, work.moments, work.equations.results)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from lagwave.solvers.collocation.pieces import call, place_states, place_times
+from lagwave.solvers.collocation.arguments import call, place_states, place_times
 from lagwave.solvers.collocation.records import Interval, Watches, Workspace
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine

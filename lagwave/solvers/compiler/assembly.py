@@ -15,7 +15,7 @@ from lagwave.solvers.bytecode import ABSOLUTE, CHOOSE, DIVIDE, FIELDS, FUSED, MI
 from lagwave.solvers.compiler.machine_code import operation
 from lagwave.solvers.problem import Ints
 
-LEAVES = frozenset({"time", "state", "delayed", "delayed_slope"})
+LEAVES = frozenset({"time", "state", "delayed", "delayed_slope", "average"})
 DEEPER = 8
 
 

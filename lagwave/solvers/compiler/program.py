@@ -30,6 +30,7 @@ SOURCE_OF = {
     "state": bytecode.STATES,
     "delayed": bytecode.DELAYED,
     "delayed_slope": bytecode.DELAYED,
+    "average": bytecode.DELAYED,
     "number": bytecode.NUMBERS,
     "timetable": bytecode.TABLES,
 }
@@ -50,7 +51,8 @@ class Program:
         the triggers, the other watched values, and a bound for each trigger; `definitions` gives those and their
         bounds. Where lags vary, `lags` and `definition_lags` give them from the taps of either kind.
         `instant` gives the events' conditions, and their amounts and waits that vary; `horizon` that of the system.
-        A method may add `further` functions, which read the slopes' taps.
+        A method may add `further` functions, which read the slopes' taps. `integrand 0` and so on give the
+        results of each of those, from taps of their own.
         """
         assembler, schedule = assembler_of(system), system.schedule
         lags = assembler.listing(system.lags if system.varying_lags else ())
@@ -67,7 +69,8 @@ class Program:
             "definitions": assembler.listing(system.definitions, assembler.definition_bounds),
             "definition_lags": lags,
         }
-        inputs = _inputs([*equations.values(), *definitions.values()])
+        integrands = [assembler.listing(integrand.results) for integrand in system.integrands]
+        inputs = _inputs([*equations.values(), *definitions.values(), *integrands])
         # What depends on parameters alone is worked out once for each solve. The timetables come after the rest.
         self.constants = [node for node in inputs if node.op not in SOURCE_OF]
         self.timetables = [node for node in inputs if node.op == "timetable"]
@@ -76,8 +79,13 @@ class Program:
         )
         slots = dict(zip(self.constants + self.timetables, rows, strict=True))
         self.recorded = sorted({node.index for node in inputs if node.op == "delayed"})
-        self.slope_slots, self.slope_taps = self._taps(system, _inputs(equations.values()))
-        definition_slots, self.definition_taps = self._taps(system, _inputs(definitions.values()))
+        self._averages = {integrand.average: index for index, integrand in enumerate(system.integrands)}
+        self.slope_slots, self.slope_taps = self._taps(system.lags, _inputs(equations.values()))
+        definition_slots, self.definition_taps = self._taps(system.lags, _inputs(definitions.values()))
+        self.slope_averages, self.definition_averages = (
+            np.array([index for node, index in self._averages.items() if node in slots], dtype=np.int64)
+            for slots in (self.slope_slots, definition_slots)
+        )
         self.most_taps = max(len(self.slope_taps.states), len(self.definition_taps.states), 1)
         self.functions = {
             name: Function(listing, slots, self.constant_rows, taps, stride)
@@ -85,6 +93,11 @@ class Program:
             for name, listing in listings.items()
             if listing.roots
         }
+        self.integrand_taps: list[Taps] = []
+        for index, (integrand, listing) in enumerate(zip(system.integrands, integrands, strict=True)):
+            own_slots, own_taps = self._taps(integrand.lags, listing.inputs)
+            self.functions[f"integrand {index}"] = Function(listing, slots, self.constant_rows, own_slots, stride)
+            self.integrand_taps.append(own_taps)
         # Vectors that a kernel's array of constants must have.
         self.room = self.constant_rows + max(function.registers for function in self.functions.values())
 
@@ -101,14 +114,15 @@ class Program:
     def compile_seconds(self) -> float:
         return sum(function.compile_seconds for function in self.functions.values())
 
-    def _taps(self, system: System, inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
-        """The slopes of the delayed states come after all their values."""
-        lags = {lag: index for index, lag in enumerate(system.lags)}
+    def _taps(self, every_lag: Sequence[Node], inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
+        """The slopes of the delayed states come after all their values, and then the averages."""
+        lags = {lag: index for index, lag in enumerate(every_lag)}
         taps = sorted((node for node in inputs if node.op == "delayed"), key=lambda tap: lags[tap.args[0]])
         states = np.array([tap.index for tap in taps], dtype=np.int64)
-        first = np.searchsorted([lags[tap.args[0]] for tap in taps], np.arange(len(lags) + 1))
+        first = np.searchsorted([lags[tap.args[0]] for tap in taps], np.arange(len(every_lag) + 1))
         slots = {tap: slot for slot, tap in enumerate(taps)}
         slots |= {node: len(taps) + slots[node.args[0]] for node in inputs if node.op == "delayed_slope"}
+        slots |= {node: 2 * len(taps) + self._averages[node] for node in inputs if node.op == "average"}
         return slots, Taps(first, states, np.searchsorted(self.recorded, states))
 
 

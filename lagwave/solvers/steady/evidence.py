@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from lagwave.model.averages.separation import is_whole
 from lagwave.model.calculus.differentiation import VARIABLES
-from lagwave.model.evaluation import Floats
+from lagwave.model.evaluation import Floats, evaluate
 from lagwave.model.graph import FOLDED, Node, ordered
 from lagwave.model.model import Varied
 from lagwave.solvers.steady.equations import Equations
@@ -90,7 +91,9 @@ class _Precise:
         self._parameters = [float(np.ravel(value)[0]) for value in equations.model.values(point).parameters]
         self._rates = [equations.model.system.rates[state] for state in self._live]
         self._entries = [entry for entry in equations.field.entries if equations.live[entry.row]]
-        self._order = ordered([*self._rates, *(entry.value for entry in self._entries)])
+        self._order = ordered([*self._rates, *(entry.value for entry in self._entries)], stop=is_whole)
+        whole = list(filter(is_whole, self._order))
+        self._known = dict(zip(whole, map(float, evaluate(whole, self._parameters)), strict=True))
         self._totals = equations.at(point, x[None]).jacobian[0, len(x) :]
         self.sizes: list[float] = np.where(x == 0, equations.sizes, np.abs(x)).tolist()
 
@@ -100,6 +103,10 @@ class _Precise:
         values: dict[Node, Any] = {}
         least: dict[Node, Any] = {}
         for node in self._order:
+            if node in self._known:
+                values[node] = mp.mpf(self._known[node])
+                least[node] = abs(values[node])
+                continue
             if node.op in _operations():
                 try:
                     value = _operations()[node.op](*(values[arg] for arg in node.args))

@@ -14,6 +14,7 @@ from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.model import Model, Values
 from lagwave.model.system import System
+from lagwave.solvers.steady.transforms import Transform, transform_of
 
 Flags = NDArray[np.bool_]
 Indices = NDArray[np.intp]
@@ -49,7 +50,7 @@ class Field:
         self._tape = Tape([*roots, *rounding_bounds(roots), *(entry.value for entry in entries)])
         self._rates = Tape(roots)
         nodes = ordered(roots)
-        self.lags = list(dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed"))
+        self.lags: list[Node] = list(dict.fromkeys(node.args[0] for node in nodes if node.op == "delayed"))
         # Whether a slope may go on changing as a state approaches 0.
         self.rough = any(node.op in ROUGH and node.args[0].uses_state for node in nodes)
         self._lags = Tape(self.lags)
@@ -92,8 +93,14 @@ class Field:
     def delays(
         self, parameters: Sequence[Value], points: int = 1, x: Floats | None = None, time: Value = 0.0
     ) -> Floats:
-        """[point, group]. Lags that vary need the states and the time."""
-        return table([0.0, *self._lags(parameters, states=() if x is None else x.T, time=time)], points)
+        """[point, group]: a distributed lag's mean. One that varies is frozen at x, and without that counts as 0."""
+        values = self._lags(parameters, states=np.zeros(self.size) if x is None else x.T, time=time)
+        known = (value if lag.constant or x is not None else 0.0 for lag, value in zip(self.lags, values, strict=True))
+        return table([0.0, *known], points)
+
+    def transforms(self, parameters: Sequence[Value], delays: Floats) -> list[Transform]:
+        """For each group, from the delays of one point."""
+        return [transform_of(*pair, parameters) for pair in zip([None, *self.lags], delays.tolist(), strict=True)]
 
 
 def toward_zero(values_at: Callable[[Value], Floats], zero: Value = JUST_ABOVE) -> tuple[Floats, Flags]:

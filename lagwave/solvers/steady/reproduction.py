@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.evaluation import Floats, Tape, Value, evaluate, table
+from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Node
 from lagwave.model.model import Model, Varied
 from lagwave.model.system import System
@@ -72,7 +72,7 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
             Obstacle.MISDECLARED: linear.has_wrong_signs(),
         }
         valid, numbers = ~np.any(list(obstacles.values()), axis=0), np.full(len(free), np.nan)
-        ordinary = np.broadcast_to(evaluate([system.order], parameters)[0] == 1, valid.shape)
+        ordinary = np.broadcast_to(system.orders.are_ordinary(parameters), valid.shape)
         numbers[valid] = spectral_radii(linear.among(valid, live_states(system)[infected]), ordinary[valid])
         doubts = _unwritten(system, parameters, free), _emptied(system, parameters, start, free, linear)
     free[~live_states(system) & ~here.vanishes()] = np.nan  # a sink that goes on filling
@@ -103,7 +103,7 @@ class _Matrices:
         values, exist = toward_zero(slopes) if self._rough else (slopes(JUST_ABOVE), True)
         matrices = np.zeros((len(x), *self._shape))
         matrices[:, *self._places] = values
-        linear = Linear(matrices[:, 0], -matrices[:, 1], self._field.delays(parameters, len(x)))
+        linear = Linear(matrices[:, 0], -matrices[:, 1], self._field.delays(parameters, len(x), x))
         return linear, np.asarray(((np.abs(values) < 1 / NEGLIGIBLE) & exist).all(axis=1))
 
 

@@ -6,19 +6,18 @@ to miss none.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.steady.field import Indices
 from lagwave.solvers.steady.generator import FEWEST_NODES, generators, least_nodes, nodes_to_reach
-
-Complexes = NDArray[np.complex128]
+from lagwave.solvers.steady.transforms import Complexes
 
 COMFORTABLE_ORDER = 100  # of the generator's matrix, for roots further left than those that decide
 LARGEST_ORDER = 1000
@@ -31,31 +30,23 @@ class Spectrum(NamedTuple):
     complete: bool  # whether no root can be missing to the right of the last one, nor of 0
 
 
-def spectrum(matrices: Floats, delays: Floats, count: int) -> Spectrum:
-    """For matrices[group] with delays[group]. Gives all roots right of 0, and looks for `count` in all.
+def delay_roots(present: Floats, delayed: Floats, delays: Floats, count: int) -> tuple[Complexes, float]:
+    """Of one block: some roots, and a real part from which on they are all there."""
+    return _Block(present, delayed, delays).roots(count) if len(delays) else (_eigenvalues(present), -np.inf)
 
-    With a count of 1, those left of 0 are only the nearest that were come across.
-    """
-    present, matrices, delays = matrices[delays == 0].sum(axis=0), matrices[delays > 0], delays[delays > 0]
-    roots, edge, complete = [np.empty(0, dtype=complex)], -np.inf, True
-    for own in _blocks(((present != 0) | matrices.any(axis=0)).tobytes()):
-        delayed = matrices[:, own[0], own[1]]
-        acting = delayed.any(axis=(1, 2))
-        if acting.any():
-            found, reached = _Block(present[own], delayed[acting], delays[acting]).roots(count)
-            edge, complete = max(edge, reached), complete and reached <= 0
-        else:
-            found = _eigenvalues(present[own])
-        roots.append(found[found.imag >= 0])
-    every = np.concatenate(roots)
+
+def rightmost(found: Sequence[tuple[Complexes, float]], count: int) -> Spectrum:
+    """From the same of all blocks."""
+    edge = max((reached for _, reached in found), default=-np.inf)
+    every = np.concatenate([np.empty(0, dtype=complex), *(roots[roots.imag >= 0] for roots, _ in found)])
     every = every[np.lexsort([every.imag, -every.real])]
     unstable = int((every.real >= 0).sum())
-    certain = int((every.real >= edge).sum()) if complete else len(every)
-    return Spectrum(every[: max(min(max(count, unstable + 2), certain), 1)], complete)
+    certain = int((every.real >= edge).sum()) if edge <= 0 else len(every)
+    return Spectrum(every[: max(min(max(count, unstable + 2), certain), 1)], edge <= 0)
 
 
 @lru_cache(maxsize=16)
-def _blocks(pattern: bytes) -> list[tuple[Indices, ...]]:
+def blocks(pattern: bytes) -> list[tuple[Indices, ...]]:
     """States that do not feed back on each other have their roots apart."""
     from scipy.sparse.csgraph import connected_components
 
@@ -162,13 +153,13 @@ class _Block:
             slope = identity + np.tensordot(decays * self._delays, self._delayed, 1)
             regular = np.isfinite(np.linalg.slogdet(slope).logabsdet) & np.isfinite(matrix).all(axis=(1, 2))
             active = active[regular]
-            steps = _least_eigenvalues(matrix[regular], slope[regular])
+            steps = least_eigenvalues(matrix[regular], slope[regular])
             roots[active] -= steps
             active = active[np.abs(steps) > 1e-9 * np.abs(roots[active]) + EPSILON * np.abs(self._present).max()]
         return np.where(guesses.imag == 0, roots.real, roots)
 
 
-def _least_eigenvalues(matrices: Complexes, slopes: Complexes) -> Complexes:
+def least_eigenvalues(matrices: Complexes, slopes: Complexes) -> Complexes:
     """For each pair, the x nearest to 0 at which matrix - x × slope is singular."""
     if matrices.shape[1] > MANY:
         return np.array([_by_inverse_iteration(*pair) for pair in zip(matrices, slopes, strict=True)])

@@ -9,8 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from lagwave.model.derivative import ORDINARY
+from lagwave.model.averages.separation import lag_in
 from lagwave.model.evaluation import Floats, Tape, Value
+from lagwave.model.graph import Node
 from lagwave.model.model import Model, Values, Varied
 from lagwave.solvers.steady.field import Flags, field_of, initial_states, some, typical_sizes
 
@@ -38,22 +39,27 @@ class Totals:
         lags = [
             lag
             for lag, delays in zip(self._field.lags, self._field.delays(parameters, count).T[1:], strict=True)
-            if delays.any()
+            if delays.any() or not lag.constant
         ]
         changes = [self._field.with_past(parameters, x, lag, past) - rates for lag in lags]
-        if model.system.derivative == ORDINARY or np.all(Tape([model.system.order])(parameters)[0] == 1):
+        if model.system.orders.are_ordinary(parameters).all():
             # What is on its way must be a function of the past alone.
             others = x[::-1]
             for lag, change in zip(lags, changes, strict=True):
                 there = self._field.with_past(parameters, others, lag, past) - self._field.with_past(
                     parameters, others, lag, x
                 )
-                samples.append(change - there)
+                samples.append(change - there if self._can_count(lag) else change)
             bounds = bounds + self._field.at(parameters, others).bounds
         else:
             samples += changes
         bounds = bounds + self._field.at(parameters, past).bounds + sum(map(np.abs, samples))
-        self.weights = _cancelling(np.vstack(samples), np.vstack([bounds] * len(samples)), included)
+        stacked = np.vstack(samples), np.vstack([bounds] * len(samples))
+        # Rates that cancel conserve nothing, unless their states have the same derivative.
+        orders = model.system.orders
+        kinds = np.vstack([orders.at(parameters, count), orders.normalizations_at(parameters, count)]).T
+        groups = (kinds == kind for kind in np.unique(kinds, axis=0))
+        self.weights = np.vstack([_cancelling(*stacked, included & same.all(axis=1)) for same in groups])
         self.in_transit = any(
             (np.abs(c @ self.weights.T) > 1e-10 * bounds @ np.abs(self.weights.T)).any() for c in changes
         )
@@ -86,6 +92,10 @@ class Totals:
             flows = self._flow(parameters, group, past * self._present).reshape(points, len(nodes), -1)
             totals += delays[:, [group]] * (shares / 2 @ flows)
         return totals
+
+    def _can_count(self, lag: Node) -> bool:
+        """Those on their way. For a distributed lag its mean does, unless the history changes."""
+        return lag.constant and not (lag_in(lag) and any(past.uses_time for past in self._system.history.values()))
 
     def _delayed(self) -> range:
         return range(1, 1 + len(self._field.lags))

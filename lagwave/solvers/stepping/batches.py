@@ -7,8 +7,8 @@ from itertools import accumulate, chain, pairwise
 
 import numpy as np
 
-from lagwave.model.derivative import MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Floats, Tape, table
+from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI
+from lagwave.model.evaluation import Floats, Tape, evaluate, table
 from lagwave.model.graph import Data, Graph, Node
 from lagwave.model.model import Values
 from lagwave.model.system import System
@@ -36,7 +36,8 @@ def _constants(system: System, program: Program) -> tuple[Tape, list[slice]]:
     events, number = system.schedule.events, Graph().number
     groups: list[Sequence[Node]] = [
         [number(node.numbers.ctypes.data) if isinstance(node, Data) else node for node in program.constants],
-        [system.order],
+        system.orders.nodes,
+        [node for integrand in system.integrands for node in integrand.numbers],
         system.frequencies,
         [node if node.constant else number(0) for one in events for node in (one.every, one.until, one.after)],
         [jump.amount if jump.amount.constant else number(0) for jump in system.schedule.jumps],
@@ -53,7 +54,7 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
     system, initial = problem.model.system, table(values.initial, points)
     tape, groups = _constants(system, program)
     found = tape(*values)
-    orders, frequencies, timings, amounts, times, lags = (table(found[group], points) for group in groups[1:-1])
+    orders, spreads, frequencies, timings, amounts, times, lags = (table(found[at], points) for at in groups[1:-1])
     constants, timetables = table(found[groups[0]], points, "C"), found[groups[-1].stop :]
     if timetables:
         constants = np.hstack(
@@ -71,7 +72,8 @@ def new_batch(problem: Problem, program: Program, values: Values, points: int) -
         timings=np.ascontiguousarray(timings).reshape(points, len(system.schedule.events), 3),
         amounts=np.ascontiguousarray(amounts),
         agenda=_agenda(system, times),
-        orders=orders[:, 0].copy(),
+        orders=np.ascontiguousarray(orders),
+        spreads=np.ascontiguousarray(spreads),
         longest_steps=problem.span
         / np.clip(fastest * problem.span, FORCED_STEPS if system.forced else 1, MOST_FORCED_STEPS),
         references=references,
@@ -91,10 +93,11 @@ def _agenda(system: System, times: Floats) -> Floats:
 def new_settings(problem: Problem, batch: Batch, level: int, patience: Patience) -> Settings:
     solver, system = problem.solver, problem.model.system
     tolerance = step_tolerance(solver, level)
-    sees_the_small = bool(system.schedule.conditions) or any(extreme.sign < 0 for extreme in problem.extremes)
+    sees_the_small = bool(system.schedule.conditions or system.integrands)
+    sees_the_small |= any(extreme.sign < 0 for extreme in problem.extremes)
     return Settings(
         start=float(problem.start),
-        end=float(problem.span) * (PAST_THE_END if system.schedule.events else 1),
+        end=float(problem.span) * (PAST_THE_END if system.schedule.events or system.derivative in JUMPING else 1),
         tolerance=tolerance,
         floor=max((solver.atol or 0.0) * tolerance / solver.rtol, SMALLEST_ERROR),
         fades=solver.atol is None and level < 2 and not sees_the_small,
@@ -105,7 +108,7 @@ def new_settings(problem: Problem, batch: Batch, level: int, patience: Patience)
         stiff_steps=float(patience.steps),
         stiff_pace=float(patience.pace),
         stiff_faded=float(patience.faded),
-        clock_order=float(batch.orders[0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
+        clock_order=float(batch.orders[0, 0]) if system.derivative == MUTAZ_SAADAOUI else 1.0,
         fine_step=float(problem.fine.step),
         fine_until=float(problem.fine.until),
     )
@@ -120,7 +123,10 @@ def refuse_invalid_points(problem: Problem, values: Values, batch: Batch, outcom
     valid = (batch.lags >= 0) & (batch.lags < np.inf)
     if not valid.all():
         outcome.status[~valid.all(axis=1)] = Status.INVALID_LAG
-    outcome.status[~((batch.orders > 0) & (batch.orders <= 1))] = Status.INVALID_ORDER
+    outcome.status[~((batch.orders > 0) & (batch.orders <= 1)).all(axis=1)] = Status.INVALID_ORDER
+    if problem.model.system.derivative in JUMPING:
+        normalizations = table(evaluate(problem.model.system.orders.normalizations, values.parameters), len(finite))
+        outcome.status[~(normalizations > 0).all(axis=1)] = Status.INVALID_ORDER
     if schedule := problem.model.system.schedule:
         for _, _, faulty in schedule.faults(values.parameters):
             outcome.status[np.broadcast_to(faulty, outcome.status.shape)] = Status.INVALID_INTERVENTION

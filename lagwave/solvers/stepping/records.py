@@ -29,7 +29,8 @@ class Batch(NamedTuple):
     constants: Floats  # [point, constant]
     lags: Floats  # [point, lag]
     sources: Floats  # [point, source]: the lags and landmarks, sorted
-    orders: Floats  # [point]: of the derivative
+    orders: Floats  # [point, order]: see Orders
+    spreads: Floats  # [point, number]: those of each Integrand
     timings: Floats  # [point, event, 3]: every, until and after
     amounts: Floats  # [point, jump]: those that do not vary
     agenda: Floats  # [point, time, 2]: each given time and its event, the latest first

@@ -7,6 +7,7 @@ from itertools import accumulate, count, pairwise
 import numpy as np
 
 from lagwave import limits
+from lagwave.model.derivative import JUMPING
 from lagwave.model.evaluation import Floats
 from lagwave.model.inputs.interventions import FLAGS
 from lagwave.model.inputs.schedule import Schedule
@@ -31,7 +32,7 @@ def integers(*shape: int) -> Ints:
 
 def new_stops(problem: Problem, program: Program, lanes: int) -> Stops:
     system, horizon = problem.model.system, 0 if problem.solver.is_fixed else program.address("horizon")
-    lags, is_open = len(system.lags), bool(horizon or system.schedule.events)
+    lags, is_open = len(system.lags), bool(horizon or system.schedule.events or system.derivative in JUMPING)
     room = len(system.landmarks) + lags + ECHOES
     return Stops(
         times=np.empty((lanes, room)),

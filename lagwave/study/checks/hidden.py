@@ -12,15 +12,16 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave.model.calculus.sharing import sharing
-from lagwave.model.derivative import CAPUTO, MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Floats, evaluate, table
+from lagwave.model.derivative import CAPUTO, JUMPING, MUTAZ_SAADAOUI
+from lagwave.model.evaluation import Floats, table
 from lagwave.model.model import Values, Varied
 from lagwave.model.system import System
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import FOLLOWED, Fine, Integrator, Outcome, Problem
 from lagwave.solvers.steady.field import Field, Flags, Indices, fastest_rate, some
 from lagwave.solvers.steady.generator import generators, nodes_to_reach
-from lagwave.solvers.steady.roots import Complexes, spectrum
+from lagwave.solvers.steady.spectra import spectrum
+from lagwave.solvers.steady.transforms import Complexes
 
 NOTABLE = math.log(1e3)  # a disturbance that a check's steps cannot see, grown by this, may show in the answer
 SIMILAR = 0.01
@@ -57,10 +58,13 @@ def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, chec
 
 def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidden | None:
     system, times, steps, x = problem.model.system, trail[:, 0], trail[:, 1], trail[:, 2:]
-    field, order = _sparse_field(system), np.ravel(evaluate([system.order], values.parameters)[0])[0]
+    field, orders = _sparse_field(system), system.orders.at(values.parameters)[0]
+    order, is_ordinary = orders[0], system.orders.are_ordinary(values.parameters).all()
     delays = np.maximum(field.delays(values.parameters, len(x), x, times), 0.0)
-    if system.derivative == CAPUTO and order < 1 and delays.any():
-        return None  # there is no criterion for that
+    if not is_ordinary and (
+        system.derivative in JUMPING or (system.derivative == CAPUTO and (delays.any() or np.ptp(orders)))
+    ):
+        return None  # their roots are no eigenvalues, and would cost far more than the solve
     entries = np.nan_to_num(field.at(values.parameters, x, time=times).entries, posinf=0.0, neginf=0.0)
     states, terms = x.shape[1], ((0, 0), (0, field.size - x.shape[1]))
     still = np.pad(x == 0, terms) | ~_disturbed(system, field, entries, np.pad(x != table(values.initial, 1), terms))
@@ -94,7 +98,8 @@ def _along(problem: Problem, values: Values, trail: Floats, work: float) -> Hidd
     if rates @ spans < NOTABLE:
         return None
     worst = int(np.argmax(rates * spans))
-    if len(read) and not (spectrum(matrices[worst], delays[probes[worst]], 1).roots.real > 0).any():
+    lags = field.transforms(values.parameters, delays[probes[worst]])
+    if len(read) and not (spectrum(matrices[worst], lags, 1).roots.real > 0).any():
         return None
     first, last = long[firsts[rates > 0][0]], probes[rates > 0][-1]
     return Hidden(problem.start + edges[first], Fine(FOLLOWED / np.abs(roots).max(), edges[min(last + 2, len(times))]))

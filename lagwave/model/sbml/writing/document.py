@@ -25,6 +25,8 @@ def as_sbml(model: Model, about: About | None) -> str:
     if text.derivative != ORDINARY:
         message = f"SBML has ordinary derivatives only, so it cannot hold a model with the {text.derivative} one."
         raise invalid("unsupported", (*text.path, "derivative"), message)
+    for lag in text.lags:
+        raise invalid("unsupported", lag.path, "SBML has fixed lags only, so it cannot hold a distributed one.")
     try:
         lines = _Writer(model, about or About(title="", citation="", meanings={}, units={})).model()
     except GraphTooLarge:

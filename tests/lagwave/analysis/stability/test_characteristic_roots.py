@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import lambertw
 
-from lagwave.solvers.steady.roots import spectrum
+from lagwave.solvers.steady.spectra import spectrum
+from lagwave.solvers.steady.transforms import Fixed
 from tests.lagwave.analysis.stability.test_stability import roots_of, stability
 from tests.large_models import delayed_ring
 from tests.scenarios import scalar, solve
@@ -38,7 +39,7 @@ def test_roots_with_several_delays_against_the_argument_principle(seed):
     size, delays = random.integers(1, 5), np.append(0, random.uniform(0.1, 6, random.integers(1, 4)))
     matrices = random.normal(size=(len(delays), size, size)) * (random.random((len(delays), size, size)) < 0.6)
     matrices[0] -= np.diag(random.uniform(0, 4, size))
-    roots, complete = spectrum(matrices, delays, 6)
+    roots, complete = spectrum(matrices, list(map(Fixed, delays)), 6)
 
     def characteristic(z):
         return z[:, None, None] * np.eye(size) - np.tensordot(np.exp(-np.outer(z, delays)), matrices, 1)

@@ -1,0 +1,1 @@
+"""Distributed lags, and the averages over them."""

@@ -1,0 +1,55 @@
+"""`average(...)`: how it is built, and what stands in for it where the states have been constant for ever."""
+
+from collections.abc import Sequence
+
+from lagwave.model.averages.separation import NOW, WEIGHT, at_length, is_whole, line_in_lag, roles, separated, total
+from lagwave.model.averages.weights import weighted
+from lagwave.model.graph import Graph, Node, ordered
+
+NESTED = (
+    "this holds another average. Give the inner one a state that adds it up, such as C' = onsets: "
+    "those who came within the last lag are then C - average(C(t - L))."
+)
+NOT_A_LINE = "a time inside an average must be t less a multiple of the lag and a constant, as t - L or t - L - tau."
+
+
+def obstacle_in(graph: Graph, integrand: Node) -> str | None:
+    nodes = ordered([integrand], stop=is_whole)
+    if any(node.op == "average" for node in nodes):
+        return NESTED
+    lags = {node.args[0] for node in nodes if node.op == "delayed"}
+    return None if all(lag.constant and line_in_lag(graph, lag) for lag in lags) else NOT_A_LINE
+
+
+def average(graph: Graph, lag: Node, integrand: Node) -> Node:
+    """Factors of the present stay outside, so that what has passed need not be averaged again when they change."""
+    products = separated(graph, integrand, NOW)
+    return total(graph, ((factor, _of_the_past(graph, lag, rest)) for factor, rest in products))
+
+
+def _of_the_past(graph: Graph, lag: Node, integrand: Node) -> Node:
+    if not integrand.constant:
+        return graph.node("average", integrand, lag)
+    products = separated(graph, integrand, WEIGHT)
+    if any(roles(graph, rest)[rest] for _, rest in products):
+        return weighted(graph, lag, integrand).mass
+    return total(graph, ((weighted(graph, lag, weight).mass, rest) for weight, rest in products))
+
+
+def at_rest(graph: Graph, roots: Sequence[Node]) -> tuple[list[Node], bool]:
+    """The roots without averages, and whether they are exact for constant states and their linearisation.
+
+    Each weight moves into the distribution of a `lag`, which leaves what looks like a fixed lag and has the right mean.
+    """
+    exact = True
+
+    def replace(node: Node, args: Sequence[Node]) -> Node | None:
+        nonlocal exact
+        if node.op != "average":
+            return None
+        products = separated(graph, args[0], WEIGHT)
+        exact &= not any(roles(graph, rest)[rest] & WEIGHT for _, rest in products)
+        parts = ((weighted(graph, args[1], weight), rest) for weight, rest in products)
+        return total(graph, ((part.mass, at_length(graph, rest, part.lag)) for part, rest in parts))
+
+    return graph.rewrite(roots, replace), exact

@@ -1,0 +1,73 @@
+"""A function of a lag's length, such as its density, as polynomials on panels that are halved until they fit."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial import legendre
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+NODES = 20
+ACCURACY = 1e-14
+NEAREST = 1e-22  # of the longest length. Below that the function counts as a power
+MOST_PANELS = 20_000
+
+
+class Panels(NamedTuple):
+    middles: Floats
+    halves: Floats  # of their widths
+    terms: Floats  # [panel, degree]: Legendre's, times the width. So the first is the panel's integral
+    at_once: float  # the integral from 0 to the first panel
+
+    @property
+    def integral(self) -> float:
+        return float(self.terms[:, 0].sum() + self.at_once)
+
+
+def fitted(
+    function: Callable[[Floats], Floats], low: float, high: float, power: float, breaks: Sequence[float]
+) -> Panels:
+    """From `low` to `high`. Near 0 its integral goes with that power of the length. The terms are NaN if none fit."""
+    if not 0 <= low < high < np.inf:
+        return Panels(np.zeros(1), np.zeros(1), np.full((1, NODES), np.nan), 0.0)
+    start = max(low, NEAREST * high) if low == 0 else low
+    grid = np.geomspace(start, high, 2 + int(np.log(high / start)))
+    edges = np.unique([*grid, *(place for place in breaks if start < place < high)])
+    (places, to_terms), left, right = _rule(), edges[:-1], edges[1:]
+    kept: list[Floats] = []
+    size, allowed = 0.0, ACCURACY * high / (high - low)  # a narrow density feels the rounding of the length
+    while len(left):
+        middles, halves = (left + right) / 2, (right - left) / 2
+        inside = halves - np.minimum(4e-16 * right, halves)  # it may jump at either end
+        terms = (
+            function((middles[:, None] + inside[:, None] * places).ravel()).reshape(-1, NODES)
+            @ to_terms
+            * 2
+            * halves[:, None]
+        )
+        rough = np.abs(terms[:, -2:]).sum(axis=1) > allowed * (size + np.abs(terms[:, 0]).sum())
+        rough &= halves > 1e-15 * right
+        if len(left) > MOST_PANELS:
+            terms[:], rough[:] = np.nan, False
+        kept.append(np.column_stack([middles, halves, terms])[~rough])
+        size += np.abs(terms[~rough, 0]).sum()
+        left, right = np.append(left[rough], middles[rough]), np.append(middles[rough], right[rough])
+    rows = np.vstack(kept)
+    at_once = float(function(np.array([start]))[0]) * start / power if low == 0 else 0.0
+    return Panels(rows[:, 0], rows[:, 1], rows[:, 2:], at_once)
+
+
+@cache
+def lobatto(count: int) -> Floats:
+    """The nodes from -1 to 1."""
+    inner = legendre.legroots(legendre.legder([0] * (count - 1) + [1])).real
+    return np.concatenate([[-1.0], (inner - inner[::-1]) / 2, [1.0]])
+
+
+@cache
+def _rule() -> tuple[Floats, Floats]:
+    places = lobatto(NODES)
+    return places, np.linalg.inv(legendre.legvander(places, NODES - 1)).T.astype(float)
