@@ -1,5 +1,7 @@
 """Models with distributed lags, solved without lagwave."""
 
+import itertools
+
 import mpmath
 import numpy as np
 from scipy import stats
@@ -34,9 +36,9 @@ def inverted(transform, times, method="talbot"):
 
 
 def by_product_trapezoids(slopes, integrand, lag, initial, times, history=None, step=0.02):
-    """[time, state] of y' = slopes(t, y, the average of integrand(t, y, y(t - L), L)), extrapolated from three grids."""
+    """[time, state] of y' = slopes(t, y, the average of integrand(t, y, y(t - L), L)), from three grids."""
     solves = [_on_a_grid(slopes, integrand, lag, initial, times, history, step / n) for n in (1, 2, 4)]
-    first, second = ((4 * fine - coarse) / 3 for coarse, fine in zip(solves, solves[1:], strict=False))
+    first, second = ((4 * fine - coarse) / 3 for coarse, fine in itertools.pairwise(solves))
     return second + (second - first) / 15
 
 

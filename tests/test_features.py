@@ -16,7 +16,9 @@ CELLS = [(row[0], feature, cell == "yes") for row in ROWS for feature, cell in z
 # The rate of y, the interventions, and y(2), from y(0) = 1 with b = 1.
 FEATURES = {
     "Constant lags": ("-b*y(t - 2)/4", [], 0.5),
-    "Varying lags": ("-b*y(t/2 - 1)/4", [], 0.5),
+    "Lags that vary with t": ("-b*y(t/2 - 1)/4", [], 0.5),
+    "Lags that read a state": ("-b*y(t - 2 - y^2)/4", [], 0.5),
+    "Distributed lags": ("-b*average(y(t - L))/4", [], 0.5),
     "Periods": ("-b*y", [{"from": 1, "scale": {"b": 2}}], np.exp(-3)),
     "Timed events": ("-b*y", [{"at": 1, "add": {"y": 1}}], np.exp(-2) + np.exp(-1)),
     "Threshold events": ("-b*y", [{"when": "y < 0.5", "scale": {"y": 2}, "once": True}], 2 * np.exp(-2)),
@@ -63,6 +65,7 @@ def test_cell(row, feature, works):
     model = scalar(rate, parameters={"b": 1}, new_infections={"y": "0"})
     model |= {"indices": {"i": 2}, "tables": {"q": {"t": [0, 1], "values": [0, 1]}}}
     model["definitions"] = {"w[i]": "i/3"} if feature == "Groups" else {}
+    model["lags"] = {"L": {"distribution": "uniform", "from": 2, "to": 3}}
     analysis, read = (ANALYSES | STEADY).get(row, ANALYSES["simulate"])
     solver = {} if row in ANALYSES | STEADY else {"method": row}
     if row in ("product-integration", "generalized-euler"):
@@ -73,7 +76,7 @@ def test_cell(row, feature, works):
     scenario = {"time": time, "interventions": interventions, "solver": solver, "analysis": analysis}
     if not works:
         (mistake,) = mistakes_in(model, **scenario)
-        assert any(able in mistake.detail for able in ("radau", "simulate", "ordinary"))
+        assert any(able in mistake.detail for able in ("radau", "simulate", "product-integration"))
     elif row in STEADY:
         assert read(solve(model, **scenario))
     else:

@@ -14,6 +14,7 @@ from lagwave.model.graph import Graph, Node
 # The logarithms of the shares of the mass that are left out. The long lags last hold a state that is dying away.
 BELOW, ABOVE = 69.0, 230.0
 POINT = 1e-7  # of the mean: with a smaller spread a lag counts as fixed, which errs by about the square of that
+SHARPEST = 1e30
 STIRLING_FROM = 30.0
 STIRLING = (-1 / 12, 1 / 360, -1 / 1260, 1 / 1680)
 
@@ -21,10 +22,11 @@ STIRLING = (-1 / 12, 1 / 360, -1 / 1260, 1 / 1680)
 def new_lag(graph: Graph, family: int, first: Node, second: Node) -> Node:
     """Its value is NaN where the numbers make no distribution."""
     a, b = Formula(graph, first), Formula(graph, second)
+    b = b.apply("min", SHARPEST) if family == GAMMA else b  # (mean/sd)^2 is infinite for a fixed lag
     mean = (a + b) / 2 if family == UNIFORM else a + b * 0
     for test, _ in faults(family, a, b):
         mean = test.apply("if_negative", a.alike(0) / 0, mean)
-    return graph.node("lag", mean.node, first, second, index=family)
+    return graph.node("lag", mean.node, first, b.node, index=family)
 
 
 def faults(family: int, first: Formula, second: Formula) -> Iterator[tuple[Formula, str]]:
@@ -56,7 +58,7 @@ class Distribution:
             self.high = a + a * ABOVE / b + self.sd * math.sqrt(2 * ABOVE)
         else:
             self.mean, self.sd = a, (-a).apply("if_negative", b, 0)
-            self._sigma = (b / a * (b / a) + 1).apply("log").apply("sqrt")
+            self._sigma = (b / a * (b / a)).log1p().apply("sqrt")
             self._median = a / (b / a * (b / a) + 1).apply("sqrt")
             self.low = self._median * (self._sigma * -math.sqrt(2 * BELOW)).apply("exp")
             self.high = self._median * (self._sigma * math.sqrt(2 * ABOVE)).apply("exp")

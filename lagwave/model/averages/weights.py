@@ -18,15 +18,14 @@ class Weighted(NamedTuple):
 def weighted(graph: Graph, lag: Node, weight: Node) -> Weighted:
     if weight.equals(1):
         return Weighted(weight, lag)
-    own = Distribution(graph, lag)
+    own, given = Distribution(graph, lag), Formula(graph, lag.args[0])  # which is NaN for invalid numbers
     if lag.index == GAMMA and (decay := decay_of(graph, weight)):  # which leaves a gamma distribution
-        faster, at_once = Formula(graph, decay) * own.mean / own.power + 1, at_length(graph, weight, graph.number(0))
-        mass = faster.apply("pow", -own.power) * Formula(graph, at_once) + Formula(graph, lag.args[0]) * 0
-        return Weighted(mass.node, new_lag(graph, GAMMA, (own.mean / faster).node, own.power.node))
+        loss, at_once = Formula(graph, decay) * given / own.power, at_length(graph, weight, graph.number(0))
+        mass = (-own.power * loss.log1p()).apply("exp") * Formula(graph, at_once)
+        return Weighted(mass.node, new_lag(graph, GAMMA, (given / (loss + 1)).node, own.power.node))
     length = graph.node("length")
     bent, breaks = at_length(graph, weight, length), breaks_in(graph, at_length(graph, weight, graph.node("time")))
     whole, moment = own.integral(bent, *breaks), own.integral(graph.apply("mul", bent, length), *breaks)
-    given = Formula(graph, lag.args[0])
     mass = own.is_spread.apply("if_negative", whole, Formula(graph, at_length(graph, weight, given.node))) + given * 0
     mean = own.is_spread.apply("if_negative", moment / whole, given)
     return Weighted(mass.node, graph.node("lag", mean.node, *lag.args[1:3], whole.node, index=lag.index))

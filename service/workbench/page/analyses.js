@@ -68,15 +68,16 @@ export function subjectOf({ model, names }, entry) {
     .filter((name) => values[`initial.${name}`] > 0)
     .sort((first, second) => values[`initial.${first}`] - values[`initial.${second}`]);
   const lags = names.lags.map((term) => term.match(/\(\s*t\s*[-−]\s*([^\s()]+)\s*\)/)?.[1]);
+  const means = Object.values(model.lags ?? {}).map((lag) => lag.mean ?? lag.to);
   const infected = Object.keys(model.new_infections)[0]?.split("[")[0];
   const total = names.states[0]?.includes("[") ? names.definitions.find((name) => !name.includes("[")) : undefined;
   return {
     values,
     parameters: Object.keys(names.values.parameters),
-    lag: lags.find((name) => name in model.parameters),
+    lag: [...lags, ...means].find((name) => name in model.parameters),
     main: total ?? names.states.find((name) => name.split("[")[0] === infected) ?? seeded ?? names.states[0] ?? "y",
     inflow: Object.values(model.new_infections).find((rate) => Number(rate) !== 0),
-    isCaputo: model.derivative?.kind === "caputo",
+    derivative: model.derivative?.kind,
     study: entry?.sensitivity ?? { ranges: {}, metrics: [] },
     allowed: (name) => own(entry?.ranges, name.replace(/^initial\./, "").split("[")[0]),
   };
@@ -202,8 +203,14 @@ function sensitivity(subject, given) {
   return group(fields);
 }
 
+const RIVALS = {
+  caputo: { method: "generalized-euler", h: 0.1 },
+  "caputo-fabrizio": { method: "product-integration", rtol: 1e-3 },
+  "atangana-baleanu": { method: "product-integration", rtol: 1e-3 },
+};
+
 function compare(subject, given) {
-  const other = subject.isCaputo ? { method: "generalized-euler", h: 0.1 } : { method: "taylor-wavelet", k: 6, M: 8 };
+  const other = RIVALS[subject.derivative] ?? { method: "taylor-wavelet", k: 6, M: 8 };
   const listed = given.solvers ?? [{ method: "auto" }, other];
   const rows = [...listed, {}].map((options, index) => solver(`Solver ${index}`, options, index > 0));
   return { node: group({ ...rows }).node, read: () => ({ solvers: rows.map((row) => row.read()).filter(Boolean) }) };

@@ -1,5 +1,7 @@
 """Roots, R0 and bifurcations with distributed lags, fractional derivatives and lags that read a state."""
 
+import itertools
+
 import numpy as np
 import pytest
 from numpy.polynomial import Polynomial
@@ -39,7 +41,7 @@ def transform(lag, s, weight=lambda length: 1.0, breaks=()):
             lambda x: own.pdf(x) * weight(x) * np.exp(-s * x), *ends, complex_func=True, limit=2000, epsabs=1e-13
         )[0]
 
-    return sum(map(part, zip(edges, edges[1:], strict=False)))
+    return sum(map(part, itertools.pairwise(edges)))
 
 
 def same(found, wanted):
@@ -83,7 +85,8 @@ def test_a_whole_shape_has_the_roots_of_a_polynomial_as_often_as_symmetry_repeat
     wanted = np.concatenate(
         [(Polynomial([0.2, 1]) * Polynomial([1, 0.25]) ** 8 - gain).roots() for gain in np.linalg.eigvalsh(coupling)]
     )
-    assert found.complete and len(found.roots) >= 2 * copies
+    assert found.complete
+    assert len(found.roots) >= 2 * copies
     same(found.roots[: 2 * copies], wanted[np.argsort(-wanted.real)][: 4 * copies])
 
 

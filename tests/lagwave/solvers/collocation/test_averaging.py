@@ -1,5 +1,7 @@
 """Distributed lags, beside closed forms, Laplace inversion and the product trapezoid rule."""
 
+import itertools
+
 import mpmath
 import numpy as np
 import pytest
@@ -26,7 +28,7 @@ def mean_of(function, lag, breaks=()):
     """In the share of the mass, where no density is singular."""
     own = frozen(lag)
     edges = np.unique([0, 1e-9, 1e-4, 0.5, 1 - 1e-4, 1 - 1e-9, 1, *own.cdf(breaks)])
-    parts = zip(edges, edges[1:], strict=False)
+    parts = itertools.pairwise(edges)
     return sum(quad(lambda share: function(own.ppf(share)), *part, epsabs=1e-13, full_output=1)[0] for part in parts)
 
 
