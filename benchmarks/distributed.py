@@ -43,8 +43,8 @@ def _incidence(x: Floats) -> Floats:
     return 0.03 * x[0] * x[1] / (1 + 0.01 * x[0] + 0.02 * x[1])
 
 
-def _slopes(_: float, x: Floats, onsets: Floats) -> list[Floats]:
-    (s, d, treated, r), n = x, sum(x)
+def _slopes(time: float, x: Floats, onsets: Floats) -> list[Floats]:
+    (_, d, treated, r), n = x, sum(x)
     return [
         0.2 * (1 - n / 600) * n - _incidence(x) + 0.1 * r,
         onsets + 0.03 * treated * d - 0.79 * d,
