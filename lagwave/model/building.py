@@ -3,27 +3,24 @@
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from graphlib import CycleError, TopologicalSorter
-from typing import cast
 
 from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
-from lagwave.model.averages.averages import at_rest, average
+from lagwave.model.averages.averages import at_rest, at_the_start
 from lagwave.model.averages.chains import Chains
-from lagwave.model.averages.integrands import averages_in, edges, integrand_of, sources
-from lagwave.model.averages.separation import lag_in, line_in_lag, rebuilt
+from lagwave.model.averages.edges import lags_in, shortest, sources
+from lagwave.model.averages.integrands import averages_in, integrand_of
 from lagwave.model.calculus.guards import with_real_powers, without_overflow
-from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, Orders, clock_rate, with_softened_time
+from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, clock_rate, orders_of, with_softened_time
 from lagwave.model.doubts import doubts
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
-from lagwave.model.inputs.events import built_event, check_equalities, check_timings, held_parameters
+from lagwave.model.inputs.events import built_event, check_equalities, check_jumps, check_timings, held_parameters
 from lagwave.model.inputs.schedule import Event, Periods, Schedule
 from lagwave.model.language.expressions import Expressions
-from lagwave.model.language.scope import Written
 from lagwave.model.names import Names
 from lagwave.model.system import System, SystemText
 from lagwave.model.timing.clock import elapsed, from_the_start
 from lagwave.model.timing.features import switched_states, trigger_of
-from lagwave.model.timing.lines import Line
 from lagwave.model.timing.watching import watched
 
 ByState = dict[int, tuple[Node, Source]]
@@ -62,33 +59,38 @@ class _Builder:
         self.initial = self._by_state(text.initial, [expressions.fixed(source, starts=True) for source in text.initial])
         self.initial |= {held[at].index: (graph.node("parameter", index=at), source) for at, source in changes.items()}
         history = [expressions.fixed(source, time=True, starts=True) for source in text.history]
-        self.history = self._by_state(text.history, history)
+        self.history = {
+            state: self._timed([node])[0] for state, (node, _) in self._by_state(text.history, history).items()
+        }
         infections = [expressions.node(source, in_force) for source in text.new_infections]
         self.infections = self._by_state(text.new_infections, infections)
         self.events = [built_event(graph, event, expressions, self.states, held, in_force) for event in events]
-        self.orders = self._orders()
+        own_orders = self._by_state(text.orders, list(map(expressions.fixed, text.orders)))
+        usual = expressions.fixed(text.order), text.order
+        self.orders = orders_of(
+            graph, usual, own_orders, expressions.fixed(text.normalization), len(self.own), len(held)
+        )
         expressions.mistakes.raise_any()
         check_equalities(self.events, self.scope.equalities, self.slopes)
         check_timings(self.events, self.periods, changes)
         self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
-        self._check_jumps()
+        check_jumps(self.events, text.derivative, len(self.own))
         if any(text.stages):
             self._add_stages()
 
     def system(self) -> System:
         text, graph, states = self.text, self.graph, len(self.states)
-        history = {state: self._timed([node])[0] for state, (node, _) in self.history.items()}
-        written = list(map(self._at_its_shortest, self.scope.lags.values()))
+        written = [lag._replace(node=shortest(graph, lag.node)) for lag in self.scope.lags.values()]
         written = [
             lag._replace(node=node)
             for lag, node in zip(written, self._timed([lag.node for lag in written]), strict=True)
         ]
         varying = [lag for lag in written if not lag.node.constant]
         timed = self._timed([*self.slopes, *self.definitions, *_event_nodes(self.events)])
-        every = self._with_history([*timed, *(lag.node for lag in varying)], history)
+        every = self._with_history([*timed, *(lag.node for lag in varying)])
         slopes, series, roots = every[:states], every[: states + len(self.definitions)], every[: len(timed)]
         of_events = len(series) + sum(event.condition is not None for event in self.events)
-        switches = self._switches(history)
+        switches = self._switches()
         driving = [*slopes, *sources(graph, averages_in(graph, roots))]
         watch = watched(
             graph, list(switches), driving, roots[len(series) : of_events], series[states:], roots[of_events:]
@@ -96,11 +98,11 @@ class _Builder:
         if text.derivative == MUTAZ_SAADAOUI:
             (order,) = self.orders.nodes
             rate, softened = clock_rate(graph, order), with_softened_time(graph, timed[:states], order)
-            slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened, history)]
+            slopes = [graph.apply("mul", rate, root) for root in self._with_history(softened)]
         if text.derivative in JUMPING:
             normalizations = (self.orders.normalizations[index] for index in self.orders.of_state)
             slopes = [graph.apply("div", *pair) for pair in zip(slopes, normalizations, strict=True)]
-        lags = self._lags(every + slopes)
+        lags = lags_in(graph, every + slopes)
         check_limit(len(lags), limits.LAGS, "different lags", text.path)
         solved = [*slopes, *roots[states:], *watch.triggers]
         rates = [*timed[:states], *self._timed([node for node, _ in self.infections.values()])]
@@ -120,7 +122,7 @@ class _Builder:
             orders=self.orders,
             rates=tuple(rates[:states]),
             rests_exactly=rests_exactly,
-            history=history,
+            history=self.history,
             new_infections=dict(zip(self.infections, rates[states:], strict=True)),
             inflows=text.new_infections,
             slopes=tuple(solved[:states]),
@@ -146,74 +148,28 @@ class _Builder:
     def _timed(self, roots: Sequence[Node]) -> list[Node]:
         return from_the_start(self.graph, roots, self.text.start)
 
-    def _lags(self, roots: Sequence[Node]) -> tuple[Node, ...]:
-        """A distributed one counts with its mean, and with the edges of its density."""
-        nodes = ordered(roots) if self.graph.has("delayed", "average") else []
-        lags = dict.fromkeys(node.args[-1] for node in nodes if node.op in ("delayed", "average"))
-        ends = (end for lag in lags if lag.constant for end in edges(self.graph, lag)) if self.text.lags else ()
-        return tuple(dict.fromkeys([*lags, *(end for end in ends if not end.equals(0))]))
-
-    def _at_its_shortest(self, lag: Written) -> Written:
-        """One that falls as its distributed lag rises counts as negative."""
-        graph = self.graph
-        if not (self.text.lags and lag.node.constant and lag_in(lag.node)):
-            return lag
-        slope, shortest = cast(Line, line_in_lag(graph, lag.node)).slope, edges(graph, lag.node)[0]
-        return lag._replace(node=graph.node("if_negative", slope, slope, shortest))
-
-    def _orders(self) -> Orders:
-        """A parameter that events change has no slope, so any order does for it."""
-        text, fixed, one = self.text, self.expressions.fixed, self.graph.number(1)
-        normalization = fixed(text.normalization)
-        own = self._by_state(text.orders, list(map(fixed, text.orders)))
-        usual = (fixed(text.order), one if text.orders else normalization)
-        keys = [(own[state][0], normalization) if state in own else usual for state in range(len(self.own))]
-        places = {key: place for place, key in enumerate(dict.fromkeys(keys))}
-        sources = (own[first][1] if (first := keys.index(key)) in own else text.order for key in places)
-        nodes, normalizations = zip(*places, strict=True)
-        of_state = (*map(places.__getitem__, keys), *[0] * (len(self.states) - len(keys)))
-        return Orders(nodes, normalizations, tuple(sources), of_state)
-
-    def _check_jumps(self) -> None:
-        jumps = (jump for event in self.events for jump in event.jumps if jump.target < len(self.own))
-        for jump in jumps if self.text.derivative in JUMPING else ():
-            message = (
-                f"with a {self.text.derivative} derivative a state follows from its rate at once, so no event can give "
-                "it a value. Change a parameter, or use a caputo derivative."
-            )
-            raise invalid("unsupported", jump.path, message)
-
     def _add_stages(self) -> None:
         graph, text, first = self.graph, self.text, len(self.states)
         shapes = {self.scope.distributed[index]: shape for index, shape in enumerate(text.stages) if shape}
-        history = {state: node for state, (node, _) in self.history.items()}
-
-        def at_the_start(node: Node, args: Sequence[Node]) -> Node | None:
-            if node.op == "time":
-                return graph.number(0 if node.index else text.start)
-            if node.op != "delayed":
-                return None
-            before = history.get(node.index) or graph.node("initial", index=node.index)
-            return rebuilt(graph, [self.scope.shifter.shift(before, args[0])], at_the_start)[0]
-
-        chains = Chains(
-            graph, shapes, first, lambda lag, root: average(graph, lag, *rebuilt(graph, [root], at_the_start))
-        )
+        chains = Chains(graph, shapes, first)
         self.slopes, self.definitions = chains.replaced(self.slopes), chains.replaced(self.definitions)
         self.events = _with_nodes(self.events, chains.replaced(_event_nodes(self.events)))
+        lags = chains.replaced(list(self.scope.lags))
+        self.scope.lags = {new: old._replace(node=new) for new, old in zip(lags, self.scope.lags.values(), strict=True)}
         self.slopes += [stage.slope for stage in chains.stages]
-        self.initial |= {state: (stage.initial, text.order) for state, stage in enumerate(chains.stages, start=first)}
+        filled = at_the_start(graph, self._with_history(self._timed([stage.holds for stage in chains.stages])), 0.0)
+        self.initial |= {state: (node, text.order) for state, node in enumerate(filled, start=first)}
         self.states = Names("state", (*self.states.declared, *(f"stage {at}" for at in range(len(chains.stages)))))
         self.orders = self.orders._replace(of_state=(0,) * len(self.states))
 
-    def _switches(self, history: Mapping[int, Node]) -> dict[Node, str]:
+    def _switches(self) -> dict[Node, str]:
         """By their triggers, with the histories built in."""
         written, states = self.scope.switches, self.states.declared
         names: dict[Node, str] = {}
         for at, row in switched_states(self.slopes, list(written)).items() if written else ():
             name = f"{states[row]} (through {quoted(written[at].term)} in {written[at].source.name})"
             names.setdefault(trigger_of(self.graph, at), name)
-        return dict(zip(self._with_history(self._timed(list(names)), history), names.values(), strict=True))
+        return dict(zip(self._with_history(self._timed(list(names))), names.values(), strict=True))
 
     def _check_changed_parameters(self, in_force: Mapping[int, Node], held: Mapping[int, Path]) -> None:
         changed = {
@@ -234,7 +190,7 @@ class _Builder:
             built.update(zip(states, zip(nodes, sources, strict=True), strict=True))
         return built
 
-    def _with_history(self, roots: list[Node], history: Mapping[int, Node]) -> list[Node]:
+    def _with_history(self, roots: list[Node]) -> list[Node]:
         """Lets each delayed state read its history before the start, so that no solver has to."""
         graph = self.graph
         if not graph.has("delayed"):
@@ -244,7 +200,7 @@ class _Builder:
             if node.op != "delayed":
                 return None
             (lag,) = args
-            before = history.get(node.index) or graph.node("initial", index=node.index)
+            before = self.history.get(node.index) or graph.node("initial", index=node.index)
             then = graph.apply("sub", graph.node("time"), lag)
             return graph.node(
                 "if_negative", then, self.scope.shifter.shift(before, lag), graph.node("delayed", lag, index=node.index)

@@ -1,6 +1,6 @@
 """The kinds of derivative, their orders, and how the Mutaz–Saadaoui one becomes an ordinary one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import reduce
 from typing import Literal, NamedTuple
 
@@ -61,6 +61,25 @@ class Orders(NamedTuple):
         """At each point, or at all."""
         ones = (np.equal(value, 1) for value in evaluate([*self.nodes, *self.normalizations], parameters))
         return np.asarray(reduce(np.logical_and, ones))
+
+
+def orders_of(
+    graph: Graph,
+    usual: tuple[Node, Source],
+    own: Mapping[int, tuple[Node, Source]],
+    normalization: Node,
+    states: int,
+    held: int,
+) -> Orders:
+    """Where some states have their `own`, the others are ordinary. Any order does for `held` parameters."""
+    sources: dict[tuple[Node, Node], Source] = {}
+    keys = []
+    for state in range(states):
+        order, source = own.get(state, usual)
+        keys.append((order, graph.number(1) if own and state not in own else normalization))
+        sources.setdefault(keys[-1], source)
+    places, (nodes, normalizations) = {key: place for place, key in enumerate(sources)}, zip(*sources, strict=True)
+    return Orders(nodes, normalizations, tuple(sources.values()), (*map(places.__getitem__, keys), *[0] * held))
 
 
 def with_softened_time(graph: Graph, rates: Sequence[Node], order: Node) -> list[Node]:

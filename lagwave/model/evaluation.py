@@ -126,9 +126,9 @@ class Integral:
         for leaf, value in zip(self._used, used, strict=True):
             given[leaf.op][leaf.index] = value
         inputs = given["parameter"], given["initial"]
-        low, high, power, *breaks = map(float, self._limits(*inputs))
+        limits = map(float, self._limits(*inputs))
         with np.errstate(all="ignore"):
-            return fitted(lambda at: self._integrand(*inputs, time=at)[0] + 0 * at, low, high, power, breaks)
+            return fitted(lambda at: self._integrand(*inputs, time=at)[0] + 0 * at, *limits)
 
 
 integral_of = lru_cache(maxsize=256)(Integral)

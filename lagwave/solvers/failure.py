@@ -68,12 +68,12 @@ MESSAGES = {
     ),
     Status.NO_JUMP: (
         "At t = {time:.10g} the solution must jump, but no value of {variable} was found to jump to. With this "
-        "derivative y holds (1 - order)/B times its own rate, so a rate that grows faster than B/(1 - order) can leave "
-        "no solution at all. Raise the order, or use a caputo derivative."
+        "derivative y holds (1 - order)/B times its own rate, so a rate that grows faster than B/(1 - order), or one "
+        "that the jump itself switches, can leave no solution at all. Raise the order, or use a caputo derivative."
     ),
     Status.INVALID_LAG: (
-        "A lag is negative or not finite for these parameters, or its numbers make no distribution. "
-        "Vary them over a narrower range."
+        "A lag is negative or not finite for these parameters, its numbers make no distribution, or its average "
+        "over the history has no value. Vary them over a narrower range."
     ),
     Status.FUTURE_TIME: (
         "The lag in {variable} turns negative at t = {time:.10g}, so the term would read the future. "

@@ -48,5 +48,6 @@ class _Doubted:
         try:
             yield
         except SolveFailed as error:
-            detail = f"{error.failure.detail} Or this is the cause: {self._warnings[0]['detail']}"
+            causes = [warning["detail"] for warning in self._warnings if warning["code"] != "initial_jump"]
+            detail = " Or this is the cause: ".join([error.failure.detail, *causes[:1]])
             raise SolveFailed(replace(error.failure, detail=detail)) from None

@@ -1,16 +1,15 @@
 """Whether a solution jumps at the start, as it does with some derivatives unless the rates vanish there."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import numpy as np
 
 from lagwave.mistakes import listed
-from lagwave.model.averages.averages import average
-from lagwave.model.averages.separation import rebuilt
+from lagwave.model.averages.averages import at_the_start
 from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.derivative import JUMPING
 from lagwave.model.evaluation import Tape, table
-from lagwave.model.graph import Graph, Node
+from lagwave.model.graph import Graph
 from lagwave.model.model import Varied
 from lagwave.solvers.steady.field import STEADY
 from lagwave.study.setting import Setting
@@ -25,7 +24,7 @@ def initial_jumps(setting: Setting) -> Iterator[tuple[str, str]]:
     if system.derivative not in JUMPING:
         return
     parameters, initial = model.values(_probes(setting))
-    slopes = _at_the_start(system.slopes)
+    slopes = at_the_start(Graph(), system.slopes, JUST_AFTER)
     values = table(Tape([*slopes, *rounding_bounds(slopes)])(parameters, initial, initial, time=JUST_AFTER), PROBES)
     rates, bounds = np.hsplit(np.abs(values), 2)
     moves = rates > STEADY * np.nan_to_num(bounds, posinf=0.0)
@@ -47,18 +46,3 @@ def _probes(setting: Setting) -> Varied:
         some = near if values is None else np.array([values.min(), values.max(), random.choice(values)])
         probes[key] = random.permutation(np.resize(some, PROBES))
     return probes
-
-
-def _at_the_start(slopes: Sequence[Node]) -> list[Node]:
-    """Each average reads the history alone there, and so is that of a constant."""
-    graph = Graph()
-
-    def from_the_history(node: Node, args: Sequence[Node]) -> Node | None:
-        if node.op == "time":
-            return graph.number(JUST_AFTER)
-        return graph.node("initial", index=node.index) if node.op in ("state", "delayed") else None
-
-    def averaged(node: Node, args: Sequence[Node]) -> Node | None:
-        return average(graph, args[1], *rebuilt(graph, args[:1], from_the_history)) if node.op == "average" else None
-
-    return graph.rewrite(slopes, averaged)

@@ -2,7 +2,17 @@
 
 from collections.abc import Sequence
 
-from lagwave.model.averages.separation import NOW, WEIGHT, at_length, is_whole, line_in_lag, roles, separated, total
+from lagwave.model.averages.separation import (
+    NOW,
+    WEIGHT,
+    at_length,
+    is_whole,
+    line_in_lag,
+    rebuilt,
+    roles,
+    separated,
+    total,
+)
 from lagwave.model.averages.weights import weighted
 from lagwave.model.graph import Graph, Node, ordered
 
@@ -34,6 +44,22 @@ def _of_the_past(graph: Graph, lag: Node, integrand: Node) -> Node:
     if any(roles(graph, rest)[rest] for _, rest in products):
         return weighted(graph, lag, integrand).mass
     return total(graph, ((weighted(graph, lag, weight).mass, rest) for weight, rest in products))
+
+
+def at_the_start(graph: Graph, roots: Sequence[Node], time: float) -> list[Node]:
+    """With each average as the constant that the history gives it. The roots have that built in."""
+
+    def from_the_history(node: Node, args: Sequence[Node]) -> Node | None:
+        if node.op == "if_negative" and node.args[2].op == "delayed":
+            return args[1]
+        if node.op == "state":
+            return graph.node("initial", index=node.index)
+        return graph.number(time) if node.op == "time" else None
+
+    def averaged(node: Node, args: Sequence[Node]) -> Node | None:
+        return average(graph, args[1], *rebuilt(graph, args[:1], from_the_history)) if node.op == "average" else None
+
+    return graph.rewrite(roots, averaged)
 
 
 def at_rest(graph: Graph, roots: Sequence[Node]) -> tuple[list[Node], bool]:

@@ -3,7 +3,7 @@
 Each stage is a further state. A weight exp(-μ L) is a loss from every stage, and the history fills them at the start.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from lagwave.model.averages.distributions import Distribution, new_lag
@@ -16,13 +16,13 @@ from lagwave.model.graph import Graph, Node, ordered
 
 class Stage(NamedTuple):
     slope: Node
-    initial: Node
+    holds: Node  # an average, or NaN where the numbers make no distribution
 
 
 class Chains:
-    def __init__(self, graph: Graph, shapes: Mapping[Node, int], states: int, before: Callable[[Node, Node], Node]):
-        """`shapes` is by lag. `before` gives the average over a lag of an expression, at the start."""
-        self._graph, self._shapes, self._first, self._before = graph, shapes, states, before
+    def __init__(self, graph: Graph, shapes: Mapping[Node, int], states: int) -> None:
+        """`shapes` is by lag."""
+        self._graph, self._shapes, self._first = graph, shapes, states
         self._ends: dict[tuple[Node, Node, Node], Node] = {}
         self.stages: list[Stage] = []
 
@@ -53,6 +53,6 @@ class Chains:
         for count in range(1, shape + 1):
             so_far = new_lag(graph, GAMMA, (mean * (count / shape)).node, graph.number(count))
             inflow, stage = stage * rate, Formula(graph, graph.node("state", index=self._first + len(self.stages)))
-            filled = Formula(graph, self._before(so_far, at_length(graph, whole, so_far)))
-            self.stages.append(Stage((inflow - stage * leaving).node, (filled + Formula(graph, so_far) * 0).node))
+            holds = Formula(graph, graph.node("average", at_length(graph, whole, so_far), so_far))
+            self.stages.append(Stage((inflow - stage * leaving).node, (holds + Formula(graph, lag) * 0).node))
         return (-mean).apply("if_negative", stage, source).node

@@ -62,6 +62,7 @@ class Distribution:
             self._median = a / (b / a * (b / a) + 1).apply("sqrt")
             self.low = self._median * (self._sigma * -math.sqrt(2 * BELOW)).apply("exp")
             self.high = self._median * (self._sigma * math.sqrt(2 * ABOVE)).apply("exp")
+        self.is_cut_off = a.alike(self.family != UNIFORM)  # at `high`, so what is averaged must have faded there
         self.is_spread = self.mean * POINT - self.sd  # negative if so
 
     def density(self, length: Node) -> Formula:
@@ -79,9 +80,8 @@ class Distribution:
         """Of the density times an expression of `length`, which may jump or bend at those."""
         graph = self.mean.graph
         integrand = self.density(graph.node("length")) * Formula(graph, weight)
-        return Formula(
-            graph, graph.node("integral", integrand.node, self.low.node, self.high.node, self.power.node, *breaks)
-        )
+        limits = (part.node for part in (self.low, self.high, self.power, self.is_cut_off))
+        return Formula(graph, graph.node("integral", integrand.node, *limits, *breaks))
 
 
 def _log_height(k: Formula) -> Formula:

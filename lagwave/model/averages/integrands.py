@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, cast
 
 from lagwave.model.averages.distributions import Distribution
-from lagwave.model.averages.request import UNIFORM
-from lagwave.model.averages.separation import at_length, is_whole, lag_in, line_in_lag, rebuilt
+from lagwave.model.averages.separation import NOW, at_length, is_whole, lag_in, line_in_lag, rebuilt, roles
 from lagwave.model.averages.weights import breaks_in
 from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.formula import Formula
@@ -25,6 +24,7 @@ class Support(NamedTuple):
     mean: Node
     widest: Node  # of a stretch round the mean. 0 if the lag counts as fixed
     power: Node
+    is_cut_off: Node
 
 
 class Integrand(NamedTuple):
@@ -37,6 +37,7 @@ class Integrand(NamedTuple):
     marks: tuple[Node, ...]  # and likewise times before the start, as the first of its lags reads them
     is_smooth: bool  # between those and the ends of the solution's steps
     reads_the_present: bool
+    is_convolution: bool  # whether t comes into it only as the time one lag ago
 
     @property
     def numbers(self) -> list[Node]:
@@ -45,19 +46,6 @@ class Integrand(NamedTuple):
 
 def averages_in(graph: Graph, roots: Sequence[Node]) -> list[Node]:
     return [node for node in ordered(roots) if node.op == "average"] if graph.has("average") else []
-
-
-def edges(graph: Graph, lag: Node) -> list[Node]:
-    """For a lag with a distributed one in it: the lengths at which the density begins or ends. They carry kinks."""
-    if (own := lag_in(lag)) is None:
-        return []
-    ends = own.args[1:3] if own.index == UNIFORM else [graph.number(0)]
-    return [at_length(graph, lag, end) for end in ends]
-
-
-def sources(graph: Graph, averages: Sequence[Node]) -> list[Node]:
-    """What is averaged, as it happens. Steps that end where this breaks leave the quadrature smooth pieces."""
-    return [at_length(graph, node.args[0], end) for node in averages for end in edges(graph, node.args[1])]
 
 
 def integrand_of(graph: Graph, average: Node) -> Integrand:
@@ -85,11 +73,12 @@ def integrand_of(graph: Graph, average: Node) -> Integrand:
     return Integrand(
         average=average,
         results=(value, bound.node, own.density(graph.node("time", index=EXACT_LENGTH)).node),
-        support=Support(own.low.node, own.high.node, lag.args[0], widest.node, own.power.node),
+        support=Support(own.low.node, own.high.node, lag.args[0], widest.node, own.power.node, own.is_cut_off.node),
         reads=reads,
         lags=tuple(lags),
         cuts=tuple(dict.fromkeys(cuts)),
         marks=tuple(graph.apply("sub", time, reads[0].offset) for time in earlier),
         is_smooth=len(reads) == 1 and not any(node.op in ABRUPT and not node.constant for node in ordered([value])),
         reads_the_present=any(node.op == "state" for node in nodes),
+        is_convolution=not roles(graph, inner)[inner] & NOW and len({line.slope for line in reads}) == 1,
     )

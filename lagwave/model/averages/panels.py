@@ -1,6 +1,6 @@
 """A function of a lag's length, such as its density, as polynomials on panels that are halved until they fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ Floats = NDArray[np.float64]
 NODES = 20
 ACCURACY = 1e-14
 NEAREST = 1e-22  # of the longest length. Below that the function counts as a power
+UNFADED = 1e-12  # of the integral: with more than this left where it is cut off, it has no value
 MOST_PANELS = 20_000
 
 
@@ -28,7 +29,7 @@ class Panels(NamedTuple):
 
 
 def fitted(
-    function: Callable[[Floats], Floats], low: float, high: float, power: float, breaks: Sequence[float]
+    function: Callable[[Floats], Floats], low: float, high: float, power: float, is_cut_off: float, *breaks: float
 ) -> Panels:
     """From `low` to `high`. Near 0 its integral goes with that power of the length. The terms are NaN if none fit."""
     if not 0 <= low < high < np.inf:
@@ -56,6 +57,8 @@ def fitted(
         size += np.abs(terms[~rough, 0]).sum()
         left, right = np.append(left[rough], middles[rough]), np.append(middles[rough], right[rough])
     rows = np.vstack(kept)
+    if is_cut_off and np.abs(function(np.array([high]))[0]) * high > UNFADED * size:
+        rows[:, 2:] = np.nan
     at_once = float(function(np.array([start]))[0]) * start / power if low == 0 else 0.0
     return Panels(rows[:, 0], rows[:, 1], rows[:, 2:], at_once)
 

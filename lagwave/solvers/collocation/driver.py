@@ -285,6 +285,8 @@ def _diagnose(
     # Under a Caputo derivative the shortest step still moves a state far, so a few flips already end the solve.
     if chattering_switch(work.watches.flips, 0, CROSSING_FLIPS if work.scheme.is_ordinary else 0.0) >= 0:
         return Status.CHATTER.value, _culprit_switch(work), t
+    if work.rules.leaps:
+        return Status.NO_JUMP.value, blamed, t
     return Status.STALLED.value if after_a_jump or control.has_crawled(work.pace) else Status.BLOW_UP.value, blamed, t
 
 

@@ -4,7 +4,7 @@ from functools import cache
 from itertools import accumulate
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import chebyshev, legendre
 
 from lagwave.model.averages.integrands import Support
 from lagwave.model.averages.panels import lobatto
@@ -13,18 +13,20 @@ from lagwave.model.system import System
 from lagwave.solvers.collocation.records import Averages
 from lagwave.solvers.compiler.program import Program
 from lagwave.solvers.lanes.arrays import lane_array
-from lagwave.solvers.layout import EPSILON, Taps
+from lagwave.solvers.layout import EPSILON, LANES, Taps
 from lagwave.solvers.problem import Ints
+from lagwave.solvers.stepping.interpolation import LOBATTO
 
 NODES = 9
 SHARE = 0.3  # of the tolerance of a step, for each panel
 DEEPEST = 120
+BANDS = 10
 STEEPEST = 4.0  # of the powers that a rule is made for. What a higher one has beyond that is a polynomial
 FLATTEST = 1e-100  # of a lag, as a multiple of the distributed one
 
 # Fields of the layout. The first four are places among a point's numbers, where the support's come first.
-SUPPORT, READS, CUTS, MARKS, END, FIRST_LAG, FUNCTION, IS_SMOOTH, READS_THE_PRESENT = FIELDS = range(9)
-LOW, HIGH, MEAN, WIDEST, POWER = range(len(Support._fields))
+SUPPORT, READS, CUTS, MARKS, END, FIRST_LAG, FUNCTION, IS_SMOOTH, READS_THE_PRESENT, IS_CONVOLUTION = FIELDS = range(10)
+LOW, HIGH, MEAN, WIDEST, POWER, IS_CUT_OFF = range(len(Support._fields))
 # Notes: the largest integrand so far, the size of the last average, and the interval that `behind` is for.
 LARGEST, SIZE, KEPT_FOR, PANELS = NOTES = range(4)
 # Rows of a rule: the nodes, their weights, and four orthonormal polynomials with those.
@@ -42,7 +44,8 @@ def new_averages(system: System, program: Program) -> Averages:
     )
     for index, own in enumerate(system.integrands):
         places = list(accumulate([len(own.support), 2 * len(own.reads), len(own.cuts), len(own.marks)], initial=place))
-        layout[index] = *places, lag, program.address(f"integrand {index}"), own.is_smooth, own.reads_the_present
+        flags = own.is_smooth, own.reads_the_present, own.is_convolution
+        layout[index] = *places, lag, program.address(f"integrand {index}"), *flags
         place, lag = places[END], lag + len(own.reads)
     counts = _joined([np.diff(own.first) for own in taps])
     states = _joined([own.states for own in taps])
@@ -57,7 +60,9 @@ def new_averages(system: System, program: Program) -> Averages:
         notes=np.zeros((len(layout), len(NOTES))),
         behind=lane_array(len(layout), 3),
         sums=lane_array(3),
-        times=lane_array(3),
+        bands=lane_array(len(layout), BANDS, 2),
+        to_terms=_to_terms(),
+        times=lane_array(4),
         delayed=lane_array(len(states)),
         results=lane_array(3),
         waiting=lane_array(DEEPEST * bool(taps), 2),
@@ -85,6 +90,12 @@ def with_numbers(averages: Averages, spreads: Floats, tolerance: float) -> Avera
         singular_rules=1 + places.reshape(len(numbers), -1),
         tolerance=max(SHARE * tolerance, EPSILON),
     )
+
+
+@cache
+def _to_terms() -> Floats:
+    basis = np.column_stack([np.ones(LANES), LOBATTO[:, None] * chebyshev.chebvander(2 * LOBATTO - 1, LANES - 2)])
+    return np.ascontiguousarray(np.linalg.inv(basis).T, dtype=float)
 
 
 @cache

@@ -47,7 +47,9 @@ class Averages(NamedTuple):
     notes: Floats  # [average, note]
     behind: Floats  # [average, 3, lane]: offsets in the piece in hand, and the sums over all earlier ones at those
     sums: Floats  # [3, lane]: of the integrand, of its size, and the density's bound on what is left
-    times: Floats  # [3, lane]: an integrand's arguments
+    bands: Floats  # [average, band, 2, lane]: its notes, and the terms of its polynomial as a piece has them
+    to_terms: Floats  # those from its values at Lobatto's nodes
+    times: Floats  # [4, lane]: an integrand's arguments, and the offsets
     delayed: Floats  # [tap, lane]
     results: Floats  # [3, lane]
     waiting: Floats  # [panel, 2, lane]: the ends of those that are still to do

@@ -21,6 +21,7 @@ EVERYTHING = GROUPED | {
     "tables": {"q": {"t": list(range(20)), "values": [-1e-7, *range(19)], "between": "smooth"}},
     "nonnegative": False,
     "clock": "t",
+    "lags": {"L[i]": {"distribution": "uniform", "from": 1, "to": "max(tau, 2)"}},
     "derivative": {"kind": "mutaz-saadaoui", "order": 0.9},
     "events": [
         {"at": [1, "tau + 1"], "every": 9, "until": 50, "after": 0, "add": {"S[i]": "-min(S[i], 1)", "I[i]": 1}},

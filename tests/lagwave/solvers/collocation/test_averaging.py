@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
+from lagwave.solvers.failure import SolveFailed
 from tests.memories import by_product_trapezoids, frozen, gamma, inverted, log_normal, uniform
 from tests.scenarios import scalar, solve, spaced, sweep, warning_codes
 
@@ -119,6 +120,19 @@ def test_events_periods_and_a_start_reach_an_average(lag):
     assert result["events"][1]["time"] == pytest.approx(2021 + own.median(), abs=1e-6)
 
 
+@pytest.mark.parametrize("lag", [gamma(2, 0.1), gamma(2, 2.5), log_normal(2, 2), log_normal(2, 10)], ids=str)
+def test_a_long_tail_remembers_every_pulse_of_a_long_run(lag):
+    """y is 1 on [0, 1), [7, 8) and so on until t = 200, while x keeps the steps short."""
+    model = lagged("0", lag, 0, history={"y": "t > -50 and t < -20"}, definitions={"mean": "average(y(t - L))"})
+    model |= {"equations": {"x": "sin(t)", "y": "0"}, "initial": {"x": 0, "y": 0}}
+    pulses = [{"at": at, "every": 7, "until": 200, "set": {"y": 1 - at}} for at in (0, 1)]
+    times, own, starts = np.array([100.5, 199, 215, 600, 3000]), frozen(lag), np.arange(0, 200, 7)
+    expected = (own.sf(times[:, None] - starts - 1) - own.sf(times[:, None] - starts)).sum(axis=1)
+    expected += own.sf(times + 20) - own.sf(times + 50)
+    found = solve(model, at=times, interventions=pulses)["series"]["mean"]
+    np.testing.assert_allclose(found, expected, rtol=1e-7, atol=1e-90)
+
+
 def test_a_state_keeps_its_digits_as_it_dies_away():
     gain = 0.5 / (1 - 1.5 * 0.4) ** -2.5
     model = lagged(f"{gain}*average(y(t - L)) - 2*y", gamma(1, 2.5), history={"y": "exp(-1.5*t)"})
@@ -202,8 +216,20 @@ def test_a_chain_is_swept_by_taylor_series_and_no_point_depends_on_the_others():
 
 def test_a_failure_in_a_chain_names_a_state_of_the_model():
     model = lagged("-1 + 0*average(log(y(t - L)))", gamma(1, 2))
-    with pytest.raises(Exception, match="change of y "):
+    with pytest.raises(SolveFailed, match="change of y "):
         solve(model, at=[3])
+
+
+@pytest.mark.parametrize("shape", [2, 2.11])
+def test_a_history_that_outgrows_the_density_has_no_average(shape):
+    with pytest.raises(SolveFailed):
+        solve(lagged("-average(y(t - L))", gamma(1, shape), history={"y": "exp(-2.1*t)"}), at=[1])
+
+
+def test_a_lag_can_read_an_average():
+    model = lagged("-y(t - 1 - 0.1*average(y(t - L)))", gamma(1, "k"), parameters={"k": 2})
+    chain, summed = (solve(model, at=[1, 6], parameters={"k": k}) for k in (2, 2 + 1e-13))
+    agrees(chain, [0, summed["series"]["y"][1]])
 
 
 def test_the_mean_and_the_shape_are_fitted():

@@ -74,7 +74,7 @@ def test_order_of_convergence(kind, power, expected):
 
     def error(intervals):
         solver, t = (
-            replace(problem.solver, breakpoints=tuple(np.linspace(0, PAST_THE_END, intervals + 1))),
+            replace(problem.solver, breakpoints=tuple(np.linspace(0, PAST_THE_END if share else 1, intervals + 1))),
             problem.times,
         )
         found = Engine().solve(replace(problem, solver=solver), {}).samples[0, :, 0]
@@ -177,9 +177,12 @@ def test_the_jump_is_warned_of_where_only_a_swept_value_has_it():
     assert warning_codes(solve(model, at=[1], analysis=sweep({"b": spaced(-1, 0, 3)}, ["y(1)"]))) == ["initial_jump"]
 
 
-def test_a_jump_without_a_solution_fails_and_says_so():
-    with pytest.raises(SolveFailed, match="no value of y was found to jump to"):
-        solve(fractional("y^2", CF, 0.5), at=[1])
+@pytest.mark.parametrize(
+    ("rate", "kind", "order"), [("y^2", CF, 0.5), ("y^2", CF, 0.9), ("-y(t - 1 - y^2/5)", AB, 0.7)]
+)
+def test_a_jump_without_a_solution_fails_and_says_so(rate, kind, order):
+    with pytest.raises(SolveFailed, match=r"no value of y was found to jump to.*caputo derivative.$"):
+        solve(fractional(rate, kind, order), at=[2])
 
 
 def test_no_event_sets_a_state_that_follows_from_its_rate():
