@@ -1,18 +1,19 @@
 """From a model's text to its system."""
 
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from graphlib import CycleError, TopologicalSorter
 
 from lagwave import limits
 from lagwave.mistakes import Path, Source, check_limit, invalid, quoted
+from lagwave.model.averages import nesting
 from lagwave.model.averages.averages import at_rest, at_the_start
 from lagwave.model.averages.chains import Chains
 from lagwave.model.averages.edges import lags_in, shortest, sources
 from lagwave.model.averages.integrands import averages_in, integrand_of
 from lagwave.model.calculus.guards import with_real_powers, without_overflow
-from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, clock_rate, orders_of, with_softened_time
-from lagwave.model.doubts import doubts
+from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI, WITH_MEMORY, clock_rate, orders_of, with_softened_time
+from lagwave.model.doubts import doubts, rebounds
 from lagwave.model.graph import Graph, GraphTooLarge, Node, ordered
 from lagwave.model.inputs.events import built_event, check_equalities, check_jumps, check_timings, held_parameters
 from lagwave.model.inputs.schedule import Event, Periods, Schedule
@@ -74,7 +75,16 @@ class _Builder:
         check_equalities(self.events, self.scope.equalities, self.slopes)
         check_timings(self.events, self.periods, changes)
         self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
-        check_jumps(self.events, text.derivative, len(self.own))
+        check_jumps(self.events, text.derivative, self.orders, len(self.own))
+        self.doubts = tuple(
+            dict.fromkeys(
+                [*doubts(expressions, self.slopes), *rebounds(self.events, self.slopes, text.derivative, self.orders)]
+            )
+        )
+        self.inner_histories: list[tuple[Node, ...]] = []
+        self.rests_exactly = True
+        if self.scope.shifter.recalled:
+            self._unnest()
         if any(text.stages):
             self._add_stages()
 
@@ -121,7 +131,8 @@ class _Builder:
             derivative=text.derivative,
             orders=self.orders,
             rates=tuple(rates[:states]),
-            rests_exactly=rests_exactly,
+            rests_exactly=rests_exactly and self.rests_exactly,
+            inner_histories=tuple(self.inner_histories),
             history=self.history,
             new_infections=dict(zip(self.infections, rates[states:], strict=True)),
             inflows=text.new_infections,
@@ -142,25 +153,52 @@ class _Builder:
             crossings=watch.crossings,
             forced=watch.forced,
             switches=tuple(switches.values()),
-            doubts=tuple(dict.fromkeys(doubts(self.expressions, self.slopes))),
+            doubts=self.doubts,
         )
 
     def _timed(self, roots: Sequence[Node]) -> list[Node]:
         return from_the_start(self.graph, roots, self.text.start)
 
+    def _replace(self, change: Callable[[Sequence[Node]], list[Node]]) -> None:
+        """In all that a solver reads."""
+        self.slopes, self.definitions = change(self.slopes), change(self.definitions)
+        self.events = _with_nodes(self.events, change(_event_nodes(self.events)))
+        lags = zip(change(list(self.scope.lags)), self.scope.lags.values(), strict=True)
+        self.scope.lags = {new: old._replace(node=new) for new, old in lags}
+
+    def _at_the_start(self, roots: Sequence[Node]) -> list[Node]:
+        return at_the_start(self.graph, self._with_history(self._timed(roots)))
+
+    def _add_states(self, slopes: Sequence[Node], initial: Sequence[Node]) -> None:
+        """Hidden ones, with an ordinary derivative."""
+        first, one = len(self.states), self.graph.number(1)
+        self.slopes += slopes
+        self.initial |= {state: (node, self.text.order) for state, node in enumerate(initial, start=first)}
+        self.states = Names("state", (*self.states.declared, *(f"state {at}" for at in range(first, len(self.slopes)))))
+        if self.text.derivative in WITH_MEMORY:
+            self.orders = self.orders.with_another(one, self.text.order)
+        self.orders = self.orders._replace(of_state=self.orders.of_state + (len(self.orders.nodes) - 1,) * len(slopes))
+
+    def _unnest(self) -> None:
+        graph, shifter, first = self.graph, self.scope.shifter, len(self.states)
+        inner = list(shifter.recalled)
+        for place, node in enumerate(inner):
+            self.inner_histories.append(tuple(self._at_the_start(nesting.earlier(graph, shifter, node))))
+            self.history[~place] = self.history[first + place] = self.inner_histories[-1][0]
+        if self.text.stages:
+            slopes = [nesting.following(graph, node, first + place) for place, node in enumerate(inner)]
+            self._add_states(slopes, self._at_the_start(inner))
+            change: Callable[[Sequence[Node]], list[Node]] = partial(nesting.as_states, graph, first=first)
+        else:
+            change, self.rests_exactly = (resting := nesting.Resting(graph, shifter)).replaced, resting.exact
+        self._replace(change)
+        self.infections = {at: (change([node])[0], source) for at, (node, source) in self.infections.items()}
+        self.history = {state: node for state, node in self.history.items() if state in range(len(self.states))}
+
     def _add_stages(self) -> None:
-        graph, text, first = self.graph, self.text, len(self.states)
-        shapes = {self.scope.distributed[index]: shape for index, shape in enumerate(text.stages) if shape}
-        chains = Chains(graph, shapes, first)
-        self.slopes, self.definitions = chains.replaced(self.slopes), chains.replaced(self.definitions)
-        self.events = _with_nodes(self.events, chains.replaced(_event_nodes(self.events)))
-        lags = chains.replaced(list(self.scope.lags))
-        self.scope.lags = {new: old._replace(node=new) for new, old in zip(lags, self.scope.lags.values(), strict=True)}
-        self.slopes += [stage.slope for stage in chains.stages]
-        filled = at_the_start(graph, self._with_history(self._timed([stage.holds for stage in chains.stages])), 0.0)
-        self.initial |= {state: (node, text.order) for state, node in enumerate(filled, start=first)}
-        self.states = Names("state", (*self.states.declared, *(f"stage {at}" for at in range(len(chains.stages)))))
-        self.orders = self.orders._replace(of_state=(0,) * len(self.states))
+        shapes = {self.scope.distributed[index]: shape for index, shape in enumerate(self.text.stages) if shape}
+        self._replace((chains := Chains(self.graph, shapes, len(self.states))).replaced)
+        self._add_states([one.slope for one in chains.stages], self._at_the_start([one.holds for one in chains.stages]))
 
     def _switches(self) -> dict[Node, str]:
         """By their triggers, with the histories built in."""

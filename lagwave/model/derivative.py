@@ -57,6 +57,14 @@ class Orders(NamedTuple):
     def normalizations_at(self, parameters: Sequence[Value], points: int = 1) -> Floats:
         return table(evaluate(self.normalizations, parameters), points)[:, self.of_state]
 
+    def with_another(self, one: Node, source: Source) -> "Orders":
+        """An ordinary one."""
+        return Orders((*self.nodes, one), (*self.normalizations, one), (*self.sources, source), self.of_state)
+
+    def is_fractional(self, state: int) -> bool:
+        """Or may be, for some parameters."""
+        return not self.nodes[self.of_state[state]].equals(1)
+
     def are_ordinary(self, parameters: Sequence[Value]) -> NDArray[np.bool_]:
         """At each point, or at all."""
         ones = (np.equal(value, 1) for value in evaluate([*self.nodes, *self.normalizations], parameters))

@@ -2,11 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 
-from lagwave.model.graph import Node
+from lagwave.model.derivative import WITH_MEMORY, Kind, Orders
+from lagwave.model.graph import Node, ordered
 from lagwave.model.inputs.events import moves_smoothly
+from lagwave.model.inputs.schedule import SET, Event
 from lagwave.model.language.expressions import Expressions
 
 AN_INSTANT = "this holds for an instant only, which moves no state. For a dose, use an event with at."
+REBOUND = (
+    "under a fractional derivative, a sudden change of a rate turns its state back at once, if only for an instant. "
+    "The condition may then turn true again, and how often the event fires depends on rounding. Give it once."
+)
 
 
 def doubts(expressions: Expressions, slopes: Sequence[Node]) -> Iterator[tuple[str, str]]:
@@ -19,3 +25,18 @@ def doubts(expressions: Expressions, slopes: Sequence[Node]) -> Iterator[tuple[s
     for name, curve in zip(declared.tables.declared, declared.curves, strict=True):
         if last := curve.ends_before(declared.start):
             yield "doubtful_input", f"The table {name} ends at t = {last}, before the start, so it never changes."
+
+
+def rebounds(events: Sequence[Event], slopes: Sequence[Node], kind: Kind, orders: Orders) -> Iterator[tuple[str, str]]:
+    """Events that leave the states of their condition on its threshold, and change their rates more each time."""
+    for event in events if kind in WITH_MEMORY else ():
+        if event.condition and event.after.equals(0) and not event.text.once:
+            watched = _states_in([event.condition])
+            felt = _states_in([slopes[state] for state in watched if orders.is_fractional(state)])
+            adding = {jump.target for jump in event.jumps if jump.how != SET or not jump.amount.constant}
+            if adding & felt and not any(jump.target in watched for jump in event.jumps):
+                yield "doubtful_input", f"The event {event.name}: {REBOUND}"
+
+
+def _states_in(roots: Sequence[Node]) -> set[int]:
+    return {node.index for node in ordered(roots) if node.op == "state"}

@@ -54,7 +54,7 @@ OPERATIONS: Mapping[str, Callable[..., Any]] = {
     "lookup": look_up,
     "row": row,
     "cell": cell,
-    "lag": lambda mean, *_: mean,
+    **dict.fromkeys(("lag", "spread"), lambda mean, *_: mean),
 }
 GIVEN = ("number", "data")
 

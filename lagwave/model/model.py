@@ -8,7 +8,7 @@ import numpy as np
 
 from lagwave.mistakes import Mistakes, Path, invalid
 from lagwave.model.averages.distributions import faults
-from lagwave.model.evaluation import Floats, Tape, Value, evaluate
+from lagwave.model.evaluation import Floats, Tape, Value, evaluate, table
 from lagwave.model.formula import Formula
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.names import Names
@@ -103,6 +103,8 @@ class Model:
                     raise lag.source.invalid("invalid_lag", lag.span, message)
         with mistakes.gathered():
             self._check_orders(axes)
+        with mistakes.gathered():
+            self._check_inner_histories(axes)
         if self.system.schedule:
             with mistakes.gathered():
                 self._check_schedule(axes)
@@ -121,6 +123,16 @@ class Model:
             for test, rule in faults(lag.index, *(Formula(graph, number) for number in lag.args[1:])):
                 if (self._taken(test.node, axes) < 0).any():
                     raise invalid("invalid_lag", text.path, f"{rule}.")
+
+    def _check_inner_histories(self, axes: Varied) -> None:
+        for nodes in self.system.inner_histories:
+            found = table(evaluate(nodes, *self.values({key: values[[0, -1]] for key, values in axes.items()})), 2)
+            if not np.allclose(found, found[:, :1], rtol=1e-11, atol=0, equal_nan=True):
+                message = (
+                    "an average that another one reads must stay the same before the start. "
+                    "Give the states in it a constant history, such as 0 for the infected."
+                )
+                raise invalid("unsupported", (*self.system.text.path, "history"), message)
 
     def _check_orders(self, axes: Varied) -> None:
         for order, normalization, source in zip(*self.system.orders[:3], strict=True):

@@ -39,7 +39,8 @@ class SystemText:
     lags: tuple[LagText, ...]
     interventions: tuple[InterventionText, ...]
     observed: tuple[Source, ...] = ()  # further series that an analysis needs. Nothing else can read them
-    stages: tuple[int, ...] = ()  # for each of the lags: its shape if it is to be a chain of further states, or else 0
+    # Empty unless the system is to have hidden states. Then for each lag, its shape if it is a chain, or else 0.
+    stages: tuple[int, ...] = ()
 
     @property
     def sources(self) -> tuple[Source, ...]:
@@ -58,12 +59,14 @@ class System:
     start: float
     parameters: Names
     states: Names
-    own_states: int  # those after them are the parameters that events change, which have no slope, and then any stages
+    own_states: int  # those after them are the parameters that events change, which have no slope, and then hidden ones
     series: Names  # the states, then the definitions, which end with what an analysis observes
     derivative: Kind
     orders: Orders
     rates: tuple[Node, ...]  # the equations as written, with each average as it is at rest
     rests_exactly: bool  # or an average there has only its mean lag
+    # For each average inside another, its values before the start. With any, only a system with stages is solved.
+    inner_histories: tuple[tuple[Node, ...], ...]
     history: Mapping[int, Node]
     new_infections: Mapping[int, Node]
     inflows: tuple[Source, ...]  # those as they were written

@@ -44,6 +44,8 @@ def obstacle(method: str, system: System) -> str | None:
         return f"a lag that varies, as in {system.varying_lags[0].term}"
     if system.integrands and method in EXPLICIT:
         return "a distributed lag"
+    if system.inner_histories and method not in (RADAU, PRODUCT_INTEGRATION):
+        return "an average inside another"
     if system.triggers and method == TAYLOR_SERIES:
         return "an event with a condition" if system.schedule.conditions else UNFORESEEN
     return "events" if system.schedule.events and method not in (*EXPLICIT, RADAU, PRODUCT_INTEGRATION) else None

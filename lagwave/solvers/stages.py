@@ -1,4 +1,4 @@
-"""A problem whose gamma lags are chains of further states, and its outcome without those again."""
+"""A problem with hidden states, for chains and for averages inside others, and its outcome without those again."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -22,16 +22,21 @@ LONGEST_CHAIN = 64  # past this, quadrature costs less
 
 
 def with_stages(problem: Problem, varied: Varied) -> Problem | None:
-    """None where there is no chain. A shape that is varied has none, so that no point depends on the others."""
-    model, system = problem.model, problem.model.system
-    if system.derivative != ORDINARY or problem.solver.method not in (AUTO, RADAU) or any(system.text.stages):
+    """None where it needs none. A shape that is varied has no chain, so that no point depends on the others."""
+    model, system, solver = problem.model, problem.model.system, problem.solver
+    if system.text.stages:
         return None
     shapes = evaluate([lag.args[2] for lag in system.distributed], model.values(varied).parameters)
     stages = tuple(
         int(shape) if lag.index == GAMMA and not np.ndim(shape) and shape in range(1, LONGEST_CHAIN + 1) else 0
         for lag, shape in zip(system.distributed, shapes, strict=True)
     )
-    if not (any(stages) and (chained := _chained(system, stages, bool(varied)))):
+    can_chain = any(stages) and system.derivative == ORDINARY and solver.method in (AUTO, RADAU)
+    chained = _chained(system, stages, bool(varied)) if can_chain else None
+    if system.inner_histories:  # the states that follow the inner averages are stiff
+        chained = chained or build_system(replace(system.text, stages=(0,) * len(stages)))
+        solver = replace(solver, method=problem.method)
+    if chained is None:
         return None
     first, added = len(system.states), chained.states.declared[len(system.states) :]
 
@@ -41,6 +46,7 @@ def with_stages(problem: Problem, varied: Varied) -> Problem | None:
     return replace(
         problem,
         model=replace(model, system=chained, initial=model.initial + added),
+        solver=solver,
         sampled=tuple(map(moved, problem.sampled)),
         extremes=tuple(Extreme(moved(series), sign) for series, sign in problem.extremes),
         integrated=tuple(map(moved, problem.integrated)),

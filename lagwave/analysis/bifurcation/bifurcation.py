@@ -11,7 +11,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.model.model import Input, Model
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.continuation import Tracer
-from lagwave.solvers.steady.criterion import has_criterion
+from lagwave.solvers.steady.criterion import TOO_MANY, has_criterion
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.equilibria import Search, find_equilibria, start_count
 from lagwave.solvers.steady.field import STEADY
@@ -117,10 +117,9 @@ class Bifurcation(SingleChunk):
         stations = [station for branch in branches for station in branch.stations]
         if not self._decidable:
             yield accuracy.warning("undecided_stability", f"{NO_CRITERION} Hopf points are not looked for.")
-        elif unsure := [station.place[-1] for station in stations if not station.is_surveyed]:
-            cause = "the delay is too long beside the rates, or " * any(station.delays.any() for station in stations)
-            cause += "the equations have no finite slope there"
-            detail = f"Roots and Hopf points may be missing at {where(unsure)}: {cause}."
+        elif unsure := [station for station in stations if not station.is_surveyed]:
+            cause = ", or ".join(dict.fromkeys(station.modes.obstacle or TOO_MANY for station in unsure))
+            detail = f"Roots and Hopf points may be missing at {where([one.place[-1] for one in unsure])}: {cause}."
             yield accuracy.warning("accuracy_not_reached", detail)
         elif undecided := [station.place[-1] for station in stations if station.modes.stable is None]:
             detail = f"Stability is null at {where(undecided)}, because a root lies on its border."

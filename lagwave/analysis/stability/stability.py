@@ -9,7 +9,7 @@ from lagwave.model.model import Model
 from lagwave.solvers.layout import EPSILON
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.collection import MOST_EQUILIBRIA, Equilibrium
-from lagwave.solvers.steady.criterion import Modes, has_criterion, modes_of, slopes_at
+from lagwave.solvers.steady.criterion import TOO_MANY, Modes, has_criterion, modes_of, slopes_at
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.equilibria import find_equilibria, start_count
 from lagwave.solvers.steady.field import JUST_ABOVE
@@ -62,7 +62,7 @@ class Stability(SingleChunk):
             verdicts = {modes.stable, *_nearby_verdicts(equations, at, modes)}
             entry["stable"] = modes.stable if len(verdicts) == 1 else None
             entry["roots"] = [{"re": root.real + 0.0, "im": root.imag + 0.0} for root in modes.shown[:ROOTS].tolist()]
-            entry["roots_complete"] = modes.complete
+            entry["obstacle"] = "" if modes.complete or not modes.smooth else modes.obstacle or TOO_MANY
             if not modes.smooth:
                 entry["roots"] = []
         return entry
@@ -79,11 +79,15 @@ class Stability(SingleChunk):
         if not has_criterion(self._model, {}):
             yield accuracy.warning("undecided_stability", NO_CRITERION)
             return
-        complete = [entry.pop("roots_complete") or not entry["roots"] for entry in entries]
-        if unsure := places(not flag for flag in complete):
-            detail = f"At {unsure} the delay is so long beside the rates that roots may be missing."
-            yield accuracy.warning("accuracy_not_reached", detail)
-        if undecided := places(entry["stable"] is None and flag for entry, flag in zip(entries, complete, strict=True)):
+        obstacles = [entry.pop("obstacle") for entry in entries]
+        for obstacle in dict.fromkeys(filter(None, obstacles)):
+            code = "accuracy_not_reached" if obstacle == TOO_MANY else "undecided_stability"
+            yield accuracy.warning(
+                code, f"At {places(one == obstacle for one in obstacles)} roots may be missing: {obstacle}."
+            )
+        if undecided := places(
+            entry["stable"] is None and not one for entry, one in zip(entries, obstacles, strict=True)
+        ):
             detail = (
                 f"The linearised equations do not decide {undecided}: a root lies on the border of stability, or the "
                 "equations are not smooth there. Simulate from nearby."

@@ -16,10 +16,7 @@ from lagwave.model.averages.separation import (
 from lagwave.model.averages.weights import weighted
 from lagwave.model.graph import Graph, Node, ordered
 
-NESTED = (
-    "this holds another average. Give the inner one a state that adds it up, such as C' = onsets: "
-    "those who came within the last lag are then C - average(C(t - L))."
-)
+NESTED = "an average inside another must be read one lag ago, as onsets is in average(onsets(t - M))."
 NOT_A_LINE = "a time inside an average must be t less a multiple of the lag and a constant, as t - L or t - L - tau."
 
 
@@ -46,7 +43,7 @@ def _of_the_past(graph: Graph, lag: Node, integrand: Node) -> Node:
     return total(graph, ((weighted(graph, lag, weight).mass, rest) for weight, rest in products))
 
 
-def at_the_start(graph: Graph, roots: Sequence[Node], time: float) -> list[Node]:
+def at_the_start(graph: Graph, roots: Sequence[Node], time: float = 0.0) -> list[Node]:
     """With each average as the constant that the history gives it. The roots have that built in."""
 
     def from_the_history(node: Node, args: Sequence[Node]) -> Node | None:
@@ -62,10 +59,10 @@ def at_the_start(graph: Graph, roots: Sequence[Node], time: float) -> list[Node]
     return graph.rewrite(roots, averaged)
 
 
-def at_rest(graph: Graph, roots: Sequence[Node]) -> tuple[list[Node], bool]:
+def at_rest(graph: Graph, roots: Sequence[Node], depth: int = 0) -> tuple[list[Node], bool]:
     """The roots without averages, and whether they are exact for constant states and their linearisation.
 
-    Each weight moves into the distribution of a `lag`, which leaves what looks like a fixed lag and has the right mean.
+    Each weight moves into the distribution of a `spread`, which looks like a fixed lag and has the right mean.
     """
     exact = True
 
@@ -75,7 +72,10 @@ def at_rest(graph: Graph, roots: Sequence[Node]) -> tuple[list[Node], bool]:
             return None
         products = separated(graph, args[0], WEIGHT)
         exact &= not any(roles(graph, rest)[rest] & WEIGHT for _, rest in products)
-        parts = ((weighted(graph, args[1], weight), rest) for weight, rest in products)
-        return total(graph, ((part.mass, at_length(graph, rest, part.lag)) for part, rest in parts))
+        terms = []
+        for weight, rest in products:
+            mass, lag = weighted(graph, args[1], weight)
+            terms.append((mass, at_length(graph, rest, graph.node("spread", *lag.args, value=depth, index=lag.index))))
+        return total(graph, terms)
 
     return graph.rewrite(roots, replace), exact

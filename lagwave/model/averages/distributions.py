@@ -1,7 +1,8 @@
 """The distributions that a lag can have, as nodes.
 
 A `lag` is a constant whose value is its mean. So an expression with one in it is at first that of a fixed lag, to all
-that builds and checks a model. Its further arguments are the two numbers of its family, and perhaps a weight.
+that builds and checks a model. Its further arguments are the two numbers of its family, and perhaps its density with a
+weight. A `spread` is the same, once its average has been taken apart; its value tells two of one distribution apart.
 """
 
 import math
@@ -14,6 +15,7 @@ from lagwave.model.graph import Graph, Node
 # The logarithms of the shares of the mass that are left out. The long lags last hold a state that is dying away.
 BELOW, ABOVE = 69.0, 230.0
 POINT = 1e-7  # of the mean: with a smaller spread a lag counts as fixed, which errs by about the square of that
+STEEPEST = 4.0  # of the shapes that are taken all the way down to a length of 0
 SHARPEST = 1e30
 STIRLING_FROM = 30.0
 STIRLING = (-1 / 12, 1 / 360, -1 / 1260, 1 / 1680)
@@ -54,7 +56,8 @@ class Distribution:
             self.low, self.high = a.apply("min", b), a.apply("max", b)
         elif self.family == GAMMA:  # by Chernoff's bound
             self.mean, self.sd = a, a / b.apply("sqrt")
-            self.low = (a - self.sd * math.sqrt(2 * BELOW)).apply("max", 0)
+            low = (a - self.sd * math.sqrt(2 * BELOW)).apply("max", a * (a.alike(-BELOW) / b - 1).apply("exp"))
+            self.low = (-b + STEEPEST).apply("if_negative", low, 0)
             self.high = a + a * ABOVE / b + self.sd * math.sqrt(2 * ABOVE)
         else:
             self.mean, self.sd = a, (-a).apply("if_negative", b, 0)
@@ -80,7 +83,7 @@ class Distribution:
         """Of the density times an expression of `length`, which may jump or bend at those."""
         graph = self.mean.graph
         integrand = self.density(graph.node("length")) * Formula(graph, weight)
-        limits = (part.node for part in (self.low, self.high, self.power, self.is_cut_off))
+        limits = (part.node for part in (self.low, self.high, self.is_cut_off))
         return Formula(graph, graph.node("integral", integrand.node, *limits, *breaks))
 
 

@@ -28,13 +28,11 @@ class Panels(NamedTuple):
         return float(self.terms[:, 0].sum() + self.at_once)
 
 
-def fitted(
-    function: Callable[[Floats], Floats], low: float, high: float, power: float, is_cut_off: float, *breaks: float
-) -> Panels:
-    """From `low` to `high`. Near 0 its integral goes with that power of the length. The terms are NaN if none fit."""
+def fitted(function: Callable[[Floats], Floats], low: float, high: float, is_cut_off: float, *breaks: float) -> Panels:
+    """From `low` to `high`. The terms are NaN if none fit, or if the integral has no value."""
     if not 0 <= low < high < np.inf:
         return Panels(np.zeros(1), np.zeros(1), np.full((1, NODES), np.nan), 0.0)
-    start = max(low, NEAREST * high) if low == 0 else low
+    start = low or NEAREST * high
     grid = np.geomspace(start, high, 2 + int(np.log(high / start)))
     edges = np.unique([*grid, *(place for place in breaks if start < place < high)])
     (places, to_terms), left, right = _rule(), edges[:-1], edges[1:]
@@ -43,12 +41,8 @@ def fitted(
     while len(left):
         middles, halves = (left + right) / 2, (right - left) / 2
         inside = halves - np.minimum(4e-16 * right, halves)  # it may jump at either end
-        terms = (
-            function((middles[:, None] + inside[:, None] * places).ravel()).reshape(-1, NODES)
-            @ to_terms
-            * 2
-            * halves[:, None]
-        )
+        values = function((middles[:, None] + inside[:, None] * places).ravel())
+        terms = values.reshape(-1, NODES) @ to_terms * 2 * halves[:, None]
         rough = np.abs(terms[:, -2:]).sum(axis=1) > allowed * (size + np.abs(terms[:, 0]).sum())
         rough &= halves > 1e-15 * right
         if len(left) > MOST_PANELS:
@@ -56,10 +50,11 @@ def fitted(
         kept.append(np.column_stack([middles, halves, terms])[~rough])
         size += np.abs(terms[~rough, 0]).sum()
         left, right = np.append(left[rough], middles[rough]), np.append(middles[rough], right[rough])
-    rows = np.vstack(kept)
-    if is_cut_off and np.abs(function(np.array([high]))[0]) * high > UNFADED * size:
+    rows, (first, second, last) = np.vstack(kept), function(np.array([start, 2 * start, high]))
+    power = 1 + np.log2(second / first) if first and not low else np.inf
+    if not power > 1e-6 or (is_cut_off and abs(last) * high > UNFADED * size):
         rows[:, 2:] = np.nan
-    at_once = float(function(np.array([start]))[0]) * start / power if low == 0 else 0.0
+    at_once = float(first * start / power)
     return Panels(rows[:, 0], rows[:, 1], rows[:, 2:], at_once)
 
 

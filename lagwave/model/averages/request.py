@@ -1,6 +1,6 @@
 """A distributed lag as a user writes it."""
 
-from typing import Literal, NamedTuple, Self, get_args
+from typing import Any, Literal, NamedTuple, Self, get_args
 
 from pydantic import Field, model_validator
 
@@ -15,6 +15,11 @@ CONVERSIONS = {
     "gamma": " The mean is shape*scale or shape/rate, and the shape is (mean/sd)^2.",
     "log-normal": " They are those of the lag itself, and not of its logarithm.",
 }
+OTHER_TERMS = {"scale", "rate", "median", "mu", "sigma", "meanlog", "sdlog", "variance"}
+
+
+def _wanted(family: str) -> str:
+    return f"a {family} lag takes {' and '.join(NUMBERS[family])}.{CONVERSIONS.get(family, '')}".rstrip(".")
 
 
 class LagText(NamedTuple):
@@ -34,11 +39,23 @@ class Lag(Request):
     start: Expression | None = Field(default=None, alias="from", description="uniform")
     stop: Expression | None = Field(default=None, alias="to", description="uniform")
 
+    @model_validator(mode="before")
+    @classmethod
+    def _in_other_terms(cls, data: Any) -> Any:
+        """The nearest field in spelling would be no help for these."""
+        family = data.get("distribution") if isinstance(data, dict) else None
+        if family in ("exponential", "erlang"):
+            raise ValueError(
+                f"write this as a gamma lag, with {'the shape 1' if family[1] == 'x' else 'a whole shape'}"
+            )
+        if family in FAMILIES and not OTHER_TERMS.isdisjoint(data):
+            raise ValueError(_wanted(family))
+        return data
+
     @model_validator(mode="after")
     def _is_whole(self) -> Self:
-        if tuple(self.numbers()) != (needed := NUMBERS[self.distribution]):
-            advice = CONVERSIONS.get(self.distribution, "")
-            raise ValueError(f"a {self.distribution} lag takes {' and '.join(needed)}.{advice}".rstrip("."))
+        if tuple(self.numbers()) != NUMBERS[self.distribution]:
+            raise ValueError(_wanted(self.distribution))
         return self
 
     def numbers(self) -> dict[str, float | str]:

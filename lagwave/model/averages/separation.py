@@ -14,11 +14,15 @@ Product = tuple[Node, Node]
 
 def is_whole(node: Node) -> bool:
     """No walk here looks into these."""
-    return node.op in ("lag", "integral")
+    return node.op in ("lag", "spread", "integral")
 
 
 def lag_in(root: Node) -> Node | None:
     return next((node for node in ordered([root], stop=is_whole) if node.op == "lag"), None)
+
+
+def spreads_in(root: Node) -> list[Node]:
+    return [node for node in ordered([root], stop=is_whole) if node.op == "spread"]
 
 
 def rebuilt(graph: Graph, roots: Iterable[Node], replace: Callable[[Node, Sequence[Node]], Node | None]) -> list[Node]:
@@ -44,9 +48,10 @@ def at_length(graph: Graph, root: Node, length: Node) -> Node:
     return rebuilt(graph, [root], replace)[0]
 
 
-def line_in_lag(graph: Graph, constant: Node) -> Line | None:
-    """A constant as a multiple of its distributed lag plus a rest."""
-    moved = at_length(graph, constant, graph.node("time"))
+def line_in_lag(graph: Graph, constant: Node, spread: Node | None = None) -> Line | None:
+    """A constant as a multiple of its distributed lag, or of that spread, plus a rest."""
+    lag = spread or lag_in(constant)
+    (moved,) = rebuilt(graph, [constant], lambda node, _: graph.node("time") if node is lag else None)
     return lines_of(graph, ordered([moved], stop=lambda node: node.constant)).get(moved)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import reduce
 from typing import NamedTuple
 
+from lagwave.model.averages.separation import is_whole
 from lagwave.model.calculus.rounding import rounding_bounds
 from lagwave.model.graph import Graph, Node, ordered
 
@@ -132,7 +133,7 @@ def _least_initial_size(graph: Graph, states: int) -> Node:
 
 def _is_leaf(node: Node) -> bool:
     """A lag is known by its node, which must stay the same."""
-    return node.op in ("delayed", "lag", "integral")
+    return node.op == "delayed" or is_whole(node)
 
 
 def _rewritten(

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 from lagwave import limits
 from lagwave.mistakes import Source, check_limit, invalid
-from lagwave.model.derivative import JUMPING, Kind
+from lagwave.model.derivative import JUMPING, Kind, Orders
 from lagwave.model.graph import FLAT, Graph, Node, ordered
 from lagwave.model.inputs.interventions import InterventionText
 from lagwave.model.inputs.schedule import Event, Jump, Periods
@@ -84,9 +84,9 @@ def moves_smoothly(root: Node, slopes: Sequence[Node]) -> bool:
     )
 
 
-def check_jumps(events: Sequence[Event], derivative: Kind, own_states: int) -> None:
+def check_jumps(events: Sequence[Event], derivative: Kind, orders: Orders, own_states: int) -> None:
     jumps = (jump for event in events for jump in event.jumps if jump.target < own_states)
-    for jump in jumps if derivative in JUMPING else ():
+    for jump in (jump for jump in jumps if derivative in JUMPING and orders.is_fractional(jump.target)):
         message = (
             f"with the {derivative} derivative a state follows from its rate at once, so no event can give it a value. "
             "Change a parameter, or use a caputo derivative."

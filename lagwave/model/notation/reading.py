@@ -33,7 +33,9 @@ WORD = re.compile(r"\w*")
 UNPARTED = re.compile(
     r"[\w),\]] +((?:set|scale|add)(?= [^=]{1,200}[^=<>!]=[^=])|(?:every|until|after)(?= +[\d(])|once$)"
 )
-SHAPES = "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, lag, event or history."
+SHAPES = (
+    "a line looks like S' = …, S(0) = … or name = …, or begins with index, table, lag, event, history or derivative."
+)
 AT_THE_START = "an initial value is S(0) = …, wherever time.start is."
 PARTS = "One looks like: event when I > 10; after 7; once; set beta = 0.1. Or: event at 5; every 7; add S = -10."
 OPTIONS = "the options are nonnegative, true or false; clock, the name of the time; and a derivative's normalization."

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from functools import reduce
 
+from lagwave.model.averages.separation import lag_in
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.timing.lines import lines_of
 
@@ -31,6 +32,8 @@ class Shifter:
         self._shifted: dict[tuple[Node, Node], Node] = {}
         self._parts: dict[Node, tuple[Node, ...]] = {}
         self._rank: dict[Node, int] = {}
+        # Averages that another one reads. Each counts as a state with the index ~place for now.
+        self.recalled: dict[Node, int] = {}
 
     def shift(self, root: Node, lag: Node) -> Node:
         """The value of `root` at t - lag."""
@@ -39,6 +42,8 @@ class Shifter:
         def earlier(node: Node, args: Sequence[Node]) -> Node | None:
             if node.op == "time":
                 return graph.apply("sub", node, lag)
+            if node.op == "average" and lag_in(lag):
+                return graph.node("delayed", lag, index=~self.recalled.setdefault(node, len(self.recalled)))
             if node.op in ("state", "delayed"):
                 return graph.node("delayed", self._total(lag, *args), index=node.index)
             return None

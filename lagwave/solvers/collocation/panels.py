@@ -14,7 +14,7 @@ from lagwave.solvers.lanes.arrays import Address, address, load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.interpreter import call_model
 from lagwave.solvers.lanes.vectors import EVERY_LANE, Lanes, larger, smaller, spread, sqrt, where
-from lagwave.solvers.layout import EPSILON, LANES, NOISE
+from lagwave.solvers.layout import EPSILON, LANES, NOISE, UNDERFLOWN
 
 TIME, OFFSET = 0, 3  # further rows of the times. The offset is from the start of the piece in hand
 VALUE, SIZE, LEFT = range(3)  # rows of the sums
@@ -84,12 +84,12 @@ def _add_panels(moments: Moments, pieces: Pieces, index: int, t: float, piece: i
     while True:
         notes[q.PANELS] += 1
         may_hide = (high - low > numbers[q.WIDEST]) & (low <= numbers[q.MEAN]) & (high >= numbers[q.MEAN])
-        if notes[q.PANELS] > MOST_PANELS:
+        if notes[q.PANELS] > MOST_PANELS or count == len(waiting):  # as where the integral diverges at 0
             store(averages.sums, VALUE, spread(np.nan))
             return
-        if may_hide or not _add_panel(moments, pieces, index, t, piece, low, high, least, most, count == len(waiting)):
+        if may_hide or not _add_panel(moments, pieces, index, t, piece, low, high, least, most):
             middle = smaller(larger(larger(sqrt(low) * sqrt(high), high / STEEPEST_SPLIT), low), high)
-            count = min(count + 1, len(waiting))
+            count += 1
             store(waiting, (count - 1, 0), middle)
             store(waiting, (count - 1, 1), high)
             high = middle
@@ -111,7 +111,6 @@ def _add_panel(
     high: Lanes,
     least: Lanes,
     most: Lanes,
-    must_do: bool,
 ) -> bool:
     """Unless its error is too large. That is judged by the highest coefficients of the polynomial through its nodes."""
     averages = moments.averages
@@ -139,8 +138,8 @@ def _add_panel(
     if averages.layout[index, q.IS_SMOOTH]:
         fall = smaller(SAFETY * error / (abs(middle) + abs(next_middle)), 1.0)
         error *= fall * fall
-    allowed = averages.tolerance * max(highest(size), notes[q.SIZE]) + NOISE * noise
-    if (error > allowed) & (width > 8 * EPSILON * high) and not must_do:
+    allowed = averages.tolerance * max(highest(size), notes[q.SIZE]) + NOISE * noise + UNDERFLOWN
+    if (error > allowed) & (width > 8 * EPSILON * high):
         return False
     store(averages.sums, VALUE, load(averages.sums, VALUE) + value)
     store(averages.sums, SIZE, size)

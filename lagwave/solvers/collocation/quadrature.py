@@ -6,6 +6,7 @@ from itertools import accumulate
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
+from lagwave.model.averages.distributions import STEEPEST
 from lagwave.model.averages.integrands import Support
 from lagwave.model.averages.panels import lobatto
 from lagwave.model.evaluation import Floats
@@ -21,7 +22,6 @@ NODES = 9
 SHARE = 0.3  # of the tolerance of a step, for each panel
 DEEPEST = 120
 BANDS = 10
-STEEPEST = 4.0  # of the powers that a rule is made for. What a higher one has beyond that is a polynomial
 FLATTEST = 1e-100  # of a lag, as a multiple of the distributed one
 
 # Fields of the layout. The first four are places among a point's numbers, where the support's come first.
@@ -82,8 +82,8 @@ def with_numbers(averages: Averages, spreads: Floats, tolerance: float) -> Avera
         marks[:] = -np.sort(np.where(marks < 0, -marks, np.inf))
         numbers[:, places[READS]] = np.maximum(numbers[:, places[READS]], FLATTEST)
     powers = numbers[:, averages.layout[:, SUPPORT] + POWER]
-    powers = np.where((powers > 0) & (powers < 1 / EPSILON), powers, 1.0)
-    powers, places = np.unique(powers - np.maximum(np.ceil(powers - STEEPEST), 0), return_inverse=True)
+    is_singular = (numbers[:, averages.layout[:, SUPPORT] + LOW] == 0) & (powers > 0) & (powers <= STEEPEST)
+    powers, places = np.unique(np.where(is_singular, powers, 1.0), return_inverse=True)
     return averages._replace(
         numbers=numbers,
         rules=np.ascontiguousarray(np.concatenate([_closed_rule()[None], _singular_rules(powers)])),

@@ -17,6 +17,7 @@ from lagwave.solvers.steady.transforms import Complexes, Transform
 
 FLOOR = 1e-11  # beside the fastest rate: a smaller power of a root counts as 0
 LEAST = 1e-280
+TOO_MANY = "the roots are too many to count, as with a delay that is very long beside the rates"
 
 
 class Modes(NamedTuple):
@@ -29,6 +30,7 @@ class Modes(NamedTuple):
     order: float  # the lowest of the integrals that give the states
     shown: Complexes  # the roots themselves. For one Caputo order and no delay, their powers, which are eigenvalues
     smooth: bool = True  # if not, a slope has no limit, and the roots only show which way it goes
+    obstacle: str = ""  # why they are not complete, unless it is that there are too many
 
     @property
     def stable(self) -> bool | None:
@@ -70,8 +72,8 @@ def modes_of(
     delays = field.delays(parameters, 1, equations.whole(at.x[None]))[0] * delayed
     own = operators(system.derivative, system.orders.at(parameters)[0, live])
     matrices, order = matrices / system.orders.normalizations_at(parameters)[0, live, None], own.orders.min(initial=1.0)
-    if not (np.isfinite(matrices).all() and (delays >= 0).all()):
-        return Modes(none := np.empty(0, dtype=complex), np.empty(0), 0.0, False, order, none)
+    if obstacle := _obstacle(matrices, delays, own):
+        return Modes(none := np.empty(0, dtype=complex), np.empty(0), 0.0, False, order, none, obstacle=obstacle)
     neutral, lags = len(equations.totals) + at.freedom, field.transforms(parameters, delays)
     size = float(fastest_rate(np.abs(matrices).sum(axis=0)))
     if order < 1 and (delays.any() or own.shares.any() or np.ptp(own.orders)):
@@ -79,6 +81,17 @@ def modes_of(
     roots, complete = spectrum(matrices, lags, *((len(at.x), None) if order < 1 else (count + neutral, own)))
     roots = _without_neutral(roots, neutral, size)
     return Modes(roots, _growth(roots, order), 200 * EPSILON * size, complete, order, roots, smooth)
+
+
+def _obstacle(matrices: Floats, delays: Floats, own: Operators) -> str:
+    if not np.isfinite(matrices).all():
+        return "the equations have no finite slope there"
+    if not (delays >= 0).all():
+        return "a lag is negative there"
+    at_once = own.shares[:, None] * matrices[delays == 0].sum(axis=0)
+    if own.shares.any() and np.linalg.eigvals(at_once).real.max() >= 1:
+        return "a rate there grows faster than B/(1 - order), so that a disturbance jumps to the other side"
+    return ""
 
 
 def _on_the_principal_sheet(

@@ -9,7 +9,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.steady.characteristic import Characteristic
 from lagwave.solvers.steady.roots import Spectrum, blocks, delay_roots, rightmost
 from lagwave.solvers.steady.transforms import Complexes, Fixed, Transform
-from lagwave.solvers.steady.winding import Region, roots_in
+from lagwave.solvers.steady.winding import Region, roots_in, some_roots
 
 # Logarithms of how large a transform may be at the edge of the search: at first, if that fails, and for more roots.
 FIRST, NEARER, FURTHER = 1.0, (0.7, 0.1, 1e-3), (3.0, 7.0, 15.0)
@@ -56,7 +56,7 @@ def _by_winding(equation: Characteristic, count: int, least: float) -> tuple[Com
 
     found = within(FIRST)
     if found is None:
-        return next(filter(None, map(within, NEARER)), None) or (np.empty(0, dtype=complex), np.inf)
+        return next(filter(None, map(within, NEARER)), None) or (some_roots(equation, least), np.inf)
     for growth in FURTHER if count > 1 else ():
         if len(found[0]) >= count or not equation.edge(growth) < 1.01 * found[1] or not (more := within(growth)):
             break

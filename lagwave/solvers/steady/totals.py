@@ -9,7 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.polynomial.legendre import leggauss
 
-from lagwave.model.averages.separation import lag_in
+from lagwave.model.averages.separation import spreads_in
+from lagwave.model.derivative import MUTAZ_SAADAOUI, operators
 from lagwave.model.evaluation import Floats, Tape, Value
 from lagwave.model.graph import Node
 from lagwave.model.model import Model, Values, Varied
@@ -42,17 +43,11 @@ class Totals:
             if delays.any() or not lag.constant
         ]
         changes = [self._field.with_past(parameters, x, lag, past) - rates for lag in lags]
-        if model.system.orders.are_ordinary(parameters).all():
-            # What is on its way must be a function of the past alone.
-            others = x[::-1]
-            for lag, change in zip(lags, changes, strict=True):
-                there = self._field.with_past(parameters, others, lag, past) - self._field.with_past(
-                    parameters, others, lag, x
-                )
-                samples.append(change - there if self._can_count(lag) else change)
-            bounds = bounds + self._field.at(parameters, others).bounds
-        else:
-            samples += changes
+        others = x[::-1]
+        for lag, change in zip(lags, changes, strict=True):  # what is on its way must be a function of the past alone
+            before, after = (self._field.with_past(parameters, others, lag, then) for then in (x, past))
+            samples.append(change - (after - before) if self._can_count(lag, parameters) else change)
+        bounds = bounds + self._field.at(parameters, others).bounds
         bounds = bounds + self._field.at(parameters, past).bounds + sum(map(np.abs, samples))
         stacked = np.vstack(samples), np.vstack([bounds] * len(samples))
         # Rates that cancel conserve nothing, unless their states have the same derivative.
@@ -72,8 +67,10 @@ class Totals:
         totals, slopes = x @ self.weights.T, np.broadcast_to(self.weights, (len(x), *self.weights.shape))
         if self.in_transit:
             delays = self._field.delays(parameters, len(x))
-            totals = totals + sum(self._flow(parameters, group, x) * delays[:, [group]] for group in self._delayed())
-            slopes = slopes + self.weights @ np.einsum("pg,pgij->pij", delays, self._field.jacobians(entries))
+            moving = sum(self._flow(parameters, group, x) * delays[:, [group]] for group in self._delayed())
+            shares, rates = self._shares(parameters, len(x)), self._field.jacobians(entries)
+            totals = totals + shares * moving
+            slopes = slopes + shares[:, :, None] * (self.weights @ np.einsum("pg,pgij->pij", delays, rates))
         return totals, slopes
 
     def at_the_start(self, values: Values, points: int, start: Floats | None = None) -> Floats:
@@ -90,12 +87,21 @@ class Totals:
             for state, history in self._system.history.items():
                 past[:, state] = Tape([history])(parameters, some(values.initial, each), time=times)[0]
             flows = self._flow(parameters, group, past * self._present).reshape(points, len(nodes), -1)
-            totals += delays[:, [group]] * (shares / 2 @ flows)
+            totals += self._shares(values.parameters, points) * delays[:, [group]] * (shares / 2 @ flows)
         return totals
 
-    def _can_count(self, lag: Node) -> bool:
+    def _can_count(self, lag: Node, parameters: Sequence[Value]) -> bool:
         """Those on their way. For a distributed lag its mean does, unless the history changes."""
-        return lag.constant and not (lag_in(lag) and any(past.uses_time for past in self._system.history.values()))
+        system = self._system
+        if system.derivative == MUTAZ_SAADAOUI and not system.orders.are_ordinary(parameters).all():
+            return False
+        return lag.constant and not (spreads_in(lag) and any(past.uses_time for past in system.history.values()))
+
+    def _shares(self, parameters: Sequence[Value], points: int) -> Floats:
+        """[point, total]: how much those on their way count in the end. An integral of a lower order forgets them."""
+        orders, states = self._system.orders, np.abs(self.weights).argmax(axis=1)
+        own = operators(self._system.derivative, orders.at(parameters, points)[:, states])
+        return np.where(own.orders == 1, own.gains / orders.normalizations_at(parameters, points)[:, states], 0.0)
 
     def _delayed(self) -> range:
         return range(1, 1 + len(self._field.lags))

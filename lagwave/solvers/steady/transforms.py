@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lagwave.model.averages.distributions import Distribution
 from lagwave.model.averages.panels import NODES, Panels
 from lagwave.model.averages.request import GAMMA
-from lagwave.model.averages.separation import lag_in, line_in_lag
+from lagwave.model.averages.separation import line_in_lag, spreads_in
 from lagwave.model.evaluation import Floats, Integral, Tape, Value, integral_of
 from lagwave.model.graph import Graph, Node
 from lagwave.model.timing.lines import Line
@@ -39,28 +39,26 @@ class Fixed(NamedTuple):
 
 class Gamma(NamedTuple):
     mean: float
-    offset: float
     shape: float
 
     def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
         from scipy.special import log1p  # NumPy's loses the digits of a small complex number
 
-        scale = (self.mean - self.offset) / self.shape
-        value = np.exp(-self.offset * s - self.shape * log1p(scale * s))
-        return value, -(self.offset + self.shape * scale / (1 + scale * s)) * value
+        value = np.exp(-self.shape * log1p(self.mean / self.shape * s))
+        return value, -self.mean / (1 + self.mean / self.shape * s) * value
 
     def bound(self, edge: float) -> float:
-        is_clear = 1 + edge * (self.mean - self.offset) / self.shape > 1e-3  # of its branch point
+        is_clear = 1 + edge * self.mean / self.shape > 1e-3  # of its branch point
         return float(self.at(np.array([edge + 0j]))[0][0].real) if is_clear else math.inf
 
 
 class Piecewise:
     """Of a density that is a polynomial on each panel. That is transformed exactly, however fast s oscillates."""
 
-    def __init__(self, mean: float, panels: Panels, slope: float, offset: float) -> None:
+    def __init__(self, panels: Panels, slope: float) -> None:
         kept = np.abs(panels.terms).sum(axis=1) > NEGLECTED * abs(panels.integral)
-        self.mean, self._offset, self._at_once = mean, offset, panels.at_once / panels.integral
-        self._middles, self._halves = offset + slope * panels.middles[kept], slope * panels.halves[kept]
+        self._at_once = panels.at_once / panels.integral
+        self._middles, self._halves = slope * panels.middles[kept], slope * panels.halves[kept]
         terms = np.pad(panels.terms[kept] / panels.integral, ((0, 0), (0, 1)))
         places, to_weights, times_x = _gauss()
         moments = self._middles[:, None] * terms + self._halves[:, None] * (terms @ times_x)
@@ -69,7 +67,7 @@ class Piecewise:
         self._errors = np.abs(terms[:, -3:]).sum(axis=1) + NEGLECTED
 
     def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
-        sums: Complexes = (self._at_once * np.exp(-self._offset * s))[:, None] * np.array([1, -self._offset])
+        sums: Complexes = np.tile([self._at_once + 0j, 0j], (len(s), 1))
         for panel, half in enumerate(self._halves):
             slow = np.abs(s) * half <= GAUSS_REACH
             sums[slow] += np.exp(-np.outer(s[slow], self._lengths[panel])) @ self._weights[panel]
@@ -83,36 +81,48 @@ class Piecewise:
         return float(size) if error <= TRUSTED * size else math.inf
 
 
-Transform = Fixed | Gamma | Piecewise
+class Sum(NamedTuple):
+    """Of lags that do not depend on each other."""
+
+    mean: float
+    parts: Sequence[Fixed | Gamma | Piecewise]
+
+    def at(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        value, slope = self.parts[0].at(s)
+        for factor, change in (part.at(s) for part in self.parts[1:]):
+            value, slope = value * factor, slope * factor + value * change
+        return value, slope
+
+    def bound(self, edge: float) -> float:
+        return math.prod(part.bound(edge) for part in self.parts)
+
+
+Transform = Fixed | Sum
 
 
 def transform_of(lag: Node | None, mean: float, parameters: Sequence[Value]) -> Transform:
     """At one point."""
-    if lag is None or not mean > 0 or (spread := _spread(lag)) is None:
+    if lag is None or not mean > 0 or not (spreads := _spreads(lag)):
         return Fixed(mean)
-    plain = [float(np.ravel(value)[0]) for value in parameters]
-    slope, offset, is_spread, shape = map(float, spread.numbers(plain))
-    if not (is_spread < 0 < slope):
-        return Fixed(mean)
-    if spread.density is None:
-        return Gamma(mean, offset, shape)
-    return Piecewise(mean, spread.density.panels(plain), slope, offset)
-
-
-class _Spread(NamedTuple):
-    numbers: Tape
-    density: Integral | None  # unless it is a gamma one
+    plain, offset, parts = [float(np.ravel(value)[0]) for value in parameters], mean, list[Gamma | Piecewise]()
+    for numbers, density in spreads:
+        slope, own_mean, is_spread, shape = map(float, numbers(plain))
+        if is_spread < 0 < slope:
+            parts.append(Piecewise(density.panels(plain), slope) if density else Gamma(slope * own_mean, shape))
+            offset -= slope * own_mean
+    return Sum(mean, [Fixed(offset), *parts]) if parts else Fixed(mean)
 
 
 @lru_cache(maxsize=256)
-def _spread(lag: Node) -> _Spread | None:
-    if not lag.constant or (own := lag_in(lag)) is None:
-        return None
-    distribution = Distribution(graph := Graph(), own)
-    numbers = Tape([*cast(Line, line_in_lag(graph, lag)), distribution.is_spread.node, distribution.power.node])
-    if len(own.args) > 3:
-        return _Spread(numbers, integral_of(own.args[3]))
-    return _Spread(numbers, None if own.index == GAMMA else integral_of(distribution.integral(graph.number(1)).node))
+def _spreads(lag: Node) -> list[tuple[Tape, Integral | None]]:
+    """For each in it: its factor and its numbers, and its density unless that is a gamma one."""
+    found, graph = [], Graph()
+    for spread in spreads_in(lag) if lag.constant else ():
+        own, line = Distribution(graph, spread), cast(Line, line_in_lag(graph, lag, spread))
+        weighted = spread.args[3:] or ([] if spread.index == GAMMA else [own.integral(graph.number(1)).node])
+        numbers = Tape([line.slope, spread, own.is_spread.node, own.power.node])
+        found.append((numbers, integral_of(weighted[0]) if weighted else None))
+    return found
 
 
 @cache

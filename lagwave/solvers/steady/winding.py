@@ -54,6 +54,14 @@ def roots_in(equation: Characteristic, region: Region) -> Complexes | None:
     return roots if _number_of(roots) == contour.inside else None
 
 
+def some_roots(equation: Characteristic, least: float) -> Complexes:
+    """Those right of 0 that a few starts lead to, where there are too many to count."""
+    if not equation.longest:
+        return np.empty(0, dtype=complex)
+    starts = np.append((0.05 + 1j * np.arange(STARTS[1])) / equation.longest, equation.undelayed_roots())
+    return _distinct(_polished(equation, starts.astype(complex), Region(0.0, math.inf, least), 0.0), SAME, 0.0)
+
+
 def _number_of(roots: Complexes) -> int:
     return len(roots) + int((roots.imag > 0).sum())
 

@@ -7,6 +7,7 @@ from itertools import accumulate, count, pairwise
 import numpy as np
 
 from lagwave import limits
+from lagwave.model.averages.separation import lag_in
 from lagwave.model.derivative import JUMPING
 from lagwave.model.evaluation import Floats
 from lagwave.model.inputs.interventions import FLAGS
@@ -23,6 +24,7 @@ from lagwave.solvers.stepping.stops import ECHOES, RING
 
 # Of a ring of past steps. Points that overflow it are solved again with a longer one.
 FIRST_SLOTS = 256
+FAINT_ECHOES = 30
 PROBES = 128  # of a trail
 
 
@@ -33,7 +35,13 @@ def integers(*shape: int) -> Ints:
 def new_stops(problem: Problem, program: Program, lanes: int) -> Stops:
     system, horizon = problem.model.system, 0 if problem.solver.is_fixed else program.address("horizon")
     lags, is_open = len(system.lags), bool(horizon or system.schedule.events or system.derivative in JUMPING)
-    room = len(system.landmarks) + lags + ECHOES
+    # A distributed lag smooths what it carries, so sums of many such lags are not worth a step each.
+    is_smooth = system.integrands and all(map(lag_in, system.lags))
+    room = (
+        len(system.landmarks)
+        + lags
+        + (min(FAINT_ECHOES + lags * len(system.landmarks), ECHOES) if is_smooth else ECHOES)
+    )
     return Stops(
         times=np.empty((lanes, room)),
         upcoming=integers(LANES),

@@ -12,7 +12,7 @@ from scipy.special import lambertw
 from lagwave.model.derivative import operators
 from lagwave.solvers.steady.characteristic import Characteristic
 from lagwave.solvers.steady.spectra import spectrum
-from lagwave.solvers.steady.transforms import Fixed, Gamma
+from lagwave.solvers.steady.transforms import Fixed, Gamma, Sum
 from lagwave.solvers.steady.winding import Region, roots_in
 from tests.lagwave.analysis.stability.test_stability import model, stability
 from tests.memories import frozen, gamma, log_normal, uniform
@@ -81,7 +81,7 @@ def test_orders_in_tenths_have_the_roots_of_a_polynomial(seed):
 @pytest.mark.parametrize("copies", [1, 3, 30])
 def test_a_whole_shape_has_the_roots_of_a_polynomial_as_often_as_symmetry_repeats_them(copies):
     coupling = -3 * np.eye(copies) + 0.5 / copies
-    found = spectrum(np.array([-0.2 * np.eye(copies), coupling]), [Fixed(0.0), Gamma(2.0, 0.0, 8.0)], 2 * copies)
+    found = spectrum(np.array([-0.2 * np.eye(copies), coupling]), [Fixed(0.0), Sum(2.0, [Gamma(2.0, 8.0)])], 2 * copies)
     wanted = np.concatenate(
         [(Polynomial([0.2, 1]) * Polynomial([1, 0.25]) ** 8 - gain).roots() for gain in np.linalg.eigvalsh(coupling)]
     )
@@ -176,10 +176,37 @@ def test_a_caputo_fabrizio_root_is_the_rate_at_which_a_simulation_grows():
     assert roots_of(stability(own)["equilibria"][0])[0] == pytest.approx(np.log(last / first), rel=1e-5)
 
 
-def test_roots_without_end_near_the_axis_leave_the_verdict_open():
-    own = scalar("-3*y(t - 1)", derivative={"kind": "atangana-baleanu", "order": 0.5}, nonnegative=False)
-    assert stability(own)["equilibria"][0]["stable"] is None
-    assert "undecided_stability" in warning_codes(stability(own))
+@pytest.mark.parametrize(
+    ("rate", "kind", "order", "root"),
+    [
+        ("-y - 3*y(t - 10)", "caputo", 0.1, 0.04647 + 0.30747j),
+        ("-50*y - 60*y(t - 100)", "caputo", 0.9, 0.00182 + 0.0314j),
+    ],
+)
+def test_roots_that_are_too_many_to_count_still_show_an_unstable_state(rate, kind, order, root):
+    result = stability(scalar(rate, derivative={"kind": kind, "order": order}, nonnegative=False))
+    (rest,) = result["equilibria"]
+    assert (rest["stable"], "accuracy_not_reached" in warning_codes(result)) == (False, True)
+    assert np.abs(roots_of(rest) - root).min() < 2e-5
+
+
+@pytest.mark.parametrize("kind", ["caputo-fabrizio", "atangana-baleanu"])
+def test_a_rate_that_makes_a_disturbance_jump_across_has_no_verdict_and_no_fold(kind):
+    own = scalar("b*y", parameters={"b": 30}, derivative={"kind": kind, "order": 0.9}, nonnegative=False)
+    result = stability(own)
+    assert (result["equilibria"][0]["stable"], "grows faster than" in result["warnings"][-1]["detail"]) == (None, True)
+    result = solve(own, analysis={"kind": "bifurcation", "vary": {"b": {"from": 1, "to": 30}}})
+    assert (result["points"], set(result["branches"][0]["stable"])) == ([], {False, None})
+
+
+@pytest.mark.parametrize(("kind", "share"), [("caputo-fabrizio", 0.8), ("caputo", 0), ("atangana-baleanu", 0)])
+def test_a_fractional_total_is_where_a_simulation_ends(kind, share):
+    equations = {"S": "0.1*I(t - 10) - 0.3*S*I", "I": "0.3*S*I - 0.1*I", "R": "0.1*I - 0.1*I(t - 10)"}
+    own = model(equations, [0.9, 0.1, 0]) | {"history": {"I": 0}, "derivative": {"kind": kind, "order": 0.8}}
+    endemic = max(stability(own)["equilibria"], key=lambda one: one["state"]["I"])
+    infected = 2 / 3 / (1 + share)
+    assert list(endemic["state"].values()) == pytest.approx([1 / 3, infected, share * infected])
+    assert solve(own, at=[1e3 if share else 1e8])["series"]["I"][0] == pytest.approx(infected, rel=0.03)
 
 
 @pytest.mark.parametrize(("order", "is_conserved"), [(0.8, True), ({"S": 0.8, "I": 0.6}, False)], ids=str)

@@ -33,7 +33,12 @@ def lagged(rate, lag=None, **rest):
         (lagged("average(y(t - p))"), RATE, "Declare the lag under lags"),
         (lagged("average(y(t - L), L)"), RATE, "takes one expression"),
         (lagged("average(y(t - L - M))"), RATE, "This has L, M"),
-        (lagged("average(z(t - M))", definitions={"z": "average(y(t - L))"}), RATE, "holds another average"),
+        (lagged("average(z*M)", definitions={"z": "average(y(t - L))"}), RATE, "must be read one lag ago"),
+        (
+            lagged("average(z(t - M))", definitions={"z": "average(y(t - L))"}, history={"y": "exp(t)"}),
+            ("model", "history"),
+            "must stay the same before the start",
+        ),
         (lagged("average(y(t - L*y))"), RATE, "t less a multiple of the lag"),
         (lagged("average(y(t - L^2))"), RATE, "t less a multiple of the lag"),
         (lagged("z(t/2)", definitions={"z": "average(y(t - L))"}), RATE, "z holds an average"),
@@ -79,9 +84,18 @@ def test_mistake(model, path, words):
     assert (mistake.path, words in mistake.detail) == (path, True), mistake.detail
 
 
-def test_a_lag_with_the_numbers_of_another_family_says_how_to_convert_them():
-    with pytest.raises(InvalidInput, match=r"a gamma lag takes mean and shape.*\(mean/sd\)\^2"):
-        lagwave.simulate(lagged("0", {"distribution": "gamma", "mean": 1, "sd": 1}), end=1)
+@pytest.mark.parametrize(
+    ("lag", "words"),
+    [
+        ({"distribution": "gamma", "mean": 1, "sd": 1}, r"takes mean and shape.*\(mean/sd\)\^2"),
+        ({"distribution": "gamma", "shape": 1, "scale": 1}, r"The mean is shape\*scale"),
+        ({"distribution": "log-normal", "meanlog": 1, "sdlog": 1}, "not of its logarithm"),
+        ({"distribution": "exponential", "mean": 1}, "a gamma lag, with the shape 1"),
+    ],
+)
+def test_a_lag_in_other_terms_is_told_how_to_convert_them(lag, words):
+    with pytest.raises(InvalidInput, match=words):
+        lagwave.simulate(lagged("0", lag), end=1)
 
 
 def test_a_model_keeps_its_own_name_average():

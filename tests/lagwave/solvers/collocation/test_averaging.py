@@ -226,6 +226,14 @@ def test_a_history_that_outgrows_the_density_has_no_average(shape):
         solve(lagged("-average(y(t - L))", gamma(1, shape), history={"y": "exp(-2.1*t)"}), at=[1])
 
 
+def test_a_weight_that_is_singular_at_0_has_an_average_only_if_that_converges():
+    model = lagged("average(y(t - L)/L^p)", gamma(1, 1), parameters={"p": 0.5}, definitions={"c": "average(L^-p)"})
+    series = solve(model, at=[1e-9])["series"]
+    assert (series["y"][0] - 1, series["c"][0]) == pytest.approx((1e-9 * np.pi**0.5, np.pi**0.5), rel=1e-5)
+    with pytest.raises(SolveFailed):
+        solve(model, at=[1], parameters={"p": 1})
+
+
 def test_a_lag_can_read_an_average():
     model = lagged("-y(t - 1 - 0.1*average(y(t - L)))", gamma(1, "k"), parameters={"k": 2})
     chain, summed = (solve(model, at=[1, 6], parameters={"k": k}) for k in (2, 2 + 1e-13))

@@ -218,3 +218,20 @@ def test_a_lag_carries_a_pulse_on_under_a_memory():
     model = fractional("-y(t - 1)", "caputo", 0.7, 0)
     result = solve(model, at=[1, 2, 6], interventions=[{"at": 0.3, "add": {"y": 1}}])
     agrees(result, [step(t - 0.3) for t in (1, 2, 6)])
+
+
+@pytest.mark.parametrize(
+    ("change", "is_doubtful"),
+    [({"scale": {"b": 0.5}}, True), ({"scale": {"b": 0.5}, "once": True}, False), ({"set": {"b": 0.25}}, False)],
+)
+def test_an_event_that_its_own_change_may_set_off_again_is_doubted(change, is_doubtful):
+    model = fractional("b*y", "caputo", 0.99, parameters={"b": 0.5})
+    result = solve(model, at=[5], interventions=[{"when": "y > 2"} | change])
+    assert ("doubtful_input" in warning_codes(result)) == is_doubtful
+
+
+def test_a_dose_can_go_into_an_ordinary_state_beside_one_that_jumps():
+    model = {"equations": {"y": "g", "g": "-g"}, "initial": {"y": 0, "g": 0}}
+    model["derivative"] = {"kind": CF, "order": {"y": 0.7}}
+    result = solve(model, at=[1, 3], interventions=[{"at": 1, "add": {"g": 1}}])
+    agrees(result, [0.3, 0.3 * np.exp(-2) + 0.7 * (1 - np.exp(-2))])
