@@ -17,6 +17,7 @@ from lagwave.study.plan import Document
 
 PARAMETERS_AT_ONCE = 20
 INDEX_ACCURACY = 1e-6
+R0_ROUNDING = 1e-12  # it is often the small difference of an inflow and what survives of that
 HINT = 'R0 needs new_infections: each infected state with its inflow of new cases, as in {"E": "beta*S*I", "I": "0"}.'
 OBSTACLES = {
     Obstacle.NO_FREE_STATE: "Without infection, the other states come to no stable rest.",
@@ -96,7 +97,7 @@ def _indices(model: Model, checkpoint: Checkpoint) -> dict[str, float]:
         varied = {Input(False, at): model.parameters[at] * row for at, row in zip(group, factors, strict=True)}
         numbers = reproduction(model, varied, checkpoint).numbers.reshape(-1, rungs).T
         with np.errstate(all="ignore"):
-            slope, error, _ = differences.slope(numbers, 1e-14 * numbers[0])
+            slope, error, _ = differences.slope(numbers, R0_ROUNDING * numbers[0])
             index = np.where(np.abs(slope) <= error, 0.0, slope) / numbers[0]
             indices += np.where(error <= INDEX_ACCURACY * np.maximum(numbers[0], np.abs(slope)), index, np.nan).tolist()
     return dict(zip(names, indices, strict=True))

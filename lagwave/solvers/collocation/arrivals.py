@@ -1,19 +1,19 @@
-"""Ends an interval on a crossing. There and at each stop the events fire, and the next stop is chosen."""
+"""Ends an interval on a crossing. There and at each stop the events fire, states jump, and the next stop is chosen."""
 
-from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
 from lagwave.solvers.collocation.arguments import call, place_states, place_times
 from lagwave.solvers.collocation.attempt import attempt
 from lagwave.solvers.collocation.memory import recall
-from lagwave.solvers.collocation.newton import CONVERGED, allowed_change
+from lagwave.solvers.collocation.newton import CONVERGED, NOT_FINITE, allowed_change
 from lagwave.solvers.collocation.pieces import slot, value_in, write_piece
 from lagwave.solvers.collocation.records import CURRENT, Interval, Workspace
 from lagwave.solvers.collocation.squares import clear
+from lagwave.solvers.failure import Status
 from lagwave.solvers.lanes.arrays import address, load, store
 from lagwave.solvers.lanes.compiling import routine
 from lagwave.solvers.lanes.vectors import spread
-from lagwave.solvers.problem import Ints
-from lagwave.solvers.stepping.events import fire_next, next_event, note_conditions
+from lagwave.solvers.problem import Ints, Outcome
+from lagwave.solvers.stepping.events import CULPRIT, FAILURE, MOST_REPEATS, fire_next, next_event, note_conditions
 from lagwave.solvers.stepping.records import Batch, Settings
 from lagwave.solvers.stepping.stops import look_ahead, next_stop, note_jump, rounding_gap
 
@@ -41,15 +41,34 @@ def shortened(work: Workspace, interval: Interval, theta: float) -> Interval:
 
 
 @routine
-def arrive(
+def settle(
     work: Workspace,
     batch: Batch,
     point: int,
     t: float,
     on_a_stop: bool,
     settings: Settings,
-    fired: Ints,
-    listed: Floats,
+    outcome: Outcome,
+    interrupted: Ints,
+) -> float:
+    """An event may make the states jump, and that may set off an event. Returns the next stop."""
+    failure, stop = work.events.counts[0], t
+    for _ in range(MOST_REPEATS):
+        stop = _arrive(work, batch, point, t, on_a_stop, settings, outcome)
+        if failure[FAILURE] or not work.rules.leaps:
+            break
+        verdict, state, moved = _leap(work, t, batch.seeds[point], settings, interrupted)
+        if verdict != CONVERGED:
+            failure[FAILURE] = Status.NOT_A_NUMBER.value if verdict == NOT_FINITE else Status.NO_JUMP.value
+            failure[CULPRIT] = state
+        if not moved:
+            break
+    return stop
+
+
+@routine
+def _arrive(
+    work: Workspace, batch: Batch, point: int, t: float, on_a_stop: bool, settings: Settings, outcome: Outcome
 ) -> float:
     """Returns the next stop."""
     events, moments, y = work.events, work.moments, work.iteration.y
@@ -69,7 +88,9 @@ def arrive(
             note_conditions(events, 0, t, timings, settings, gap, exactly)
             exactly = False
             continue
-        if not fire_next(events, 0, t, gap, moments.y, timings, amounts, settings, fired, listed):
+        if not fire_next(
+            events, 0, t, gap, moments.y, timings, amounts, settings, outcome.fired[point:], outcome.events[point]
+        ):
             break
         note_jump(work.stops, 0, t, 0.0)
         for state in range(len(y)):
@@ -82,7 +103,7 @@ def arrive(
 
 
 @routine
-def leap(work: Workspace, t: float, seed: float, settings: Settings, interrupted: Ints) -> tuple[int, int, bool]:
+def _leap(work: Workspace, t: float, seed: float, settings: Settings, interrupted: Ints) -> tuple[int, int, bool]:
     """Lets the states jump with their slopes. Returns Newton's verdict and culprit, and whether any state moved."""
     iteration, moved = work.iteration, False
     nudge = 2 * rounding_gap(t, work.pace[control.LONGEST_LAG]) if t else AT_ONCE

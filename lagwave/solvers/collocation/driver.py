@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.solvers.collocation import control
-from lagwave.solvers.collocation.arrivals import arrive, leap, shortened
+from lagwave.solvers.collocation.arrivals import settle, shortened
 from lagwave.solvers.collocation.attempt import attempt, error_of, note_excuses
 from lagwave.solvers.collocation.averaging import begin_averages
 from lagwave.solvers.collocation.fading import is_harmless
@@ -33,7 +33,7 @@ from lagwave.solvers.lanes.compiling import Kernel, inline, routine
 from lagwave.solvers.lanes.vectors import spread
 from lagwave.solvers.problem import Ints, Outcome
 from lagwave.solvers.stepping.chatter import CROSSING_FLIPS, chattering_switch
-from lagwave.solvers.stepping.events import CULPRIT, FAILURE, MOST_REPEATS, begin_events, busiest_event
+from lagwave.solvers.stepping.events import CULPRIT, FAILURE, begin_events, busiest_event
 from lagwave.solvers.stepping.observer import report
 from lagwave.solvers.stepping.pace import MOST_CRAWLS, is_exploding
 from lagwave.solvers.stepping.records import Batch, Settings
@@ -117,7 +117,7 @@ def _march(
             return Status.SOLVED.value, state, t
         if t == stop or (crossed and len(work.events.conditional)):
             since, on_a_stop = t if t == stop else since, t > 0 and t == stop
-            stop = _settle(work, batch, point, t, on_a_stop, settings, outcome, interrupted)
+            stop = settle(work, batch, point, t, on_a_stop, settings, outcome, interrupted)
             if failure[FAILURE]:
                 return failure[FAILURE], failure[CULPRIT], t
             note_break(work.watches, t, 0.0)
@@ -160,32 +160,6 @@ def _march(
         return Status.ENDLESS_EVENTS.value, event, t
     exploding = _exploding(work, initial, reference, t) if work.pace[control.CREEPS] > MOST_CRAWLS else -1
     return (Status.STEP_BUDGET.value, state, t) if exploding < 0 else (Status.BLOW_UP.value, exploding, t)
-
-
-@routine
-def _settle(
-    work: Workspace,
-    batch: Batch,
-    point: int,
-    t: float,
-    on_a_stop: bool,
-    settings: Settings,
-    outcome: Outcome,
-    interrupted: Ints,
-) -> float:
-    """An event may make the states jump, and that may set off an event. Returns the next stop."""
-    failure, stop = work.events.counts[0], t
-    for _ in range(MOST_REPEATS):
-        stop = arrive(work, batch, point, t, on_a_stop, settings, outcome.fired[point:], outcome.events[point])
-        if failure[FAILURE] or not work.rules.leaps:
-            break
-        verdict, state, moved = leap(work, t, batch.seeds[point], settings, interrupted)
-        if verdict != CONVERGED:
-            failure[FAILURE] = Status.NOT_A_NUMBER.value if verdict == NOT_FINITE else Status.NO_JUMP.value
-            failure[CULPRIT] = state
-        if not moved:
-            break
-    return stop
 
 
 @routine

@@ -88,6 +88,19 @@ def test_mistakes_are_marked_in_place_and_can_be_mended(page):
     expect(page.locator("#text")).to_have_value(re.compile("inflow = 1"))
 
 
+@pytest.mark.parametrize("derivative", ["", "derivative atangana-baleanu = y: 0.8"])
+def test_a_distributed_lag_is_typed_swept_and_compared(page, derivative):
+    text = f"y' = -a*average(y(t - L))\nlag L = gamma(mean = m, shape = 2.5)\n{derivative}\ny(0) = 1\na = 0.1\nm = 2"
+    page.locator("#text").fill(text)
+    expect(page.get_by_label("Value of m")).to_have_value("2")
+    found = curve(page, "y")
+    assert found == list(solve({"text": text}, time={"end": traces(page)[0]["x"][-1]})["series"]["y"])
+    for kind in ("sweep", "compare"):
+        page.locator("#kind").select_option(kind)
+        run(page)
+        assert traces(page, "#analysis")
+
+
 def test_what_was_typed_outlasts_a_reload_and_a_result_says_when_it_is_behind(page):
     page.locator("#text").fill("y' = -k*y  # decay\ny(0) = 1\nk = 1/5")
     run(page)

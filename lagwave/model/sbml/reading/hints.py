@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from lagwave.mistakes import Mistake, listed
-from lagwave.model.building import UNREAD
+from lagwave.model.draft import UNREAD
 
 SUBJECT = re.compile(r"unknown [\w ,]+ '([^']+)'|(\w+) is a definition")
 

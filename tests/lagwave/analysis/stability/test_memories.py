@@ -237,3 +237,9 @@ def test_r0_sweeps_over_the_mean_and_the_shape():
     own["new_infections"] = {"y": "2*average(exp(-0.3*L)*y(t - L))"}
     found = solve(own, analysis=sweep({"m": spaced(0, 4, 5), "k": [0.5, 7]}, ["R0"]))["metrics"]["R0"]
     assert np.ravel(found) == pytest.approx([2 * (1 + 0.3 * m / k) ** -k for k in (0.5, 7) for m in range(5)])
+
+
+def test_r0_has_its_indices_where_nearly_all_survive_the_infectious_period():
+    equations = {"S": "40 - new - 4e-5*S", "I": "new - average(exp(-4e-5*L)*new(t - L)) - 4e-5*I"}
+    own = model(equations, [1e6, 10], {"I": "new"}, {"new": "b*S*I/N"}, b=0.6, N=1e6) | {"lags": {"L": uniform(3, 7)}}
+    assert stability(own)["r0_indices"] == pytest.approx({"b": 1, "N": -1})

@@ -234,6 +234,12 @@ def test_a_weight_that_is_singular_at_0_has_an_average_only_if_that_converges():
         solve(model, at=[1], parameters={"p": 1})
 
 
+@pytest.mark.parametrize("shape", [2, 2.5])
+def test_a_switch_at_an_average_that_pulls_from_both_sides_is_named(shape):
+    with pytest.raises(SolveFailed, match="flips back and forth"):
+        solve(lagged("-sign(y - average(y(t - L)))", gamma(1, shape), history={"y": 0}), at=[3])
+
+
 def test_a_lag_can_read_an_average():
     model = lagged("-y(t - 1 - 0.1*average(y(t - L)))", gamma(1, "k"), parameters={"k": 2})
     chain, summed = (solve(model, at=[1, 6], parameters={"k": k}) for k in (2, 2 + 1e-13))
