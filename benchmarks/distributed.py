@@ -114,13 +114,11 @@ def _beside_jitcdde() -> None:
 
 def _growth() -> None:
     """sdtr settles, and its steps grow. Those of the forced model do not."""
-    lags = {"gamma": gamma("tau", SHAPE), "log-normal": log_normal("tau", MEAN / SHAPE**0.5)}
+    lags = {"gamma": gamma("tau", SHAPE), "log-normal": log_normal("tau", 2 * MEAN)}
     for name, lag in lags.items():
-        for end in (30, 300):
-            runs = (partial(_ours, 1e-6, 300, np.array([float(span)]), lag) for span in (10 * end, end))
-            long, short = best_in_turns(*runs, rounds=3)
-            compared(f"sdtr with a {name} lag, to t = {10 * end:,}", long / 300, f"To t = {end}", short / 300)
-    for name, lag in lags.items():
+        runs = (partial(_ours, 1e-6, 100, np.array([span]), lag) for span in (300.0, 30.0))
+        long, short = best_in_turns(*runs, rounds=3)
+        compared(f"sdtr with a {name} lag, to t = 300", long / 100, "To t = 30", short / 100)
         forced = {"equations": {"y": "sin(t) - 0.1*average(y(t - L))"}, "initial": {"y": 1}, "lags": {"L": lag}}
         forced |= {"parameters": {"tau": MEAN}, "nonnegative": False}
         long, short = best_in_turns(*(partial(solve, forced, at=[end]) for end in (3000, 300)), rounds=3)

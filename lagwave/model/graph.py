@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 # `lookup` reads its second argument, a `timetable`, at the time that its first gives.
 # `row` finds its first argument among the times of a table, and `cell` reads that row of a column. Both are `Data`.
 # `average` is the mean of its first argument over its second, a `lag`: see lagwave.model.averages.distributions.
+# `average_error` is how far a solver may be off in its argument, an `average`, as a bound on rounding would be.
 # `integral` is that of its first argument over the leaf `length`: see lagwave.model.averages.panels for the others.
 FLAT = ("step", "floor", "lookup", "row", "cell")  # between their jumps
 BRANCH = 1  # as the index of an `if_negative`: a user's, whose other branch may have no value

@@ -89,7 +89,7 @@ def without_stages(outcome: Outcome, chained: Problem, begun: Outcome) -> Outcom
 def _first_reader(system: System, first: int, stages: int) -> int:
     """The first series that reads a stage, to be blamed in its place."""
     for series, root in enumerate([*system.slopes, *system.definitions]):
-        reads = (node.op == "state" and node.index >= first for node in ordered([root]))
+        reads = (node.op in ("state", "delayed") and node.index >= first for node in ordered([root]))
         if not first <= series < first + stages and any(reads):
             return series
     return 0

@@ -7,10 +7,11 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.mistakes import Path, check_limit, invalid, listed, quoted
+from lagwave.model.averages.separation import spreads_in
 from lagwave.model.catalogue import Entry
 from lagwave.model.choice import check_range
 from lagwave.model.derivative import EARLIEST_TIME, MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Floats
+from lagwave.model.evaluation import Floats, evaluate, table
 from lagwave.model.graph import GraphTooLarge
 from lagwave.model.model import Input, Model
 from lagwave.model.system import System
@@ -63,6 +64,11 @@ class Setting:
         rates = [*enumerate(system.rates), *system.new_infections.items()]
         if forced := sorted({system.states.declared[state] for state, rate in rates if rate.uses_time}):
             message = f"the equation of {listed(forced)} depends on t, so there is no equilibrium or R0. Use simulate."
+            raise invalid("invalid_value", path, message)
+        spreads = [spread for rate in system.rates for spread in spreads_in(rate)] if system.integrands else []
+        if np.isnan(table(evaluate(spreads, self.model.parameters), 1)).any():
+            self.model.check({})
+            message = "a weight in an average grows as fast as its density falls, so there is no equilibrium or R0."
             raise invalid("invalid_value", path, message)
         check_limit(len(system.states), limits.STEADY_STATES, "states for equilibria or R0", path)
         try:

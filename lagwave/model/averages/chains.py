@@ -32,7 +32,7 @@ class Chains:
 
     def _chained(self, integrand: Node, lag: Node) -> Node | None:
         graph = self._graph
-        products = separated(graph, integrand, WEIGHT)
+        products = separated(graph, integrand, WEIGHT, apart=True)
         lags = {node.args[0] for node in ordered([integrand], stop=is_whole) if node.op == "delayed"}
         if (
             lag not in self._shapes

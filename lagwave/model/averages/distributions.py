@@ -45,10 +45,10 @@ def faults(family: int, first: Formula, second: Formula) -> Iterator[tuple[Formu
 
 
 class Distribution:
-    """Of a `lag`, without its weight."""
+    """Of a `lag`. Only `whole` has its weight."""
 
     def __init__(self, graph: Graph, lag: Node) -> None:
-        self.family = lag.index
+        self.family, self._weighted = lag.index, lag.args[3:]
         self._first, self._second = a, b = Formula(graph, lag.args[1]), Formula(graph, lag.args[2])
         self.power = b if self.family == GAMMA else a.alike(1)  # the mass near 0 goes with this one of the length
         if self.family == UNIFORM:
@@ -78,6 +78,11 @@ class Distribution:
             return (-z * z).apply("exp") / (x * (self._sigma * math.sqrt(2 * math.pi)))
         share, shape = x * (x.alike(1) / self.mean), self._second
         return ((share.apply("log") - (share - 1)) * shape + _log_height(shape)).apply("exp") / x
+
+    @property
+    def whole(self) -> Node:
+        """The `integral` of the density with its weight."""
+        return self._weighted[0] if self._weighted else self.integral(self.mean.graph.number(1)).node
 
     def integral(self, weight: Node, *breaks: Node) -> Formula:
         """Of the density times an expression of `length`, which may jump or bend at those."""

@@ -27,9 +27,23 @@ class Panels(NamedTuple):
     def integral(self) -> float:
         return float(self.terms[:, 0].sum() + self.at_once)
 
+    def beyond(self, lengths: Floats) -> Floats:
+        """The share of the integral past each."""
+        order = self.middles.argsort()
+        middles, halves, terms = self.middles[order], self.halves[order], self.terms[order]
+        places = np.minimum(np.searchsorted(middles + halves, lengths), len(order) - 1)
+        x = np.clip((lengths - middles[places]) / halves[places], -1, 1)
+        within = -legendre.legval(x, legendre.legint(terms.T, lbnd=1)[:, places], tensor=False) / 2
+        return np.asarray((within + np.append(terms[:0:-1, 0].cumsum()[::-1], 0)[places]) / self.integral)
 
-def fitted(function: Callable[[Floats], Floats], low: float, high: float, is_cut_off: float, *breaks: float) -> Panels:
-    """From `low` to `high`. The terms are NaN if none fit, or if the integral has no value."""
+
+def fitted(
+    function: Callable[[Floats], Floats], low: float, high: float, is_cut_off: float, *breaks: float, size: float = 0.0
+) -> Panels:
+    """From `low` to `high`. The terms are NaN if none fit, or if the integral has no value.
+
+    Errors are relative to it plus `size`.
+    """
     if not 0 <= low < high < np.inf:
         return Panels(np.zeros(1), np.zeros(1), np.full((1, NODES), np.nan), 0.0)
     start = low or NEAREST * high
@@ -37,7 +51,7 @@ def fitted(function: Callable[[Floats], Floats], low: float, high: float, is_cut
     edges = np.unique([*grid, *(place for place in breaks if start < place < high)])
     (places, to_terms), left, right = _rule(), edges[:-1], edges[1:]
     kept: list[Floats] = []
-    size, allowed = 0.0, ACCURACY * high / (high - low)  # a narrow density feels the rounding of the length
+    allowed = ACCURACY * high / (high - low)  # a narrow density feels the rounding of the length
     while len(left):
         middles, halves = (left + right) / 2, (right - left) / 2
         inside = halves - np.minimum(4e-16 * right, halves)  # it may jump at either end

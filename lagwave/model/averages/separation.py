@@ -75,12 +75,16 @@ def _is_one_lag_ago(graph: Graph, time: Line) -> bool:
     return back is not None and back.slope is time.slope
 
 
-def separated(graph: Graph, root: Node, role: int) -> list[Product]:
-    """Products that add up to the root. The first factor has only that role, and the second as little as can be."""
+def separated(graph: Graph, root: Node, role: int, apart: bool = False) -> list[Product]:
+    """Products that add up to the root. The first factor has only that role, and the second as little as can be.
+
+    A sum that has only that role stays whole, unless its terms are wanted `apart`.
+    """
     found, one = roles(graph, root), graph.number(1)
 
     def is_mixed(node: Node) -> bool:
-        is_plain = found[node] == NOW or not found[node] & role
+        is_whole_sum = found[node] == role and node.op in ("add", "sub") and not apart
+        is_plain = found[node] == NOW or is_whole_sum or not found[node] & role
         return node.op in ("add", "sub", "neg", "mul", "div") and not is_plain
 
     parts: dict[Node, Mapping[Node, Node]] = {}

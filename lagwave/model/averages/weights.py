@@ -27,7 +27,7 @@ def weighted(graph: Graph, lag: Node, weight: Node) -> Weighted:
     bent, breaks = at_length(graph, weight, length), breaks_in(graph, at_length(graph, weight, graph.node("time")))
     whole, moment = own.integral(bent, *breaks), own.integral(graph.apply("mul", bent, length), *breaks)
     mass = own.is_spread.apply("if_negative", whole, Formula(graph, at_length(graph, weight, given.node))) + given * 0
-    mean = own.is_spread.apply("if_negative", moment / whole, given)
+    mean = own.is_spread.apply("if_negative", (-moment.apply("abs")).apply("if_negative", moment / whole, given), given)
     return Weighted(mass.node, graph.node("lag", mean.node, *lag.args[1:3], whole.node, index=lag.index))
 
 

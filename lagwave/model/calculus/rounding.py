@@ -13,10 +13,10 @@ from lagwave.model.graph import FLAT, Graph, Node, ordered
 EXACT = ("time", "state", "delayed", *FLAT)
 
 
-def rounding_bounds(roots: Sequence[Node], with_slopes: bool = True) -> list[Node]:
+def rounding_bounds(roots: Sequence[Node], with_slopes: bool = True, with_errors: bool = False) -> list[Node]:
     """For each root, a first-order bound on its rounding error, in units of the machine epsilon.
 
-    That of a lag that varies counts only `with_slopes` of the delayed states.
+    That of a lag that varies counts only `with_slopes` of the delayed states, and that of quadrature `with_errors`.
     """
     graph = Graph()
     bounds: dict[Node, Node] = {}
@@ -25,6 +25,8 @@ def rounding_bounds(roots: Sequence[Node], with_slopes: bool = True) -> list[Nod
             blur = graph.apply("add", graph.node("time"), bounds[node.args[0]])
             moved = graph.apply("mul", graph.apply("abs", graph.node("delayed_slope", node)), blur)
             bounds[node] = graph.apply("add", graph.apply("abs", node), moved)
+        elif node.op == "average" and with_errors:
+            bounds[node] = graph.apply("add", graph.apply("abs", node), graph.node("average_error", node))
         elif node.constant or node.op in EXACT:
             bounds[node] = graph.apply("abs", node)
         else:

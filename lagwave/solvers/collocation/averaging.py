@@ -21,7 +21,9 @@ from lagwave.solvers.lanes.across import highest
 from lagwave.solvers.lanes.arrays import load, store
 from lagwave.solvers.lanes.compiling import inline, routine
 from lagwave.solvers.lanes.vectors import EVERY_LANE, spread
+from lagwave.solvers.layout import NOISE
 
+CUT_OFF = 1e-95  # of the largest integrand: about here an average feels that its density ends
 OFFSETS = 2  # after the sums that are kept
 
 
@@ -50,7 +52,9 @@ def place_averages(moments: Moments, pieces: Pieces, reading: Reading, t: float)
             if not has_shrunk:
                 break
             notes[q.KEPT_FOR] = -1.0
-        store(moments.delayed, 2 * len(reading.taps.states) + index, load(averages.sums, VALUE))
+        place, error = 2 * (len(reading.taps.states) + index), averages.tolerance * notes[q.SIZE]
+        store(moments.delayed, place, load(averages.sums, VALUE))
+        store(moments.delayed, place + 1, spread((error + CUT_OFF * notes[q.LARGEST]) / NOISE))
 
 
 @inline

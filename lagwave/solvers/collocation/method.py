@@ -139,7 +139,7 @@ class Collocation:
             moments=Moments(
                 lane_array(2),
                 lane_array(states),
-                lane_array(2 * program.most_taps + len(problem.model.system.integrands)),
+                lane_array(2 * (program.most_taps + len(problem.model.system.integrands))),
                 lane_array(program.room),
                 lane_array(lags),
                 new_averages(problem.model.system, program),

@@ -137,6 +137,9 @@ def _add_panel(
     error, size = abs(top) + abs(next_top), size + load(averages.sums, SIZE)
     if averages.layout[index, q.IS_SMOOTH]:
         fall = smaller(SAFETY * error / (abs(middle) + abs(next_middle)), 1.0)
+        # A faint singularity at the length 0 may lie under those. It lets each fall by no more than this.
+        slowest = where(touches, 0.0, (sqrt(high) - sqrt(low)) / (sqrt(high) + sqrt(low)))
+        fall = larger(fall, slowest * slowest * slowest * slowest)
         error *= fall * fall
     allowed = averages.tolerance * max(highest(size), notes[q.SIZE]) + NOISE * noise + UNDERFLOWN
     if (error > allowed) & (width > 8 * EPSILON * high):

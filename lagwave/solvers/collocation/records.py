@@ -60,7 +60,7 @@ class Moments(NamedTuple):
 
     times: Floats  # [2, lane]: the second row holds the offsets from the interval's start
     y: Floats  # [state, lane]
-    delayed: Floats  # [2 * tap + average, lane]: the values, where lags vary then their slopes, and the averages
+    delayed: Floats  # [2 * (tap + average), lane]: the values, where lags vary then their slopes, and the averages
     constants: Floats  # [constant, lane]
     inside: Floats  # [lag, lane]: θ of the delayed time if that is in the interval in hand, and else -1
     averages: Averages

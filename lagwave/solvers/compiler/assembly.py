@@ -15,7 +15,7 @@ from lagwave.solvers.bytecode import ABSOLUTE, CHOOSE, DIVIDE, FIELDS, FUSED, MI
 from lagwave.solvers.compiler.machine_code import operation
 from lagwave.solvers.problem import Ints
 
-LEAVES = frozenset({"time", "state", "delayed", "delayed_slope", "average"})
+LEAVES = frozenset({"time", "state", "delayed", "delayed_slope", "average", "average_error"})
 DEEPER = 8
 
 
@@ -36,6 +36,8 @@ class Assembler:
         self.slope_bounds, self.definition_bounds, self.trigger_bounds = (
             [next(bounds) for _ in roots] for roots in (system.slopes, system.definitions, system.triggers)
         )
+        if system.integrands:  # no step is short enough to follow the noise of quadrature in a fast state
+            self.slope_bounds = rounding_bounds(system.slopes, with_errors=True)
         self._registers: dict[Node, int] = {}
         self._rows = [(0, 0, 0, 0)] * RESERVED  # by register; 0 is no instruction
         self._ranks = [0] * RESERVED  # its depth times DEEPER, plus its kind

@@ -30,7 +30,7 @@ BLOCK_LENGTH = 400
 
 
 def is_input(node: Node) -> bool:
-    return node.constant or node.op in ("delayed", "delayed_slope", "average")
+    return node.constant or node.op in ("delayed", "delayed_slope", "average", "average_error")
 
 
 def module_text(roots: Sequence[Node], constants: Mapping[Node, int], taps: Mapping[Node, int], stride: int) -> str:

@@ -31,6 +31,7 @@ SOURCE_OF = {
     "delayed": bytecode.DELAYED,
     "delayed_slope": bytecode.DELAYED,
     "average": bytecode.DELAYED,
+    "average_error": bytecode.DELAYED,
     "number": bytecode.NUMBERS,
     "timetable": bytecode.TABLES,
 }
@@ -115,14 +116,15 @@ class Program:
         return sum(function.compile_seconds for function in self.functions.values())
 
     def _taps(self, every_lag: Sequence[Node], inputs: Sequence[Node]) -> tuple[dict[Node, int], Taps]:
-        """The slopes of the delayed states come after all their values, and then the averages."""
+        """The slopes of the delayed states come after all their values, and then each average and its error."""
         lags = {lag: index for index, lag in enumerate(every_lag)}
         taps = sorted((node for node in inputs if node.op == "delayed"), key=lambda tap: lags[tap.args[0]])
         states = np.array([tap.index for tap in taps], dtype=np.int64)
         first = np.searchsorted([lags[tap.args[0]] for tap in taps], np.arange(len(every_lag) + 1))
         slots = {tap: slot for slot, tap in enumerate(taps)}
         slots |= {node: len(taps) + slots[node.args[0]] for node in inputs if node.op == "delayed_slope"}
-        slots |= {node: 2 * len(taps) + self._averages[node] for node in inputs if node.op == "average"}
+        slots |= {node: 2 * (len(taps) + self._averages[node]) for node in inputs if node.op == "average"}
+        slots |= {node: slots[node.args[0]] + 1 for node in inputs if node.op == "average_error"}
         return slots, Taps(first, states, np.searchsorted(self.recorded, states))
 
 

@@ -86,8 +86,8 @@ def modes_of(
 def _obstacle(matrices: Floats, delays: Floats, own: Operators) -> str:
     if not np.isfinite(matrices).all():
         return "the equations have no finite slope there"
-    if not (delays >= 0).all():
-        return "a lag is negative there"
+    if not ((delays >= 0) & (delays < np.inf)).all():
+        return "a lag is negative there, or the weight in an average changes its sign"
     at_once = own.shares[:, None] * matrices[delays == 0].sum(axis=0)
     if own.shares.any() and np.linalg.eigvals(at_once).real.max() >= 1:
         return "a rate there grows faster than B/(1 - order), so that a disturbance jumps to the other side"

@@ -5,19 +5,19 @@ integral of γ I over the last τ that stays the same.
 """
 
 from collections.abc import Sequence
+from functools import lru_cache, partial
 
 import numpy as np
-from numpy.polynomial.legendre import leggauss
 
 from lagwave.model.averages.separation import spreads_in
 from lagwave.model.derivative import MUTAZ_SAADAOUI, operators
-from lagwave.model.evaluation import Floats, Tape, Value
+from lagwave.model.evaluation import Floats, Tape, Value, table
 from lagwave.model.graph import Node
 from lagwave.model.model import Model, Values, Varied
 from lagwave.solvers.steady.field import Flags, field_of, initial_states, some, typical_sizes
+from lagwave.solvers.steady.transit import history_breaks, on_their_way, staying
 
 CANCELS = 1e-13  # beside the terms of the rates
-HISTORY_NODES = 64
 
 
 class Totals:
@@ -27,6 +27,7 @@ class Totals:
         """If they are `alone`, the other states are 0, and always have been."""
         self._present = included | (not alone)
         self._system, self._field = model.system, field_of(model.system)
+        self._moving = lru_cache(maxsize=256)(self._integrated)
         values, points = model.values(varied), max(map(len, varied.values()), default=1)
         self._sizes = typical_sizes(initial_states(values, points))
         random, count = np.random.default_rng(0), 4 * len(included) + 24
@@ -79,23 +80,53 @@ class Totals:
         totals: Floats = x @ self.weights.T
         if not self.in_transit:
             return totals
-        nodes, shares = leggauss(HISTORY_NODES if self._system.history else 1)
-        each = np.repeat(np.arange(points), len(nodes))
-        parameters, delays = some(values.parameters, each), self._field.delays(values.parameters, points)
-        for group in self._delayed():
-            past, times = x[each], np.outer(delays[:, group], (nodes - 1) / 2).ravel()
-            for state, history in self._system.history.items():
-                past[:, state] = Tape([history])(parameters, some(values.initial, each), time=times)[0]
-            flows = self._flow(parameters, group, past * self._present).reshape(points, len(nodes), -1)
-            totals += self._shares(values.parameters, points) * delays[:, [group]] * (shares / 2 @ flows)
-        return totals
+        delays, past = self._field.delays(values.parameters, points), self._before(values, x, -1.0)
+        moving = np.zeros_like(totals)
+        for group, lag in enumerate(self._field.lags, start=1):
+            if self._reads_a_change(lag) and self._can_count(lag, values.parameters):
+                each = zip(
+                    table(values.parameters, points).tolist(),
+                    table(values.initial, points).tolist(),
+                    x.tolist(),
+                    strict=True,
+                )
+                moving += [self._moving(group, *map(tuple, point)) for point in each]
+            else:
+                moving += self._flow(values.parameters, group, past) * delays[:, [group]]
+        return totals + self._shares(values.parameters, points) * moving
+
+    def _before(self, values: Values, x: Floats, time: Value) -> Floats:
+        """[point or time, state]"""
+        past = x.copy()
+        for state, history in self._system.history.items():
+            past[:, state] = Tape([history])(*values, time=time)[0]
+        return np.asarray(np.where(self._present, past, 0.0))
+
+    def _integrated(
+        self, group: int, parameters: tuple[float, ...], initial: tuple[float, ...], x: tuple[float, ...]
+    ) -> list[float]:
+        """[total], at one point."""
+        values, stay = Values(list(parameters), list(initial)), staying(self._field.lags[group - 1], parameters)
+
+        def sent(total: int, ages: Floats) -> Floats:
+            return self._flow(parameters, group, self._before(values, np.tile(x, (len(ages), 1)), -ages))[:, total]
+
+        breaks = list(map(float, history_breaks(self._system)(*values)))
+        sizes = self._field.at(parameters, self._sizes[None] * self._present).bounds @ np.abs(self.weights.T)
+        sizes *= self._field.delays(parameters)[0, group]
+        return [on_their_way(partial(sent, total), stay, breaks, size) for total, size in enumerate(sizes[0])]
+
+    def _reads_a_change(self, lag: Node) -> bool:
+        """Whether the history of a state that it reads depends on t."""
+        read = self._field.columns[self._field.groups == 1 + self._field.lags.index(lag)]
+        return any(past.uses_time and state in read for state, past in self._system.history.items())
 
     def _can_count(self, lag: Node, parameters: Sequence[Value]) -> bool:
-        """Those on their way. For a distributed lag its mean does, unless the history changes."""
+        """Those on their way."""
         system = self._system
         if system.derivative == MUTAZ_SAADAOUI and not system.orders.are_ordinary(parameters).all():
             return False
-        return lag.constant and not (spreads_in(lag) and any(past.uses_time for past in system.history.values()))
+        return lag.constant and not (len(spreads_in(lag)) > 1 and self._reads_a_change(lag))
 
     def _shares(self, parameters: Sequence[Value], points: int) -> Floats:
         """[point, total]: how much those on their way count in the end. An integral of a lower order forgets them."""

@@ -107,7 +107,7 @@ def transform_of(lag: Node | None, mean: float, parameters: Sequence[Value]) -> 
     plain, offset, parts = [float(np.ravel(value)[0]) for value in parameters], mean, list[Gamma | Piecewise]()
     for numbers, density in spreads:
         slope, own_mean, is_spread, shape = map(float, numbers(plain))
-        if is_spread < 0 < slope:
+        if is_spread < 0 < slope and (density is None or density.panels(plain).integral):
             parts.append(Piecewise(density.panels(plain), slope) if density else Gamma(slope * own_mean, shape))
             offset -= slope * own_mean
     return Sum(mean, [Fixed(offset), *parts]) if parts else Fixed(mean)
@@ -119,9 +119,8 @@ def _spreads(lag: Node) -> list[tuple[Tape, Integral | None]]:
     found, graph = [], Graph()
     for spread in spreads_in(lag) if lag.constant else ():
         own, line = Distribution(graph, spread), cast(Line, line_in_lag(graph, lag, spread))
-        weighted = spread.args[3:] or ([] if spread.index == GAMMA else [own.integral(graph.number(1)).node])
         numbers = Tape([line.slope, spread, own.is_spread.node, own.power.node])
-        found.append((numbers, integral_of(weighted[0]) if weighted else None))
+        found.append((numbers, None if spread.index == GAMMA and len(spread.args) == 3 else integral_of(own.whole)))
     return found
 
 

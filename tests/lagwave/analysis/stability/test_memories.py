@@ -128,9 +128,35 @@ def test_a_distributed_infectious_period_gives_r0_by_its_mean_and_conserves_thos
     assert (rest["state"]["y"], rest["stable"]) == (pytest.approx(1 / 2.2), True)
 
 
-def test_those_on_their_way_are_not_guessed_from_a_history_that_changes():
-    waning = scalar("0.3*average(y(t - L)) - 0.3*y", lags={"L": gamma(4, 2)}, history={"y": "exp(t)"})
-    assert not stability(waning)["equilibria"][0]["isolated"]
+@pytest.mark.parametrize(
+    "lag", [gamma(250, 2.5), gamma(250, 0.4), uniform(20, 480), log_normal(250, 99), None], ids=str
+)
+@pytest.mark.parametrize(
+    ("history", "sent"),
+    [("t > -30", lambda age: age < 30), ("exp(-(t + 40)^2)", lambda age: np.exp(-((age - 40) ** 2)))],
+)
+def test_a_total_counts_what_a_changing_history_has_sent_off(lag, history, sent):
+    back = "average(y(t - L - 5))" if lag else "y(t - 255)"
+    own = model({"y": f"0.01*({back} - y)", "I": "y*I - I"}, [1, 0], {"I": "y*I"})
+    own |= {"history": {"y": history, "I": "exp(t)"}, "lags": {"L": lag} if lag else {}}
+    stay = frozen(lag).sf if lag else np.ones_like
+    moving = quad(lambda age: sent(age) * stay(age - 5), 0, 50, points=[5, 25, 30, 40], epsabs=1e-13, limit=200)[0]
+    assert stability(own)["r0"] == pytest.approx((1 + 0.01 * moving) / 3.55, rel=1e-9)
+
+
+@pytest.mark.parametrize("weight", ["(L < c)", "(1 - exp(-L/c))", "(L - 1/c)"])
+def test_a_weight_that_is_a_sum_puts_all_the_infected_back(weight):
+    definitions = {"new": "0.21*S*I", "onsets": f"average({weight}*new(t - L))/average({weight})"}
+    own = model({"S": "0.2*I - new", "I": "onsets - 0.2*I"}, [0.8, 0.2], {"I": "onsets"}, definitions, c=4)
+    own |= {"history": {"I": 0}, "lags": {"L": uniform(1, 6)}}
+    assert solve(own, analysis=sweep({"c": [2, 4, 7]}, ["R0"]))["metrics"]["R0"] == pytest.approx([1.05] * 3)
+
+
+def test_a_weight_that_vanishes_drops_its_term_and_one_that_diverges_is_refused():
+    own = scalar("1 - y - average((L > 14)*y(t - L))", lags={"L": uniform(1, 6)})
+    assert stability(own)["equilibria"][0]["roots"] == [{"re": -1, "im": 0}]
+    own = scalar("average(exp(0.5*L)*y(t - L)) - y", lags={"L": gamma(6, 2.5)})
+    assert "grows as fast as its density falls" in mistakes_in(own, analysis={"kind": "stability"})[0].detail
 
 
 def test_a_lag_that_is_tangled_with_a_state_has_no_equilibria_here():

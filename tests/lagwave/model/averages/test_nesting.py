@@ -76,3 +76,16 @@ def test_r0_counts_those_who_survive_the_first_period_for_as_long_as_the_second_
 def test_only_the_stiff_methods_take_it():
     (mistake,) = mistakes_in(seir(gamma(1, 2), gamma(1, 2)), solver={"method": "taylor-wavelet"})
     assert "cannot honour an average inside another. These can: radau." in mistake.detail
+
+
+def test_an_inner_average_that_fades_to_nothing_does_not_stall_the_steps():
+    definitions = {"a": "average(x(t - L))", "b": "average(a(t - M))"}
+    model = {"equations": {"x": "-x", "y": "average(b(t - K))"}, "initial": {"x": 1, "y": 0}, "history": {"x": 0}}
+    model |= {"definitions": definitions, "lags": {"L": gamma(0.5, 0.5), "M": gamma(1.3, 1.3), "K": gamma(2.1, 2.1)}}
+    agrees(solve(model, at=[1, 5, 1000], solver={"max_steps": 5000}), frozen(gamma(4.9, 4.9)).cdf([1, 5, 1000]))
+
+
+@pytest.mark.parametrize("shape", [2.001, 2.01])
+def test_a_shape_just_off_a_whole_one_takes_no_more_steps(shape):
+    near, far = (solve(seir(gamma(3, k), gamma(5, 3.01)), at=[300])["solver"]["steps"] for k in (shape, 2.5))
+    assert near < 1.3 * far

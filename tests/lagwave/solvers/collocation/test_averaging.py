@@ -30,7 +30,9 @@ def mean_of(function, lag, breaks=()):
     own = frozen(lag)
     edges = np.unique([0, 1e-9, 1e-4, 0.5, 1 - 1e-4, 1 - 1e-9, 1, *own.cdf(breaks)])
     parts = itertools.pairwise(edges)
-    return sum(quad(lambda share: function(own.ppf(share)), *part, epsabs=1e-13, full_output=1)[0] for part in parts)
+    return sum(
+        quad(lambda share: function(min(own.ppf(share), 1e9)), *part, epsabs=1e-13, full_output=1)[0] for part in parts
+    )
 
 
 @pytest.mark.parametrize("shape", [0.2, 0.5, 1, 1.5, 2.5, 4, 9.3])

@@ -139,7 +139,7 @@ def test_a_caputo_fabrizio_epidemic_matches_its_ordinary_form_through_a_lockdown
         return np.array([-beta * y[0] * y[1], beta * y[0] * y[1] - 0.2 * y[1]])
 
     def states(w, beta):
-        return fsolve(lambda y: y - w - 0.3 * rates(y, beta), w, xtol=1e-12)
+        return fsolve(lambda y: y - w - 0.3 * rates(y, beta), w, xtol=1e-12, full_output=True)[0]
 
     expected, w = [], [0.99, 0.01]
     for span, beta in ((12, 0.8), (28, 0.1)):
