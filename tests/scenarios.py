@@ -45,6 +45,11 @@ def close(found, wanted):
     np.testing.assert_allclose(found, wanted, rtol=1e-7, atol=1e-9)
 
 
+def agrees(result, expected, rtol=1e-6, name="y"):
+    assert "accuracy_not_reached" not in warning_codes(result)
+    np.testing.assert_allclose(result["series"][name], expected, rtol=0, atol=rtol * np.abs(expected).max())
+
+
 def timeless(result):
     """Without the seconds that a comparison measures."""
     return {**result, "solvers": [{**entry, "seconds": 0} for entry in result.get("solvers", [])]}

@@ -4,7 +4,7 @@ Each stage is a further state. A weight exp(-μ L) is a loss from every stage, a
 """
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from lagwave.model.averages.distributions import Distribution, new_lag
 from lagwave.model.averages.request import GAMMA
@@ -48,7 +48,7 @@ class Chains:
         graph, shape = self._graph, self._shapes[lag]
         mean, whole = Distribution(graph, lag).mean, graph.apply("mul", weight, past)
         rate = (-mean).apply("if_negative", mean.alike(shape) / mean, 0)
-        leaving = rate + Formula(graph, decay_of(graph, weight) or weight)
+        leaving = rate + Formula(graph, cast(Node, decay_of(graph, weight)))
         stage = source = Formula(graph, at_length(graph, whole, graph.number(0)))
         for count in range(1, shape + 1):
             so_far = new_lag(graph, GAMMA, (mean * (count / shape)).node, graph.number(count))

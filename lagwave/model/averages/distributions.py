@@ -49,7 +49,7 @@ class Distribution:
 
     def __init__(self, graph: Graph, lag: Node) -> None:
         self.family, self._weighted = lag.index, lag.args[3:]
-        self._first, self._second = a, b = Formula(graph, lag.args[1]), Formula(graph, lag.args[2])
+        a, b = Formula(graph, lag.args[1]), Formula(graph, lag.args[2])
         self.power = b if self.family == GAMMA else a.alike(1)  # the mass near 0 goes with this one of the length
         if self.family == UNIFORM:
             self.mean, self.sd = (a + b) / 2, (b - a).apply("abs") / math.sqrt(12)
@@ -76,7 +76,7 @@ class Distribution:
         if self.family == LOG_NORMAL:
             z = (x * (x.alike(1) / self._median)).apply("log") * (x.alike(math.sqrt(0.5)) / self._sigma)
             return (-z * z).apply("exp") / (x * (self._sigma * math.sqrt(2 * math.pi)))
-        share, shape = x * (x.alike(1) / self.mean), self._second
+        share, shape = x * (x.alike(1) / self.mean), self.power
         return ((share.apply("log") - (share - 1)) * shape + _log_height(shape)).apply("exp") / x
 
     @property

@@ -27,6 +27,10 @@ class Totals:
         """If they are `alone`, the other states are 0, and always have been."""
         self._present = included | (not alone)
         self._system, self._field = model.system, field_of(model.system)
+        changing = [state for state, past in model.system.history.items() if past.uses_time]
+        reading = self._field.groups[np.isin(self._field.columns, changing)]
+        # The lags that read a state whose history depends on t.
+        self._read_a_change = {self._field.lags[group - 1] for group in reading.tolist() if group}
         self._moving = lru_cache(maxsize=256)(self._integrated)
         values, points = model.values(varied), max(map(len, varied.values()), default=1)
         self._sizes = typical_sizes(initial_states(values, points))
@@ -83,7 +87,7 @@ class Totals:
         delays, past = self._field.delays(values.parameters, points), self._before(values, x, -1.0)
         moving = np.zeros_like(totals)
         for group, lag in enumerate(self._field.lags, start=1):
-            if self._reads_a_change(lag) and self._can_count(lag, values.parameters):
+            if lag in self._read_a_change and self._can_count(lag, values.parameters):
                 each = zip(
                     table(values.parameters, points).tolist(),
                     table(values.initial, points).tolist(),
@@ -116,17 +120,12 @@ class Totals:
         sizes *= self._field.delays(parameters)[0, group]
         return [on_their_way(partial(sent, total), stay, breaks, size) for total, size in enumerate(sizes[0])]
 
-    def _reads_a_change(self, lag: Node) -> bool:
-        """Whether the history of a state that it reads depends on t."""
-        read = self._field.columns[self._field.groups == 1 + self._field.lags.index(lag)]
-        return any(past.uses_time and state in read for state, past in self._system.history.items())
-
     def _can_count(self, lag: Node, parameters: Sequence[Value]) -> bool:
         """Those on their way."""
         system = self._system
         if system.derivative == MUTAZ_SAADAOUI and not system.orders.are_ordinary(parameters).all():
             return False
-        return lag.constant and not (len(spreads_in(lag)) > 1 and self._reads_a_change(lag))
+        return lag.constant and not (len(spreads_in(lag)) > 1 and lag in self._read_a_change)
 
     def _shares(self, parameters: Sequence[Value], points: int) -> Floats:
         """[point, total]: how much those on their way count in the end. An integral of a lower order forgets them."""

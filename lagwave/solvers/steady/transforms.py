@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from functools import cache, lru_cache
-from typing import NamedTuple, cast
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
-from lagwave.model.averages.distributions import Distribution
 from lagwave.model.averages.panels import NODES, Panels
-from lagwave.model.averages.request import GAMMA
-from lagwave.model.averages.separation import line_in_lag, spreads_in
-from lagwave.model.evaluation import Floats, Integral, Tape, Value, integral_of
-from lagwave.model.graph import Graph, Node
-from lagwave.model.timing.lines import Line
+from lagwave.model.evaluation import Floats, Value
+from lagwave.model.graph import Node
+from lagwave.solvers.steady.spreads import spreads_at
 
 Complexes = NDArray[np.complex128]
 
@@ -102,26 +99,11 @@ Transform = Fixed | Sum
 
 def transform_of(lag: Node | None, mean: float, parameters: Sequence[Value]) -> Transform:
     """At one point."""
-    if lag is None or not mean > 0 or not (spreads := _spreads(lag)):
-        return Fixed(mean)
-    plain, offset, parts = [float(np.ravel(value)[0]) for value in parameters], mean, list[Gamma | Piecewise]()
-    for numbers, density in spreads:
-        slope, own_mean, is_spread, shape = map(float, numbers(plain))
-        if is_spread < 0 < slope and (density is None or density.panels(plain).integral):
-            parts.append(Piecewise(density.panels(plain), slope) if density else Gamma(slope * own_mean, shape))
-            offset -= slope * own_mean
+    offset, parts = mean, list[Gamma | Piecewise]()
+    for one in spreads_at(lag, parameters) if lag and mean > 0 else ():
+        parts.append(Gamma(one.slope * one.mean, one.shape) if one.shape else Piecewise(one.panels(), one.slope))
+        offset -= one.slope * one.mean
     return Sum(mean, [Fixed(offset), *parts]) if parts else Fixed(mean)
-
-
-@lru_cache(maxsize=256)
-def _spreads(lag: Node) -> list[tuple[Tape, Integral | None]]:
-    """For each in it: its factor and its numbers, and its density unless that is a gamma one."""
-    found, graph = [], Graph()
-    for spread in spreads_in(lag) if lag.constant else ():
-        own, line = Distribution(graph, spread), cast(Line, line_in_lag(graph, lag, spread))
-        numbers = Tape([line.slope, spread, own.is_spread.node, own.power.node])
-        found.append((numbers, None if spread.index == GAMMA and len(spread.args) == 3 else integral_of(own.whole)))
-    return found
 
 
 @cache

@@ -2,18 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.model.averages.distributions import Distribution
 from lagwave.model.averages.panels import fitted
-from lagwave.model.averages.separation import line_in_lag, spreads_in
 from lagwave.model.averages.weights import breaks_in
-from lagwave.model.evaluation import Floats, Tape, evaluate, integral_of
+from lagwave.model.evaluation import Floats, Tape, evaluate
 from lagwave.model.graph import Graph, Node
 from lagwave.model.system import System
-from lagwave.model.timing.lines import Line
+from lagwave.solvers.steady.spreads import spreads_at
 
 
 class Staying(NamedTuple):
@@ -26,24 +24,14 @@ class Staying(NamedTuple):
 
 def staying(lag: Node, parameters: Sequence[float]) -> Staying:
     """For a lag with at most one spread in it."""
-    for spread in spreads_in(lag):
-        numbers, density = _numbers(lag, spread)
-        slope, offset, is_spread, low, high = map(float, numbers(parameters))
-        if is_spread < 0 < slope and (panels := integral_of(density).panels(parameters)).integral:
-            return _spread_out(panels.beyond, slope, offset, low, high)
-    length = float(evaluate([lag], parameters)[0])
-    return Staying(np.ones_like, length, length)
-
-
-def _spread_out(beyond: Callable[[Floats], Floats], slope: float, offset: float, low: float, high: float) -> Staying:
-    return Staying(lambda ages: beyond((ages - offset) / slope), offset + slope * low, offset + slope * high)
-
-
-@lru_cache(maxsize=64)
-def _numbers(lag: Node, spread: Node) -> tuple[Tape, Node]:
-    own = Distribution(graph := Graph(), spread)
-    line = cast(Line, line_in_lag(graph, lag, spread))
-    return Tape([*line, own.is_spread.node, own.low.node, own.high.node]), own.whole
+    one = next(spreads_at(lag, parameters), None)
+    if one is None:
+        length = float(evaluate([lag], parameters)[0])
+        return Staying(np.ones_like, length, length)
+    slope, offset, panels = one.slope, one.offset, one.panels()
+    return Staying(
+        lambda ages: panels.beyond((ages - offset) / slope), offset + slope * one.low, offset + slope * one.high
+    )
 
 
 @lru_cache(maxsize=32)

@@ -8,7 +8,7 @@ from itertools import accumulate, chain, pairwise
 import numpy as np
 
 from lagwave.model.derivative import JUMPING, MUTAZ_SAADAOUI
-from lagwave.model.evaluation import Floats, Tape, evaluate, table
+from lagwave.model.evaluation import Floats, Tape, table
 from lagwave.model.graph import Data, Graph, Node
 from lagwave.model.model import Values
 from lagwave.model.system import System
@@ -125,7 +125,7 @@ def refuse_invalid_points(problem: Problem, values: Values, batch: Batch, outcom
         outcome.status[~valid.all(axis=1)] = Status.INVALID_LAG
     outcome.status[~((batch.orders > 0) & (batch.orders <= 1)).all(axis=1)] = Status.INVALID_ORDER
     if problem.model.system.derivative in JUMPING:
-        normalizations = table(evaluate(problem.model.system.orders.normalizations, values.parameters), len(finite))
+        normalizations = problem.model.system.orders.normalizations_at(values.parameters, len(finite))
         outcome.status[~(normalizations > 0).all(axis=1)] = Status.INVALID_ORDER
     if schedule := problem.model.system.schedule:
         for _, _, faulty in schedule.faults(values.parameters):

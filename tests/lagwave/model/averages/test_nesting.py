@@ -6,9 +6,8 @@ import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
-from tests.lagwave.solvers.collocation.test_averaging import agrees
 from tests.memories import frozen, gamma, inverted, log_normal, uniform
-from tests.scenarios import mistakes_in, scalar, solve, sweep
+from tests.scenarios import agrees, mistakes_in, scalar, solve, sweep
 
 
 def seir(latent, infectious):

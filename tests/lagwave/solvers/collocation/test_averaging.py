@@ -9,7 +9,7 @@ from scipy.integrate import quad
 
 from lagwave.solvers.failure import SolveFailed
 from tests.memories import by_product_trapezoids, frozen, gamma, inverted, log_normal, uniform
-from tests.scenarios import scalar, solve, spaced, sweep, warning_codes
+from tests.scenarios import agrees, scalar, solve, spaced, sweep
 
 LAGS = [gamma(1, 2.5), gamma(1.5, 0.6), gamma(2, 3), gamma(1, 180.5), uniform(0.5, 1.5), log_normal(1, 0.4)]
 EXTREME = [gamma(1, 0.05), gamma(3, 1e7), gamma(1e-4, 1.5), gamma(500, 1.2), uniform(0, 2), uniform(2, 2.001)]
@@ -18,11 +18,6 @@ EXTREME += [log_normal(1, 5), log_normal(2, 0.001)]
 
 def lagged(rate, lag, initial=1, **rest):
     return scalar(rate, initial, lags={"L": lag}, nonnegative=False, **rest)
-
-
-def agrees(result, expected, rtol=1e-6, name="y"):
-    assert "accuracy_not_reached" not in warning_codes(result)
-    np.testing.assert_allclose(result["series"][name], expected, rtol=0, atol=rtol * np.abs(expected).max())
 
 
 def mean_of(function, lag, breaks=()):

@@ -14,7 +14,7 @@ from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.stepping.events import PAST_THE_END
 from tests.lagwave.solvers.collocation.test_fractional import mittag_leffler
 from tests.memories import inverted
-from tests.scenarios import analysis_of, mistakes_in, scalar, solve, spaced, sweep, warning_codes
+from tests.scenarios import agrees, analysis_of, mistakes_in, scalar, solve, spaced, sweep, warning_codes
 
 CF, AB = "caputo-fabrizio", "atangana-baleanu"
 
@@ -33,11 +33,6 @@ def relaxed(order, times, rate=1):
     """From 1 at the time 0, and 0 before it."""
     values = [mittag_leffler(order, -rate, [t])[0] if t > 0 else float(t == 0) for t in np.ravel(times).tolist()]
     return np.reshape(values, np.shape(times))[()]
-
-
-def agrees(result, expected, rtol=1e-6, name="y"):
-    assert "accuracy_not_reached" not in warning_codes(result)
-    np.testing.assert_allclose(result["series"][name], expected, rtol=0, atol=rtol * np.abs(expected).max())
 
 
 @pytest.mark.parametrize("kind", ["caputo", CF, AB])
