@@ -45,7 +45,7 @@ class ValidModel(Reply):
             definitions=list(system.series.declared[len(system.states) :]),
             parameters=list(system.parameters.declared),
             lags=[lag.term for lag in system.written_lags if not lag.node.equals(0)],
-            warnings=[ResultWarning(**warning) for warning in model_warnings(system, given.doubts)],
+            warnings=[ResultWarning(**warning) for warning in model_warnings([*given.doubts, *system.doubts])],
             values=Values.model_validate(model.numbers()),
             model=written,
             text=notation.text if notation else as_text(written),

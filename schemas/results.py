@@ -2,7 +2,9 @@
 
 from schemas.bifurcation import BifurcationResult
 from schemas.compare import CompareResult
+from schemas.control import ControlResult
 from schemas.fit import FitResult
+from schemas.scenarios import ScenariosResult
 from schemas.sensitivity import GlobalSensitivityResult, SensitivityResult
 from schemas.simulate import SimulateResult
 from schemas.stability import StabilityResult
@@ -19,4 +21,6 @@ Result = (
     | BifurcationResult
     | UncertaintyResult
     | FitResult
+    | ScenariosResult
+    | ControlResult
 )

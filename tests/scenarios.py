@@ -99,4 +99,14 @@ EVERY_KIND = {
     "stability": _sdtr("stability"),
     "bifurcation": _sdtr("bifurcation", vary={"beta1": spaced(0.005, 0.02, 8)}),
     "fit": _sdtr("fit", data={"t": [1, 2, 3, 5], "D": [115, None, 160, 180]}, estimate={"tau": [1, 6]}, starts=2),
+    "scenarios": _sdtr(
+        "scenarios", cases={"as is": {}, "<b>late</b>": {"parameters": {"tau": 6}}}, metrics=["peak(D)"]
+    ),
+    "control": _sdtr(
+        "control",
+        controls={"gamma": [0.4, 0.9]},
+        minimize={"running": "D + 90*gamma"},
+        constraints=["D <= 170"],
+        starts=2,
+    ),
 }

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 from lagwave.analysis.scenario import Scenario
 from lagwave.fields import validated
+from lagwave.mistakes import invalid
 from lagwave.model.catalogue import Entry
 from lagwave.model.composing import build_model
 from lagwave.model.forms import Given, opened
@@ -39,6 +40,9 @@ def exported(document: Any) -> str:
         document = {key: value for key, value in document.items() if key != "analysis"}
     with checked(document) as (given, model, _):
         model.check({})
+        for table in model.system.text.driven:
+            message = "SBML export has no parameter that follows a table. Make this one of the model's own tables."
+            raise invalid("unsupported", table.path, message)
         if isinstance(entry := given.source, Entry):
             return as_sbml(model, About(title=entry.title, citation=entry.citation, meanings=entry.meanings, units={}))
         return as_sbml(model, given.about)

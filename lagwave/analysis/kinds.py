@@ -6,12 +6,23 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from lagwave.analysis import bifurcation, compare, fit, sensitivity, simulate, stability, sweep, uncertainty
+from lagwave.analysis import (
+    bifurcation,
+    compare,
+    control,
+    fit,
+    scenarios,
+    sensitivity,
+    simulate,
+    stability,
+    sweep,
+    uncertainty,
+)
 from lagwave.analysis.kind import AnalysisBase, Kind
 
 KINDS: dict[str, Kind] = {
     folder.KIND.name: folder.KIND
-    for folder in (simulate, sweep, compare, sensitivity, stability, bifurcation, uncertainty, fit)
+    for folder in (simulate, sweep, compare, sensitivity, stability, bifurcation, uncertainty, fit, scenarios, control)
 }
 
 

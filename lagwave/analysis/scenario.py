@@ -1,6 +1,7 @@
 """A scenario: the body of POST /v1/runs."""
 
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
+from functools import partial
 from typing import Annotated, Any, NamedTuple
 
 from pydantic import Discriminator, Field, Tag, model_validator
@@ -13,7 +14,7 @@ from lagwave.model.choice import chosen_model
 from lagwave.model.composing import Changes
 from lagwave.model.forms import Given, opened
 from lagwave.model.model import Model
-from lagwave.model.text import InlineModel, Interventions, Parameters, SbmlModel, Starts, TextModel, form_of
+from lagwave.model.text import InlineModel, Interventions, Parameters, SbmlModel, Starts, Tables, TextModel, form_of
 from lagwave.study.doubted import model_warnings, with_doubts
 from lagwave.study.jumps import initial_jumps
 from lagwave.study.plan import Analysis
@@ -50,6 +51,9 @@ class Scenario(Request):
     interventions: Interventions = Field(
         default=[], description="Changes on the way: periods with from and until, and events with at or when"
     )
+    tables: Tables | None = Field(
+        default=None, description="Each replaces a table of the model's, or makes the parameter of its name follow it"
+    )
     time: Time = Time()
     solver: SolverOptions = Field(
         default=SolverOptions(),
@@ -75,11 +79,17 @@ class Scenario(Request):
         return opened(self.model, self.changes())
 
     def changes(self) -> Changes:
-        return Changes(self.parameters, self.initial, self.interventions, self.time.origin)
+        return Changes(self.parameters, self.initial, self.interventions, self.time.origin, (), self.tables or {})
 
     def model_of(self, source: Entry | InlineModel) -> Model:
         changes = self.changes()
         return self.analysis.model(lambda more: chosen_model(source, self.preset, changes._replace(observed=more)))
+
+    def _rebuilt(self, given: Given, **fields: Any) -> Model:
+        """How SBML is read depends on what is changed."""
+        changes = self.changes()._replace(**fields)
+        with opened(self.model, changes) if isinstance(self.model, SbmlModel) else nullcontext(given) as again:
+            return chosen_model(again.source, self.preset, changes)
 
     def resolved(self, given: Given, model: Model) -> Resolved:
         entry = given.source if isinstance(given.source, Entry) else None
@@ -87,7 +97,8 @@ class Scenario(Request):
         time = self.analysis.span(model, self.time, entry.end if entry else SBML_SPAN if is_guessed else None)
         is_guessed &= self.time.end is None and not self.time.at and time.end == self.time.origin + SBML_SPAN
         options = self.solver.filled(model.system, time.end or 0.0, ("solver",))
-        setting = Setting(model, entry, time.end or 0.0, time.times(), options.solver())
+        setting = Setting(model, entry, time.end or 0.0, time.times(), options.solver(), partial(self._rebuilt, given))
+        setting.doubts.extend(model.system.doubts)
         request, analysis = self.analysis.resolve(setting)
         filled = {
             "preset": entry and (self.preset or entry.default_preset),
@@ -97,5 +108,7 @@ class Scenario(Request):
             "analysis": request,
         }
         jumps = initial_jumps(setting) if time.end is not None and self.analysis.needs_time() else ()
-        doubted = with_doubts(analysis, model_warnings(model.system, [*jumps, *given.doubts, *[NO_SPAN] * is_guessed]))
+        doubted = with_doubts(
+            analysis, model_warnings([*jumps, *given.doubts, *[NO_SPAN] * is_guessed, *setting.doubts])
+        )
         return Resolved(self.model_copy(update=filled).model_dump(exclude_none=True), doubted)

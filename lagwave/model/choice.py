@@ -1,5 +1,7 @@
 """The model that a scenario means: one from the catalogue or its own, with its values and interventions."""
 
+import numpy as np
+
 from lagwave.mistakes import Mistakes, Path, invalid, unknown
 from lagwave.model.catalogue import Entry, catalogue
 from lagwave.model.composing import Changes, build_model
@@ -49,13 +51,16 @@ def check_range(entry: Entry | None, model: Model, key: Input, values: Value, pa
 def _check_ranges(entry: Entry, model: Model, changes: Changes) -> None:
     mistakes, system, values = Mistakes(), model.system, model.values({})
     for field, names in (("parameters", system.parameters.declared), ("initial", system.own_names)):
-        keys = {canonical(key): key for key in getattr(changes, field)}
+        keys = {canonical(key): (*layer.place, field, key) for layer in changes.layers for key in getattr(layer, field)}
         keys = {split(plain)[0]: key for plain, key in keys.items()} | keys
         for index, name in enumerate(names if keys else ()):
             if key := keys.get(canonical(name)) or keys.get(split(canonical(name))[0]):
                 with mistakes.gathered():
                     value = getattr(values, field)[index]
-                    check_range(entry, model, Input(field == "initial", index), value, (field, key))
+                    check_range(entry, model, Input(field == "initial", index), value, key)
+    for table in system.text.driven:
+        with mistakes.gathered():
+            check_range(entry, model, model.input(table.name, table.path), np.frombuffer(table.values), table.path)
     for periods in (system.schedule.sets, system.schedule.scales):
         for target, _, _, amount, place in periods:
             with mistakes.gathered():

@@ -11,13 +11,15 @@ from lagwave.model.groups.indices import Indices, indices_of
 from lagwave.model.groups.members import Entry, Groups
 from lagwave.model.groups.templates import Template
 from lagwave.model.inputs.interventions import Intervention
+from lagwave.model.inputs.tables import Table
 from lagwave.model.language.parser import parse
 from lagwave.model.model import Model
-from lagwave.model.names import Names, canonical, check_name, kinds_of, split
+from lagwave.model.names import Names, canonical, check_name, joined, kinds_of, split
 from lagwave.model.system import SystemText
 from lagwave.model.text import InlineModel
 
 UNSTARTED = "no initial value is given for "
+STEERED = ("analysis", "controls")
 
 
 class Changes(NamedTuple):
@@ -27,7 +29,26 @@ class Changes(NamedTuple):
     initial: Mapping[str, Any] = {}
     interventions: Sequence[Intervention] = ()
     start: float = 0.0
-    observed: Sequence[Source] = ()
+    observed: Sequence[Source] = ()  # one with an index that no sum runs over stands for each member
+    tables: Mapping[str, Table] = {}
+    steered: Sequence[str] = ()  # the parameters that are controls
+    place: Path = ()  # of its fields in the request
+    case: "Changes | None" = None  # what an analysis adds on top
+
+    @property
+    def layers(self) -> tuple["Changes", ...]:
+        return (self, self.case) if self.case else (self,)
+
+    def every_parameter(self) -> dict[str, Any]:
+        return {name: value for layer in self.layers for name, value in layer.parameters.items()}
+
+    def every_intervention(self) -> list[Intervention]:
+        return [intervention for layer in self.layers for intervention in layer.interventions]
+
+    def targets(self) -> list[str]:
+        """The names that change on the way."""
+        names = [name for intervention in self.every_intervention() for name in intervention.targets()]
+        return [*names, *(name for layer in self.layers for name in layer.tables), *self.steered]
 
 
 def build_model(text: InlineModel, changes: Changes | None = None, path: Path = ("model",)) -> Model:
@@ -42,24 +63,26 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
     parameters = groups.declared(declared, (*path, "parameters"), limits.PARAMETERS, "parameters")
     tables = groups.declared(text.tables, (*path, "tables"), limits.TABLES, "tables")
     lags = groups.declared(text.lags, (*path, "lags"), limits.LAGS, "lags")
-    check_limit(sum(len(table.value.t) for table in tables), limits.TABLE_ROWS, "rows in all tables", (*path, "tables"))
+    tables, driven = _tables(tables, changes, groups, path)
 
     mistakes, states = Mistakes(), Names("state", (entry.name for entry in equations))
     starts: dict[int, Entry] = {}
-    for place, given in (((*path, "initial"), text.initial), (("initial",), changes.initial)):
+    for place, given in ((path, text.initial), *((layer.place, layer.initial) for layer in changes.layers)):
         with mistakes.gathered():
-            starts |= _by_index(states, groups.assigned(given, place))
+            starts |= _by_index(states, groups.assigned(given, (*place, "initial")))
     values = dict(enumerate(parameters))
     with mistakes.gathered():
-        sections = {"state": equations, "definition": definitions, "table": tables} if changes.parameters else {}
+        sections = {"state": equations, "definition": definitions, "table": tables} if changes.every_parameter() else {}
         others = kinds_of(**{kind: [entry.name for entry in entries] for kind, entries in sections.items()})
         names = Names("parameter", (entry.name for entry in parameters), others)
-        values |= _by_index(names, groups.assigned(changes.parameters, ("parameters",)))
+        for layer in changes.layers:
+            values |= _by_index(names, groups.assigned(layer.parameters, (*layer.place, "parameters")))
     with mistakes.gathered():
         for entry in (entry for entry in values.values() if isinstance(entry.value, str)):
             raise invalid("invalid_value", entry.path, "this must be a number. An expression belongs in definitions.")
     with mistakes.gathered():
-        lists = (((*path, "events"), text.events), (("interventions",), changes.interventions))
+        lists = [((*path, "events"), text.events)]
+        lists += (((*layer.place, "interventions"), list(layer.interventions)) for layer in changes.layers)
         placed = ((change, (*place, index)) for place, some in lists for index, change in enumerate(some))
         system = build_system(
             SystemText(
@@ -78,7 +101,9 @@ def build_model(text: InlineModel, changes: Changes | None = None, path: Path = 
                 **_orders(text, groups, (*path, "derivative")),
                 lags=tuple(entry.value.text(entry.name, entry.path, entry.bound) for entry in lags),
                 interventions=tuple(one for change, place in placed for one in change.texts(place, groups)),
-                observed=tuple(changes.observed),
+                observed=tuple(member for source in changes.observed for member in _members(source, groups)),
+                driven=tuple(entry.value.text(entry.name, entry.path) for entry in driven),
+                steered=_sources(groups.assigned(dict.fromkeys(changes.steered, ""), STEERED)),
             )
         )
     mistakes.raise_any()
@@ -120,6 +145,31 @@ def _standing_alone(entries: Sequence[Entry], indices: Indices) -> list[float | 
     return [templates[entry.path].text(entry.source) if entry.path in lines else entry.value for entry in entries]
 
 
+def _tables(own: Sequence[Entry], changes: Changes, groups: Groups, path: Path) -> tuple[list[Entry], list[Entry]]:
+    """The model's, less those that the changes replace; and the changes' others, which parameters are to follow."""
+    given = (entry for layer in changes.layers for entry in groups.assigned(layer.tables, (*layer.place, "tables")))
+    driven = {canonical(entry.name): entry for entry in given}
+    tables = [driven.pop(canonical(entry.name), entry)._replace(name=entry.name) for entry in own]
+    rows = sum(len(table.value.t) for table in (*tables, *driven.values()))
+    check_limit(rows, limits.TABLE_ROWS, "rows in all tables", ("tables",) if driven else (*path, "tables"))
+    return tables, list(driven.values())
+
+
+def _members(source: Source, groups: Groups) -> list[Source]:
+    indices = groups.indices
+    try:
+        free = list(Template(source, indices).free) if indices.items else []
+    except InvalidInput:  # which is reported with the others
+        free = []
+    groups.spend(indices.count(free) * bool(free), source.path)
+    return [
+        source._replace(member=joined(source.name, [indices.named[name].labels[at] for name, at in bound]), bound=bound)
+        if bound
+        else source
+        for bound in indices.positions(free)
+    ]
+
+
 def _sources(entries: Sequence[Entry]) -> tuple[Source, ...]:
     return tuple(entry.source for entry in entries)
 
@@ -129,7 +179,7 @@ def _by_index(names: Names, entries: Sequence[Entry]) -> dict[int, Entry]:
 
 
 def _indices(text: InlineModel, changes: Changes, path: Path) -> Indices:
-    sections = (text.equations, text.definitions, text.parameters, text.tables, text.lags, changes.parameters)
+    sections = (text.equations, text.definitions, text.parameters, text.tables, text.lags, changes.every_parameter())
     names = (name for section in sections for name in section)
     return indices_of(text.indices, names, (*path, "indices"), _clock(text, path))
 
@@ -146,7 +196,7 @@ def _clock(text: InlineModel, path: Path) -> str:
 def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
     sections = (text.equations, text.definitions, text.initial, text.history, text.new_infections)
     found = [value for section in sections for value in section.values() if isinstance(value, str)]
-    found += (part for change in (*text.events, *changes.interventions) for part in change.expressions())
+    found += (part for change in (*text.events, *changes.every_intervention()) for part in change.expressions())
     found += (source.text for source in changes.observed)
     orders = text.derivative.order if isinstance(text.derivative.order, dict) else {}
     numbers = (
@@ -159,18 +209,18 @@ def _expressions(text: InlineModel, changes: Changes, path: Path) -> list[str]:
 
 def _brought_along(text: InlineModel, changes: Changes, own: frozenset[str], path: Path) -> dict[str, Any]:
     """A scenario may bring parameters that the model lacks. One that nothing reads is a mistake, left to be found."""
-    sections = (text.parameters, text.equations, text.definitions, text.tables, text.lags) if changes.parameters else ()
+    given = changes.every_parameter()
+    sections = (text.parameters, text.equations, text.definitions, text.tables, text.lags) if given else ()
     known = {canonical(split(name)[0]) for section in sections for name in section}
-    new = {name: base for name in changes.parameters if (base := canonical(split(name)[0])) not in known}
+    new = {name: base for name in given if (base := canonical(split(name)[0])) not in known}
     read: set[str] = set()
     for part in _expressions(text, changes, path) if new else ():
         try:
             read |= {canonical(split(term.name)[0]) for term in parse(Source((), part), own) if term.op == "name"}
         except InvalidInput:  # which is reported with its place later
             read |= {base for base in new.values() if base in canonical(part)}
-    changed = (name for change in changes.interventions if new for name in change.targets())
-    read |= {canonical(split(name)[0]) for name in changed}
-    return {name: changes.parameters[name] for name, base in new.items() if base in read}
+    read |= {canonical(split(name)[0]) for name in (changes.targets() if new else ())}
+    return {name: given[name] for name, base in new.items() if base in read}
 
 
 def _orders(text: InlineModel, groups: Groups, of_derivative: Path) -> dict[str, Any]:

@@ -1,20 +1,23 @@
 """Every expression of a model as it is written, checked against the others."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 from lagwave import limits
-from lagwave.mistakes import Path, Source, invalid
+from lagwave.mistakes import Path, Source, dotted, invalid
 from lagwave.model.derivative import orders_of
 from lagwave.model.doubts import doubts, rebounds
 from lagwave.model.graph import Graph, Node, ordered
 from lagwave.model.inputs.events import built_event, check_equalities, check_jumps, check_timings, held_parameters
 from lagwave.model.inputs.schedule import Event, Periods
+from lagwave.model.inputs.tables import Curve, TableText
 from lagwave.model.language.expressions import Expressions
 from lagwave.model.names import Names
 from lagwave.model.system import SystemText
 from lagwave.model.timing.clock import elapsed, from_the_start
 
 ByState = dict[int, tuple[Node, Source]]
+Named = TypeVar("Named", Source, TableText)
 UNREAD = "no equation or definition reads this, so nothing would change."
 
 
@@ -26,10 +29,14 @@ class Draft:
         self.own = Names("state", (source.name for source in text.equations))
         events, periods = ([one for one in text.interventions if one.is_event == kind] for kind in (True, False))
         changes = held_parameters(events, self.own.declared, self.parameters)
+        driven, steered = self._by_parameter(text.driven, changes), self._by_parameter(text.steered, changes)
+        changes |= steered
         self.states = Names("state", (*self.own.declared, *(self.parameters.declared[at] for at in changes)))
         held = {at: graph.node("state", index=state) for state, at in enumerate(changes, start=len(self.own))}
         self.periods = Periods(graph, periods, self.parameters, expressions.fixed, expressions.time)
-        in_force = self.periods.in_force(elapsed(graph, text.start), held) if periods else held
+        clock = elapsed(graph, text.start) if periods or driven else graph.number(0)
+        moving = {at: Curve(table).at(graph, clock, text.start) for at, table in driven.items()} | held
+        in_force = self.periods.in_force(clock, moving) if periods else moving
 
         self.definitions = expressions.definitions(in_force)
         self.definitions += [expressions.node(source, in_force) for source in text.observed]
@@ -42,7 +49,7 @@ class Draft:
         }
         infections = [expressions.node(source, in_force) for source in text.new_infections]
         self.infections = self._by_state(text.new_infections, infections)
-        self.events = [built_event(graph, event, expressions, self.states, held, in_force) for event in events]
+        self.events = [built_event(graph, event, expressions, self.states, moving, in_force) for event in events]
         own_orders = self._by_state(text.orders, list(map(expressions.fixed, text.orders)))
         usual = expressions.fixed(text.order), text.order
         self.orders = orders_of(
@@ -51,7 +58,7 @@ class Draft:
         expressions.mistakes.raise_any()
         check_equalities(self.events, self.scope.equalities, self.slopes)
         check_timings(self.events, self.periods, changes)
-        self._check_changed_parameters(in_force, {at: source.path for at, source in changes.items()})
+        self._check_changed_parameters(in_force, {at: one.path for at, one in (driven | changes).items()})
         check_jumps(self.events, text.derivative, self.orders, len(self.own))
         self.doubts = tuple(
             dict.fromkeys(
@@ -72,6 +79,13 @@ class Draft:
             pairs = list(zip(change(list(written)), written.values(), strict=True))
             written.clear()
             written |= {new: old._replace(node=new) for new, old in pairs}
+
+    def _by_parameter(self, named: Sequence[Named], by_events: Mapping[int, Source]) -> dict[int, Named]:
+        found = dict(zip(self.parameters.each_once((one.name, one.path) for one in named), named, strict=True))
+        for at in found.keys() & by_events.keys():
+            message = f"the event in {dotted(by_events[at].path[:-2])} changes this too. Give that another parameter."
+            raise invalid("invalid_value", found[at].path, message)
+        return found
 
     def _check_changed_parameters(self, in_force: Mapping[int, Node], held: Mapping[int, Path]) -> None:
         changed = {

@@ -39,6 +39,8 @@ class SystemText:
     lags: tuple[LagText, ...]
     interventions: tuple[InterventionText, ...]
     observed: tuple[Source, ...] = ()  # further series that an analysis needs. Nothing else can read them
+    driven: tuple[TableText, ...] = ()  # each named for the parameter that follows it
+    steered: tuple[Source, ...] = ()  # each named for a parameter that is to be a state with no slope
     # Empty unless the system is to have hidden states. Then for each lag, its shape if it is a chain, or else 0.
     stages: tuple[int, ...] = ()
 

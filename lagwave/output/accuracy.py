@@ -10,7 +10,9 @@ def accuracy_sentence(result: Document) -> str:
     for name, error in accuracy.get("estimated_error", {}).items():
         by_metric = error if isinstance(error, dict) else {None: error}
         errors |= {
-            f"{name} on {metric}" if metric else name: size if size == size else None
+            (f"{metric} in {name}" if "differences" in result else f"{name} on {metric}") if metric else name: size
+            if size == size
+            else None
             for metric, size in by_metric.items()
         }
     if not errors:
@@ -21,4 +23,8 @@ def accuracy_sentence(result: Document) -> str:
     )
     whose = " of the reference" if "reference" in result else " of a solve" if "solves" in result else ""
     sample = f" It was measured at {accuracy['checked']:,} points." if "checked" in accuracy else ""
+    if "objective" in accuracy:
+        size = accuracy["objective"]
+        distance = "an unknown distance from" if size is None or size != size else f"within {size:.1e} of"
+        sample = f" The objective is {distance} a local minimum."
     return f"Estimated error{whose}, largest first: {sizes}.{sample}"

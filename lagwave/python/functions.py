@@ -121,6 +121,30 @@ def bifurcation(model: ModelArgument, vary: Any, **options: Any) -> Result:
     return _run("bifurcation", model, {"vary": vary}, options)
 
 
+@with_its_fields
+def scenarios(model: ModelArgument, cases: Any, metrics: Any = None, **options: Any) -> Result:
+    """Simulates named cases. The result has, by case, the `series`, the `metrics` and their `differences` from the first.
+
+    >>> campaign = {"interventions": [{"from": 5, "scale": {"beta1": 0.5}}]}
+    >>> lagwave.scenarios("sdtr", {"as is": {}, "campaign": campaign}, ["peak(D)", "integral(incidence)"]).to_pandas()
+    """
+    return _run("scenarios", model, {"cases": cases, "metrics": metrics}, options)
+
+
+@with_its_fields
+def control(model: ModelArgument, controls: Any, minimize: Any, **options: Any) -> Result:
+    """Finds the `controls`, as functions of time within their bounds, that minimise a cost.
+
+    `minimize` is the running cost, or a dict with running and final. The result has the `objective`, the `series`, and
+    the controls as `tables`, which any function here takes.
+
+    >>> best = lagwave.control("sdtr", {"gamma": [0.4, 0.9]}, "D + 200*(gamma - 0.4)^2", starts=2)
+    >>> lagwave.simulate("sdtr", tables=best["tables"])["peaks"]["D"]
+    """
+    costs = {"running": minimize} if isinstance(minimize, str) else minimize
+    return _run("control", model, {"controls": controls, "minimize": costs}, options)
+
+
 def to_sbml(
     model: ModelArgument,
     *,

@@ -5,16 +5,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 from lagwave import limits
-from lagwave.model.system import System
 from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.problem import Integrator
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Analysis, Chunk, ColumnReader, Document, barrier_of, solved
 
 
-def model_warnings(system: System, earlier: Sequence[tuple[str, str]]) -> list[Document]:
-    """`earlier` are the doubts from reading the model."""
-    return [accuracy.warning(*doubt) for doubt in (*earlier, *system.doubts)[: limits.REPORTED_MISTAKES]]
+def model_warnings(doubts: Sequence[tuple[str, str]]) -> list[Document]:
+    return [accuracy.warning(*doubt) for doubt in doubts[: limits.REPORTED_MISTAKES]]
 
 
 def with_doubts(analysis: Analysis, warnings: list[Document]) -> Analysis:

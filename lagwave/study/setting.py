@@ -1,6 +1,6 @@
 """The parts of a scenario that every analysis shares: the model, the times and the solver."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -32,7 +32,9 @@ class Setting:
     end: float
     times: Floats
     solver: Solver
+    rebuilt: Callable[..., Model]  # the model again, with other values for some fields of its Changes
     varied: dict[Input, Floats | None] = field(default_factory=dict)  # by the analysis, with some of their values
+    doubts: list[tuple[str, str]] = field(default_factory=list)  # about the model's text, as the analysis reads that
 
     def __post_init__(self) -> None:
         _check_earliest(self.model, self.times, ("time",))

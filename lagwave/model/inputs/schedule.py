@@ -76,7 +76,7 @@ class Periods:
                     changes.append(Change(target, start, stop, amount(source), source.path))
 
     def in_force(self, time: Node, held: Mapping[int, Node]) -> dict[int, Node]:
-        """Each changed parameter as an expression. Those that events change are `held` in states."""
+        """Each changed parameter as an expression. Those that events or tables change are `held` already."""
         graph, zero = self._graph, self._graph.number(0)
         periods: dict[int, tuple[list[Period], list[Period]]] = defaultdict(lambda: ([], []))
         for kind, changes in enumerate((self.sets, self.scales)):

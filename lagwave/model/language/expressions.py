@@ -99,7 +99,7 @@ class Expressions:
 
     @cached_property
     def _unchanged(self) -> Scope:
-        if not self._text.interventions:
+        if not (self._text.interventions or self._text.driven or self._text.steered):
             return self.scope
         scope = Scope(self._graph, self.declared)
         scope.timed_calls = self.scope.timed_calls

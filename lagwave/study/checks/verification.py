@@ -206,7 +206,11 @@ class Verified:
         return accuracy.allowed_error(self.problem.solver, returned, scale)
 
     def _errors(self, other: Outcome) -> Floats:
-        return np.stack([self.errors(), accuracy.distance(self.best.extremes[0], other.extremes[0])[:, 0]])
+        return np.stack([self.errors(), self._peak_gaps(other)[:, 0]])
+
+    def _peak_gaps(self, other: Outcome) -> Floats:
+        """[series, 2]: in the height and in the time. Any further extremes come after the peaks."""
+        return accuracy.distance(self.best.extremes[0], other.extremes[0])[: len(self.problem.sampled)]
 
     def _missed(self, other: Outcome) -> NDArray[np.bool_]:
         return self._errors(other) > self._allowed()
@@ -222,7 +226,7 @@ class Verified:
 
     def flat_peaks(self) -> Iterator[str]:
         """Where nothing else misses."""
-        gaps = accuracy.distance(self.best.extremes[0], (self.other or self.best).extremes[0])[:, 1]
+        gaps = self._peak_gaps(self.other or self.best)[:, 1]
         for index in np.flatnonzero(gaps > accuracy.allowed_time_error(self.problem)):
             yield f"{self.problem.model.system.series.declared[index]} by {gaps[index]:.2g}"
 
@@ -237,7 +241,8 @@ class Verified:
             detail = f"Two solves differ on the time of the peak of {listed(flat, 4)}, and both may be further off."
             yield accuracy.flat_peak_warning(detail)
         yield from self._negative_states()
-        exists = np.isfinite(self.best.samples[0]).all(axis=0) & np.isfinite(self.best.extremes[0, :, 0])
+        exists = np.isfinite(self.best.samples[0]).all(axis=0)
+        exists &= np.isfinite(self.best.extremes[0, : len(exists), 0])
         if not exists.all():
             names = self.problem.model.system.series.declared
             yield accuracy.undefined_value_warning(listed(names[index] for index in np.flatnonzero(~exists)))

@@ -1,5 +1,6 @@
 // The form of each kind of analysis. `form` takes the model's subject, and values to start from.
 
+import { cases } from "./cases.js";
 import { own, rounded } from "./dom.js";
 import { area, choice, commas, dependOn, group, number, ranges, solver, text, tick, wide } from "./fields.js";
 import { observations } from "./observations.js";
@@ -45,6 +46,20 @@ export const ANALYSES = {
         omit_impossible: tick("Leave out impossible rows", given.omit_impossible),
         metrics: metrics(given.metrics ?? []),
       }),
+  },
+  scenarios: {
+    title: "Scenarios side by side",
+    purpose: "Simulates each case, and gives the differences from the first, such as the cases averted.",
+    form: (subject, given) =>
+      group({
+        cases: cases(subject, given.cases),
+        metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `integral(${subject.main})`]),
+      }),
+  },
+  control: {
+    title: "Optimal control",
+    purpose: "Lets parameters vary in time, within bounds, so that a cost is as low as it can be.",
+    form: control,
   },
   compare: {
     title: "Compare solvers",
@@ -201,6 +216,25 @@ function sensitivity(subject, given) {
     [fields.ranges, (method) => !isLocal(method)],
   ]);
   return group(fields);
+}
+
+function control(subject, given) {
+  const usual = Object.fromEntries(Object.entries(bounds(subject)).filter(([name]) => subject.parameters.includes(name)));
+  const fields = group({
+    controls: ranges("Controls, within bounds", { ...usual, ...given.controls }, given.controls ?? {}),
+    running: wide(text("Running cost", given.minimize?.running ?? subject.main, "such as I + 50*u^2")),
+    final: wide(text("Final cost", given.minimize?.final, "0")),
+    constraints: wide(
+      text("Constraints", given.constraints?.join(", "), "such as I <= 150, integral(u) <= 10", commas),
+    ),
+    starts: number("Starts", given.starts, "8"),
+    tolerance: number("Tolerance", given.tolerance, "1e-6"),
+  });
+  const read = () => {
+    const { running, final, ...others } = fields.read();
+    return { ...others, minimize: { running, final }, seed: given.seed };
+  };
+  return { node: fields.node, read };
 }
 
 const RIVALS = {

@@ -78,6 +78,40 @@ const FINDINGS = {
       calendar ? [[calendar.column, calendar.form, calendar.unit, calendar.start_date, calendar.interval]] : [],
     ),
   ],
+  scenarios: ({ metrics, differences, relative_differences: shares }) => [
+    table(
+      "Cases",
+      ["Metric", "Case", "Value", "Difference", "In %"],
+      keys(values(metrics)[0]).flatMap((metric) =>
+        keys(metrics).map((name) => {
+          const share = shares[name][metric];
+          return [metric, name, metrics[name][metric], differences[name][metric], share && 100 * share];
+        }),
+      ),
+    ),
+  ],
+  control: ({ objective, baseline_objective, accuracy, switches, constraints, minima }) => [
+    table(
+      "Cost",
+      ["With these controls", "Within", "At the scenario's values"],
+      [[String(rounded(objective, 7)), accuracy.objective, baseline_objective]],
+    ),
+    table(
+      "Switches",
+      ["Control", "t", "From", "To"],
+      switches.map(({ control, time, before, after }) => [control, time, before, after]),
+    ),
+    table(
+      "Constraints",
+      ["Constraint", "Least room", "At t", "Cost saved for each unit more"],
+      constraints.map(({ constraint, margin, time, price }) => [constraint, margin, time, price]),
+    ),
+    table(
+      "Local minima that were found",
+      ["Cost", "Starts that ended there"],
+      minima.map((minimum) => [String(rounded(minimum.objective, 7)), minimum.starts]),
+    ),
+  ],
   compare: ({ solvers }) => [
     table(
       "Solvers",

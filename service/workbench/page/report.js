@@ -13,7 +13,7 @@ const TIPS = [
   [/"where"/, "Here, those are the fields “Only rows where” and “Add up the rows of each time”."],
   [/Raise time\.end to find it/, "Here, raise “Rows to forecast”."],
   [/"omit_impossible"/, "Here, tick “Leave out impossible rows”."],
-  [/^analysis\.(estimate|ranges): this is empty/, "Tick at least one name."],
+  [/^analysis\.(estimate|ranges|controls): this is empty/, "Tick at least one name."],
 ];
 const withTip = (text) => [text, ...TIPS.filter(([pattern]) => pattern.test(text)).map(([, tip]) => tip)].join(" ");
 

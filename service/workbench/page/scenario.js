@@ -140,7 +140,7 @@ export class ScenarioForm {
     showAbout(entry ?? this.#described, model.parameters);
   }
 
-  #showSettings({ time, solver: options, interventions }) {
+  #showSettings({ time, solver: options, interventions, tables }) {
     const written = interventions?.length ? JSON.stringify(interventions) : "";
     this.#settings = group({
       start: number("Start time", time.start, "0"),
@@ -151,8 +151,9 @@ export class ScenarioForm {
         "Interventions, as JSON",
         written,
         `[{"from": 10, "until": 20, "scale": {"${Object.keys(this.editor.model.parameters)[0] ?? "beta"}": 0.5}}]`,
-        readJson,
+        readJson("interventions"),
       ),
+      ...(tables && { tables: area("Tables, as JSON", JSON.stringify(tables), "", readJson("tables")) }),
     });
     find("#settings").replaceChildren(this.#settings.node);
   }
@@ -169,10 +170,10 @@ function outline({ parameters, initial, ...structure }) {
   return JSON.stringify([structure, [...groups]], (_, value) => (typeof value === "number" ? String(value) : value));
 }
 
-function readJson(text) {
+const readJson = (what) => (text) => {
   try {
     return JSON.parse(text);
   } catch (error) {
-    throw new Error(`The interventions are not JSON: ${error.message}`);
+    throw new Error(`The ${what} are not JSON: ${error.message}`);
   }
-}
+};

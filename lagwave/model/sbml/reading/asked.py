@@ -18,15 +18,14 @@ from lagwave.model.text import SbmlModel
 class Asked(NamedTuple):
     start: float
     numbered: frozenset[str]  # by the scenario's parameters
-    changed: frozenset[str]  # by its interventions
+    changed: frozenset[str]  # by its interventions, tables and controls
     infections: tuple[tuple[str, str], ...]
 
 
 def asked_by(given: SbmlModel, changes: Changes) -> Asked:
-    changed = (name for intervention in changes.interventions for name in intervention.targets())
     infections = tuple((id, str(text)) for id, text in (given.new_infections or {}).items())
-    numbered = frozenset(map(canonical, changes.parameters))
-    return Asked(changes.start, numbered, frozenset(map(canonical, changed)), infections)
+    numbered = frozenset(map(canonical, changes.every_parameter()))
+    return Asked(changes.start, numbered, frozenset(map(canonical, changes.targets())), infections)
 
 
 def apply(asked: Asked, contents: Contents) -> None:

@@ -1,0 +1,72 @@
+"""What some controls really do, by the solvers that simulate."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lagwave.analysis.control.constraints import ALONG, FINAL
+from lagwave.analysis.control.mesh import Mesh, cuts
+from lagwave.analysis.control.task import Task
+from lagwave.model.composing import STEERED
+from lagwave.model.evaluation import Floats
+from lagwave.model.inputs.tables import Table
+from lagwave.solvers.failure import Failure, SolveFailed
+from lagwave.solvers.methods import Solver
+from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
+from lagwave.study.checks.verification import raise_failure
+
+PROBES = 8  # of each interval, for a constraint that fails between the stages
+
+
+class Score(NamedTuple):
+    objective: float
+    excesses: Floats  # the largest of each constraint
+    worst_times: Floats  # when that is, or NaN for an integral
+
+
+def scoring(task: Task, tables: Mapping[str, Table], times: Floats, solver: Solver) -> Problem:
+    """It samples all series at the times and the end, and has what `score_of` reads."""
+    model = task.following([table.text(name, (*STEERED, name)) for name, table in tables.items()])
+    series = range(len(model.system.series))
+    first = len(series) - len(task.observed)
+    peaks = [Extreme(first + one.excess, 1) for one in task.constraints if one.kind == ALONG]
+    integrated = [first, *(first + one.excess for one in task.constraints if one.kind not in (ALONG, FINAL))]
+    times = np.union1d(times, [task.end])
+    return Problem(model, task.end, solver, times, tuple(series), tuple(peaks), tuple(integrated))
+
+
+def score_of(task: Task, problem: Problem, outcome: Outcome) -> Score:
+    first, last, found = len(problem.sampled) - len(task.observed), outcome.samples[0, -1], []
+    for constraint in task.constraints:
+        series = first + constraint.excess
+        if constraint.kind == ALONG:
+            found.append(outcome.extremes[0, problem.extremes.index(Extreme(series, 1))].tolist())
+        elif constraint.kind == FINAL:
+            found.append([last[series], task.end])
+        else:
+            found.append([outcome.integrals[0, problem.integrated.index(series)], np.nan])
+    return Score(float(outcome.integrals[0, 0] + last[first + 1]), *np.reshape(found, (-1, 2)).T)
+
+
+class Trial:
+    """Raises SolveFailed."""
+
+    def __init__(self, task: Task, integrator: Integrator, tables: Mapping[str, Table], mesh: Mesh) -> None:
+        has_probes = any(one.kind == ALONG for one in task.constraints)
+        self.probes = cuts(mesh.edges, [PROBES] * len(mesh.widths)) if has_probes else np.empty(0)
+        slots, probes = (np.minimum(task.start + times, task.end) for times in (mesh.times, self.probes))
+        problem = scoring(task, tables, np.append(slots, probes), task.solver.reference(Solver.rtol))
+        problem = replace(problem, cuts=np.minimum(task.start + mesh.edges[1:], task.end))
+        outcome = integrator.solve(problem, {})
+        raise_failure(problem, outcome)
+        self.score, self.areas = score_of(task, problem, outcome), outcome.areas[0]
+        samples = outcome.samples[0][problem.times.searchsorted(slots)]
+        self.states, self.observed = samples[:, : task.states], samples[:, -len(task.observed) :]
+        self.probed = outcome.samples[0][problem.times.searchsorted(probes), -len(task.observed) :]
+        self.final_cost = float(outcome.samples[0, -1, 1 - len(task.observed)])
+        names = ["The cost", *(one.name for one in task.constraints)]
+        for at in np.flatnonzero(~np.isfinite([self.score.objective, *self.score.excesses])):
+            detail = f"{names[at]} has no value for some controls within their bounds. Narrow those, or guard it."
+            raise SolveFailed(Failure("not_a_number", detail, task.start, None))
