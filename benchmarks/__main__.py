@@ -13,6 +13,7 @@ import numpy as np
 
 from benchmarks import (
     contenders,
+    control,
     distributed,
     events,
     exports,
@@ -145,6 +146,7 @@ def main() -> None:
         "growth": growth.report,
         "steady": steady.report,
         "fits": fits.report,
+        "control": control.report,
         "local": local.report,
         "sobol": sobol.report,
         "exports": exports.report,

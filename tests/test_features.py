@@ -48,6 +48,11 @@ ANALYSES = {
         {"kind": "fit", "data": {"t": [2], "y": [0]}, "estimate": {"b": [0.5, 1]}, "starts": 1},
         lambda result: result["series"]["y"][0],
     ),
+    "scenarios": ({"kind": "scenarios", "cases": {"one": {}}}, lambda result: result["series"]["one"]["y"][0]),
+    "control": (
+        {"kind": "control", "controls": {"b": [1, 1 + 1e-7]}, "minimize": {"final": "-y"}, "starts": 1},
+        lambda result: result["series"]["y"][0],
+    ),
 }
 STEADY = {
     "stability": ({"kind": "stability"}, lambda result: result["equilibria"][0]["stable"]),
@@ -76,7 +81,7 @@ def test_cell(row, feature, works):
     scenario = {"time": time, "interventions": interventions, "solver": solver, "analysis": analysis}
     if not works:
         (mistake,) = mistakes_in(model, **scenario)
-        assert any(able in mistake.detail for able in ("radau", "simulate", "product-integration"))
+        assert any(able in mistake.detail for able in ("radau", "simulate", "product-integration", "scenarios"))
     elif row in STEADY:
         assert read(solve(model, **scenario))
     else:

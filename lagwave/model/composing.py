@@ -147,8 +147,11 @@ def _standing_alone(entries: Sequence[Entry], indices: Indices) -> list[float | 
 
 def _tables(own: Sequence[Entry], changes: Changes, groups: Groups, path: Path) -> tuple[list[Entry], list[Entry]]:
     """The model's, less those that the changes replace; and the changes' others, which parameters are to follow."""
-    given = (entry for layer in changes.layers for entry in groups.assigned(layer.tables, (*layer.place, "tables")))
-    driven = {canonical(entry.name): entry for entry in given}
+    driven: dict[str, Entry] = {}
+    for layer in changes.layers:
+        for entry in groups.assigned(layer.parameters, (*layer.place, "parameters")) if driven else ():
+            driven.pop(canonical(entry.name), None)  # a case's number wins over the scenario's table
+        driven |= {canonical(entry.name): entry for entry in groups.assigned(layer.tables, (*layer.place, "tables"))}
     tables = [driven.pop(canonical(entry.name), entry)._replace(name=entry.name) for entry in own]
     rows = sum(len(table.value.t) for table in (*tables, *driven.values()))
     check_limit(rows, limits.TABLE_ROWS, "rows in all tables", ("tables",) if driven else (*path, "tables"))

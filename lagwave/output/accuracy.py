@@ -9,10 +9,9 @@ def accuracy_sentence(result: Document) -> str:
     errors: dict[str, float | None] = {}
     for name, error in accuracy.get("estimated_error", {}).items():
         by_metric = error if isinstance(error, dict) else {None: error}
+        label = "{1} in {0}" if "differences" in result else "{0} on {1}"  # by case, or by parameter
         errors |= {
-            (f"{metric} in {name}" if "differences" in result else f"{name} on {metric}") if metric else name: size
-            if size == size
-            else None
+            label.format(name, metric) if metric else name: size if size == size else None
             for metric, size in by_metric.items()
         }
     if not errors:

@@ -123,7 +123,7 @@ def bifurcation(model: ModelArgument, vary: Any, **options: Any) -> Result:
 
 @with_its_fields
 def scenarios(model: ModelArgument, cases: Any, metrics: Any = None, **options: Any) -> Result:
-    """Simulates named cases. The result has, by case, the `series`, the `metrics` and their `differences` from the first.
+    """Simulates named cases. By case, the result has `series`, `metrics` and their `differences` from the first.
 
     >>> campaign = {"interventions": [{"from": 5, "scale": {"beta1": 0.5}}]}
     >>> lagwave.scenarios("sdtr", {"as is": {}, "campaign": campaign}, ["peak(D)", "integral(incidence)"]).to_pandas()

@@ -42,6 +42,7 @@ class Problem:
     reproduction: bool = False  # whether R0 is wanted
     detailed: bool = False  # for a single point: measure the residuals, and keep a wavelet method's pieces
     lists_events: bool = False
+    judged: int | None = None  # how many of the sampled series must be accurate, if not all
     fine: Fine = field(default_factory=Fine)
     seeds: Floats | None = None  # [point]: those that a looser solve of the same points found
     pushes: Floats | None = None  # [point, state, 2]: a rate that adds to its slope, and near where or else 0

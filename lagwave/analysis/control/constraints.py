@@ -22,6 +22,7 @@ class Limit(NamedTuple):
     sign: int
     value: Source
     bound: Source
+    is_equality: bool  # then it comes twice, with either sign
 
     def excess(self, span: float) -> str:
         """What must not be positive: all along, at the end, or in its integral."""
@@ -52,7 +53,7 @@ def limits_in(source: Source) -> Iterator[Limit]:
             if (kind, sign) in (("peak", -1), ("min", 1)):
                 message = "a peak can only be kept down, and a minimum only kept up."
                 raise source.invalid("not_allowed_here", token.span, message)
-            yield Limit(source, kind if kind in (FINAL, INTEGRAL) else ALONG, sign, value, bound)
+            yield Limit(source, kind if kind in (FINAL, INTEGRAL) else ALONG, sign, value, bound, token.kind == "==")
 
 
 def _side(source: Source, start: int, stop: int) -> tuple[str, Source]:

@@ -1,7 +1,7 @@
 """The `control` analysis. Its points are the starts, solved roughly, and then each again if it found a new minimum."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, partial
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Control:
     def __init__(self, task: Task, times: Floats, tolerance: float, starts: int, seed: int) -> None:
         self._task, self._times, self._tolerance, self._seed = task, times, tolerance, seed
         self.barrier, self.points = starts, 2 * starts
+        self._families = cache(partial(Families, task))
 
     def plan(self, integrator: Integrator) -> list[int]:
         return list(range(self.points + 1))
@@ -43,22 +44,17 @@ class Control:
         rough, fine = ([end for summary in summaries for end in summary.get(key, ())] for key in ("rough", "fine"))
         return report(self._task, integrator, self._times, self._tolerance, rough, fine)
 
-    @cached_property
-    def _families(self) -> Families:
-        return Families(self._task)
-
     def _rough(self, integrator: Integrator, index: int) -> Document:
         name, policy = start_of(self._task, index, self._seed)
-        start = {"index": index, "start": name, "knots": policy.knots, "shares": policy.shares, "edges": []}
+        start = {"index": index, "start": name, **policy._asdict(), "edges": []}
         return self._descended(integrator, start, max(ROUGH, self._tolerance), 1.0, SIDE_WORK)
 
     def _fine(self, integrator: Integrator, rough: Document, others: list[Document]) -> Document:
         if "failure" in rough:
             return rough
         distance = 1.0 if rough["error"] is None else max(rough["error"], self._tolerance)
-        return self._descended(
-            integrator, rough, self._tolerance, distance, WORK if is_contender(rough, others) else SIDE_WORK
-        )
+        work = WORK if is_contender(rough, others) else SIDE_WORK
+        return self._descended(integrator, rough, self._tolerance, distance, work)
 
     @np.errstate(all="ignore")
     def _descended(

@@ -1,11 +1,13 @@
 """From one start to a local minimum: optimise on a mesh, simulate the controls, and refine where they fall short."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from lagwave.analysis.control import refinement
+from lagwave.analysis.control import refinement, windows
 from lagwave.analysis.control.constraints import INTEGRAL
+from lagwave.analysis.control.coordinates import Scales, encoded, plain, scales_for
 from lagwave.analysis.control.errors import Errors, defects, errors_of
 from lagwave.analysis.control.expressions import Families
 from lagwave.analysis.control.mesh import Mesh, cuts, edges_for, joined
@@ -19,9 +21,11 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.failure import SolveFailed
 from lagwave.solvers.problem import Integrator, Ints
 
-ROUNDS, ATTEMPTS, FAILURES = 16, 16, 4
+ROUNDS, ATTEMPTS, FAILURES = 24, 16, 4
 MOST_INTERVALS, MOST_UNKNOWNS = 6_000, 300_000
 MOST_DISCOUNT = 1e9
+LEAST_SIZE = 1e-6  # of the objective at the start, for one that goes to 0
+FIRST_ROUGHNESS = 1e-5
 OF_AN_EXCESS = 2e-2  # how well one that cannot be avoided is settled
 
 
@@ -38,43 +42,47 @@ class Found(NamedTuple):
 
 class Descent:
     def __init__(
-        self, task: Task, families: Families, integrator: Integrator, policy: Policy, edges: Floats, work: float
+        self,
+        task: Task,
+        families: Callable[[Scales], Families],
+        integrator: Integrator,
+        policy: Policy,
+        edges: Floats,
+        work: float,
     ) -> None:
         """Raises SolveFailed if the start cannot be simulated. `work` is the budget, in iterations times unknowns."""
         self._task, self._families, self._integrator = task, families, integrator
         self._mesh, self._widths = Mesh(task, edges_for(task, policy.knots, edges)), Widths()
-        self._straight, self._roughness = np.ones(len(task.names)), 1e-5
+        self._straight, self._roughness = np.ones(len(task.names)), FIRST_ROUGHNESS
         self._discount = 1.0  # of the objective, beside an excess
         self._least_size, self._work_left = 0.0, work
-        self._try(policy)
-        self._least_size = 1e-6 * self._sizes().objective
+        self._scales: Scales = (0.0,) * task.states
+        if not any(self._holds(one) for one in windows.narrowing(task, policy)):
+            self._try(policy)
+        self._scales = scales_for(task, self._states)
+        self._least_size = LEAST_SIZE * self._sizes().objective
 
     def run(self, tolerance: float, distance: float, later_tolerance: float) -> Found:
         """`distance` is how far from its minimum the start may be. The mesh that it returns suits the later run."""
-        nothing, merits, neglected = np.zeros(len(self._task.constraints)), [np.inf], 0.0
+        nothing, merits, neglected = np.zeros(len(self._task.constraints)), [np.inf, np.inf], 0.0
         found = self._found(np.inf, nothing, nothing)
         for round in range(ROUNDS):
             self._roughness = max(min(self._roughness, distance / 100), tolerance / 1e4)
             self._widths.narrow(distance)
-            if not round or self._widths.are_used:
+            if found.error == np.inf or self._widths.are_used:
                 self._resolve()
             if not (solved := self._optimised(distance, tolerance)):
                 return found if round else self._found(np.inf, nothing, nothing)
             (program, solution), sizes = solved, self._sizes()
             errors = errors_of(program, solution, self._trial, sizes.objective, tolerance)
-            # Beside the change from the last mesh stands any mesh that did better, as after a wrong turn.
-            change, regret = (abs(errors.merit - merits[-1]), errors.merit - min(merits))
-            error = min(change / errors.size + neglected, np.inf if self._widths.are_used else 2 * errors.gains.sum())
-            error = max(error + errors.drift, errors.owed, regret / errors.size if self._widths.are_used else 0)
+            if window := windows.fitted(self._task, self._policy, errors.sways):
+                self._start_within(window)
+                found, distance = self._found(np.inf, nothing, nothing), 1.0
+                continue
             merits.append(errors.merit)
+            error = self._error(errors, np.array(merits) / errors.size, neglected)
             self._straight = errors.straight
-            found = self._found(error, errors.prices, 1.0 * errors.unmet)
-            import os
-
-            if os.environ.get("DBG"):
-                print(
-                    f"  k={len(self._policy.knots)} e={len(self._mesh.edges)} it={solution.iterations} J={found.score.objective:.10g} gain={errors.gains.sum():.1e} st={errors.of_states.sum():.1e} drift={errors.drift:.1e} ch={change / errors.size:.1e} err={error:.1e} exc={found.score.excesses / sizes.constraints} disc={self._discount:g}"
-                )
+            found = self._found(error, errors.prices, errors.unmet.astype(float))
             if not errors.unmet.any():
                 self._discount = max(1.0, 3 * (errors.prices * sizes.constraints).sum() / sizes.objective / PRICE)
             is_scaled = errors.unmet.any() or 0.1 < program.sizes.objective / sizes.objective / self._discount < 10
@@ -86,6 +94,19 @@ class Descent:
                 return found._replace(policy=self._policy, edges=self._mesh.edges)
             distance = max(min(error, errors.gains.sum() + errors.drift, 1e-2), tolerance)
         return found
+
+    def _start_within(self, window: Policy) -> None:
+        self._policy, self._roughness, self._widths, self._least_size = window, FIRST_ROUGHNESS, Widths(), 0.0
+        self._least_size = LEAST_SIZE * self._sizes().objective
+
+    def _error(self, errors: Errors, merits: Floats, neglected: float) -> float:
+        """Smoothing hides what it costs, and settles unevenly. So there two changes count, and any better mesh."""
+        earlier, change = np.nan_to_num(np.abs(np.diff(merits[-3:])), nan=np.inf, posinf=np.inf)
+        if self._widths.are_used:
+            left = max(change + neglected, earlier / 4, merits[-1] - merits.min())
+        else:
+            left = min(change + neglected + errors.firm, 2 * errors.gains.sum())
+        return float(max(left + errors.drift, errors.owed))
 
     def _found(self, error: float, prices: Floats, unmet: Floats) -> Found:
         score, sizes = self._trial.score, self._sizes()
@@ -114,7 +135,9 @@ class Descent:
         return neglected, self._refine(for_controls, np.max(for_states, axis=0))
 
     def _try(self, policy: Policy) -> None:
-        self._trial = Trial(self._task, self._integrator, tables_of(self._task, policy.apart()), self._mesh)
+        self._trial = Trial(
+            self._task, self._integrator, tables_of(self._task, policy.apart()), self._mesh, any(self._scales)
+        )
         self._policy, self._states, self._is_simulated = policy, self._trial.states, True
 
     def _resolve(self) -> None:
@@ -142,7 +165,7 @@ class Descent:
     def _program(self) -> Transcription:
         sizes, roughness = self._sizes(), np.where(self._straight, 1, 1e-3) * self._roughness / self._discount
         sizes = sizes._replace(objective=sizes.objective * self._discount)
-        program = Transcription(self._task, self._families, self._mesh, self._policy, sizes, roughness)
+        program = Transcription(self._task, self._families(self._scales), self._mesh, self._policy, sizes, roughness)
         self._widths.apply(program, self._states, self._policy)
         return program
 
@@ -157,13 +180,13 @@ class Descent:
             residual /= self._discount if self._discount < 100 else 1
             solution = optimise(program, z, reach, barrier, residual, self._integrator.checkpoint)
             self._work_left -= solution.iterations * len(z)
-            import os
-
-            if os.environ.get("DBG") and (not solution.converged or reach < 1):
-                print("   retreat", reach, solution.converged, solution.iterations, len(self._mesh.edges))
             if not (solution.converged and self._holds(program.policy_in(solution.z).on_bounds(tolerance / 1000))):
                 reach, failures, distance = reach / 4, failures + 1, max(distance, 1e-4)
                 self._widths.use_all()
+                if failures == 2 or not any(self._scales):
+                    self._scales = (
+                        (0.0,) * self._task.states if any(self._scales) else scales_for(self._task, self._states)
+                    )
                 continue
             is_unmet = (solution.z[program.first_slack :] > tolerance / 2).any()
             if reach == 1 and not (is_unmet and self._discount < MOST_DISCOUNT):
@@ -190,5 +213,5 @@ class Descent:
         if len(edges) > min(MOST_INTERVALS, MOST_UNKNOWNS / 3 / task.states):
             return False
         self._policy, self._mesh, self._is_simulated = policy, Mesh(task, edges), False
-        self._states = mesh.interpolated(self._states, self._mesh.times)
+        self._states = plain(self._scales, mesh.interpolated(encoded(self._scales, self._states), self._mesh.times))
         return True

@@ -28,7 +28,7 @@ def end_of(found: Found) -> Document:
 
 
 def policy_of(end: Document) -> Policy:
-    return Policy(np.array(end["knots"]), np.array(end["shares"]))
+    return Policy(*(np.array(end[field]) for field in Policy._fields))
 
 
 def excess_of(end: Document) -> float:
@@ -59,5 +59,7 @@ def _is_same(first: Document, second: Document) -> bool:
         return bool(np.isclose(excess_of(first), excess_of(second), rtol=1e-2, atol=0))
     distance = abs(first["objective"] - second["objective"]) / max(first["size"], second["size"])
     times = np.linspace(0, first["knots"][-1], 2000)
-    apart = np.abs(np.cumsum(policy_of(first).at(times) - policy_of(second).at(times), axis=1)).max() / len(times)
+    low, high = np.minimum(first["low"], second["low"]), np.maximum(first["high"], second["high"])
+    one, other = (policy_of(end).within(low, high).at(times) for end in (first, second))
+    apart = np.abs(np.cumsum(one - other, axis=1)).max() / len(times)
     return bool(distance <= 1e-7 or (distance <= 2 * (first["error"] + second["error"]) + 1e-6 and apart < ALIKE))

@@ -2,12 +2,13 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
 from lagwave import limits
 from lagwave.analysis.control.constraints import ALONG, FINAL, INTEGRAL
+from lagwave.analysis.control.coordinates import Scales, decoded, rate_of, value_of
 from lagwave.analysis.control.smoothing import Smoothing
 from lagwave.analysis.control.task import Task
 from lagwave.model.calculus.differentiation import VARIABLES, derivatives
@@ -20,14 +21,14 @@ from lagwave.solvers.problem import Ints
 class Family:
     """Expressions that are wanted at the same times. Their inputs are present and delayed states and controls."""
 
-    def __init__(self, task: Task, graph: Graph, roots: Sequence[Node]) -> None:
+    def __init__(self, task: Task, graph: Graph, scales: Scales, roots: Sequence[Node]) -> None:
         self._task, self._graph = task, graph
         self.smoothing = Smoothing(graph, roots, len(task.parameters))
-        self.roots = self.smoothing.roots
+        self.roots = decoded(graph, scales, self.smoothing.roots)
         self.inputs = [node for node in ordered(self.roots, stop=_is_input) if _is_input(node)]
         self.lags = task.numbers([node.args[0] if node.args else graph.number(0) for node in self.inputs])
         self._place = {node: index for index, node in enumerate(self.inputs)}
-        self.values, self.gaps = Tape(self.roots), Tape(self.smoothing.gaps)
+        self.values, self.gaps = Tape(self.roots), Tape(decoded(graph, scales, self.smoothing.gaps))
 
     @cached_property
     def first(self) -> tuple[Ints, Tape]:
@@ -68,20 +69,25 @@ def _is_input(node: Node) -> bool:
 class Families:
     """Raises GraphTooLarge."""
 
-    def __init__(self, task: Task) -> None:
+    def __init__(self, task: Task, scales: Scales) -> None:
         graph, observed = Graph(4 * limits.JACOBIAN_OPERATIONS), task.observed
         excess = {
             kind: [observed[one.excess] for one in task.constraints if one.kind == kind]
             for kind in (ALONG, FINAL, INTEGRAL)
         }
-        self.stages = Family(task, graph, [*task.system.slopes[: task.states], observed[0], *excess[INTEGRAL]])
-        self.along = Family(task, graph, excess[ALONG])
-        self.final = Family(task, graph, [observed[1], *excess[FINAL]])
-        self.events = [Family(task, graph, _after(graph, event, task.states)) for event in task.system.schedule.events]
+        states = [graph.node("state", index=state) for state in range(task.states)]
+        slopes = [
+            rate_of(graph, scale, states[state], slope) if scale else slope
+            for state, (scale, slope) in enumerate(zip(scales, task.system.slopes, strict=False))
+        ]
+        family = partial(Family, task, graph, scales)
+        self.scales, self.stages = scales, family([*slopes, observed[0], *excess[INTEGRAL]])
+        self.along, self.final = family(excess[ALONG]), family([observed[1], *excess[FINAL]])
+        self.events = [family(_after(graph, event, scales)) for event in task.system.schedule.events]
 
 
-def _after(graph: Graph, event: Event, count: int) -> list[Node]:
-    states = [graph.node("state", index=state) for state in range(count)]
+def _after(graph: Graph, event: Event, scales: Scales) -> list[Node]:
+    states = [graph.node("state", index=state) for state in range(len(scales))]
     for target, how, amount, _ in event.jumps:
         states[target] = amount if how == SET else graph.apply("mul" if how == SCALE else "add", states[target], amount)
-    return states
+    return [value_of(graph, scale, state) if scale else state for scale, state in zip(scales, states, strict=True)]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lagwave.analysis.control.task import Task
-from lagwave.model.evaluation import Floats
+from lagwave.model.evaluation import Floats, Tape
 from lagwave.solvers.problem import Ints
 
 # Radau IIA with three stages, of order 5, after the interval's start: Hairer and Wanner, Solving ODEs II, IV.5.
@@ -16,6 +16,8 @@ _POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
 SLOPES = np.vander(NODES[1:], 3, increasing=True) * [1, 2, 3] @ _POWERS[1:]  # [stage, node]
 FIRST_INTERVALS = 24
 MOST_ECHOES = 200
+PROBES, MOST_FIRST_KNOTS = 10_000, 1_000
+FORCING = 0.02  # of its size: how far a function of t may be from a cubic on each interval
 
 
 class Mesh:
@@ -57,7 +59,31 @@ def first_knots(task: Task) -> Floats:
     earlier = np.subtract.outer(np.append(task.breaks, task.span), task.lags).ravel()
     jumps = joined(task, np.array([0, task.span]), task.breaks, _few(earlier), _few(task.lags))
     even = np.arange(0, task.span, width)
-    return np.sort(np.concatenate([jumps, jumps[1:-1], even[distances(even, jumps) > width / 8]]))
+    knots = _following_forcings(task, np.union1d(jumps, even[distances(even, jumps) > width / 8]))
+    return np.sort(np.append(knots, jumps[1:-1]))
+
+
+def _following_forcings(task: Task, knots: Floats) -> Floats:
+    """No simulation shows a short chance that the controls let pass, so the mesh must see all that depends on t."""
+    if not task.forcings:
+        return knots
+    offsets = task.span * np.outer([-1, 1], np.geomspace(1e-6, 1e-3, 10)).ravel()
+    near_breaks = np.add.outer(np.append(_few(task.breaks), 0), offsets)
+    probes = np.append((np.arange(PROBES) + 0.5) * task.span / PROBES, near_breaks)
+    probes, tape = probes[(probes > 0) & (probes < task.span)], Tape(task.forcings)
+    exact = np.nan_to_num(np.array(tape(task.parameters, task.initial, time=probes)), posinf=0.0, neginf=0.0)
+    while len(knots) < MOST_FIRST_KNOTS:
+        mesh = Mesh(task, knots)
+        nodes = knots[:-1, None] + mesh.widths[:, None] * NODES + mesh.nudge * np.array([1, 0, 0, -1])
+        known = np.reshape(tape(task.parameters, task.initial, time=nodes.ravel()), (-1, *nodes.shape))
+        interval = mesh.interval_of(probes)
+        misses = np.abs((known[:, interval] * mesh.reading(probes)[1]).sum(axis=2) - exact)
+        is_missed = (misses > FORCING * np.abs(exact).max(axis=1, keepdims=True)).any(axis=0)
+        is_missed &= (mesh.widths[interval] > 1e-5 * task.span) & (distances(probes, knots) > task.near)
+        if not is_missed.any():
+            break
+        knots = np.union1d(knots, (knots[:-1] + mesh.widths / 2)[interval[is_missed]])
+    return knots
 
 
 def edges_for(task: Task, knots: Floats, earlier: Floats) -> Floats:

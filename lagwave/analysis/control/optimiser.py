@@ -63,15 +63,15 @@ class _Callbacks:
 def optimise(
     program: Transcription, z: Floats, reach: float, barrier: float, tolerance: float, checkpoint: Callable[[], None]
 ) -> Solution:
-    """No control moves further than `reach`. `barrier` is how far from the solution `z` may be, as a share of the objective for each knot."""
+    """No control moves further than `reach`.
+
+    `barrier` is how far from the solution `z` may be, as a share of the objective for each knot.
+    """
     calls, rows, equations = _Callbacks(program), program.objective, program.equations
     low, high = np.full(len(z), -np.inf), np.full(len(z), np.inf)
     shares = slice(equations, program.first_slack)
-    low[shares], high[shares], low[shares.stop :] = (
-        np.maximum(z[shares] - reach, 0),
-        np.minimum(z[shares] + reach, 1),
-        0,
-    )
+    low[shares], high[shares] = np.clip([z[shares] - reach, z[shares] + reach], 0, 1)
+    low[shares.stop :] = 0
     z, push = z.copy(), min(1e-2, 10 * barrier**0.5)
     np.maximum.at(z, program.first_slack + program.owners, program.assembly.values(z)[equations:-1])
     z[program.first_slack :] += push / 100
@@ -94,10 +94,8 @@ def optimise(
             return True
         return bool(max(10 * infeasibility, stationarity, complementarity / 10) <= tolerance)
 
-    import os
-
     options = {
-        "logger": os.environ.get("UNO", "SILENT"),
+        "logger": "SILENT",
         "linear_solver": "MUMPS",
         "max_iterations": ITERATIONS,
         "primal_tolerance": tolerance / 10,

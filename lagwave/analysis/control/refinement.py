@@ -29,9 +29,10 @@ def for_defects(defects: Floats) -> Ints:
 
 
 def for_switches(policy: Policy, straight: Floats) -> Ints:
-    """A switch is closed in on, though the objective hardly cares."""
+    """A switch is closed in on, though the objective hardly cares. It would stick to the end of a long interval."""
     steep = (np.abs(np.diff(policy.shares)) * straight[:, None] > 0.2).any(axis=0)
-    return np.where(steep & (np.diff(policy.knots) > FINEST_SWITCH * policy.knots[-1]), 8, 1)
+    widths, beside = np.diff(policy.knots) / policy.knots[-1], np.convolve(steep, [1, 1, 1], "same") > 0
+    return np.where(steep & (widths > FINEST_SWITCH), 8, np.where(beside & (widths > 2 * FINEST_SWITCH), 4, 1))
 
 
 def for_excesses(task: Task, mesh: Mesh, trial: Trial, allowed: Floats, slips: Floats) -> Ints:

@@ -8,9 +8,9 @@ import numpy as np
 
 from lagwave.analysis.control.ends import excess_of, leaders, policy_of
 from lagwave.analysis.control.policy import tables_of
-from lagwave.analysis.control.switches import Switch, sharpened
+from lagwave.analysis.control.switches import sharpened
 from lagwave.analysis.control.task import Task
-from lagwave.analysis.control.trial import score_of, scoring
+from lagwave.analysis.control.trial import probes_of, score_of, scoring
 from lagwave.mistakes import listed, quoted
 from lagwave.model.evaluation import Floats
 from lagwave.model.inputs.tables import Table
@@ -26,14 +26,22 @@ ON_A_BOUND = 1e-5
 class Course:
     """A run under some controls, or without any under the scenario's values. Raises SolveFailed."""
 
-    def __init__(self, task: Task, integrator: Integrator, tables: Mapping[str, Table], times: Floats) -> None:
-        problem = scoring(task, tables, times, task.solver)
-        problem = replace(problem, extremes=tuple(Extreme(series, 1) for series in problem.sampled), lists_events=True)
+    def __init__(
+        self,
+        task: Task,
+        integrator: Integrator,
+        tables: Mapping[str, Table],
+        times: Floats,
+        edges: Sequence[float] = (),
+    ) -> None:
+        problem = scoring(task, tables, np.append(times, probes_of(task, np.array(edges))), task.solver)
+        count, peaks = len(problem.sampled) - len(task.observed), (Extreme(series, 1) for series in problem.sampled)
+        problem = replace(problem, extremes=tuple(peaks), lists_events=True, judged=count)
         found = verify(problem, integrator)
         self.tables, self.score = tables, score_of(task, problem, found.best)
         other = score_of(task, problem, found.other).objective if found.other else np.nan
-        self.error, count = abs(self.score.objective - other), len(problem.sampled) - len(task.observed)
-        series = [(name, values[: len(times)]) for name, values in found.series().items()]
+        self.error, kept = abs(self.score.objective - other), problem.times.searchsorted(times)
+        series = [(name, values[kept]) for name, values in found.series().items()]
         self.series, self.errors = dict(series[:count]), found.by_name(found.errors()[:count])
         self.controls = {name: values for name, (_, values) in zip(task.names, series[-len(task.names) :], strict=True)}
         self.warnings = [one for one in found.warnings() if one["code"] != "flat_peak"]  # no peak is returned
@@ -61,7 +69,6 @@ def report(
         warnings.append(warning("solver_failed", f"There is no baseline: {failed.failure.detail}"))
     minima, starts = _minima(task, rough, ends, course, tolerance)
     warnings += _doubts(minima, starts)
-    constraints = zip(task.constraints, course.score.excesses, course.score.worst_times, best["prices"], strict=True)
     return {
         "kind": "control",
         "objective": course.score.objective,
@@ -72,15 +79,23 @@ def report(
         "baseline": baseline and baseline.series,
         "tables": {name: table.model_dump() for name, table in course.tables.items()},
         "switches": switches,
-        "constraints": [
-            {"constraint": one.name, "margin": float(-excess), "time": float(time), "price": price}
-            for one, excess, time, price in constraints
-        ],
+        "constraints": _constraints(task, course, best["prices"]),
         "minima": minima,
         "starts": starts,
         "accuracy": {"objective": float(error), "estimated_error": course.errors, "intervals": len(best["edges"]) - 1},
         "warnings": warnings,
     }
+
+
+def _constraints(task: Task, course: Course, prices: list[float]) -> list[Document]:
+    """One that has two sides is listed once."""
+    found: dict[str, Document] = {}
+    for one, excess, time, price in zip(task.constraints, *course.score[1:], prices, strict=True):
+        entry = found.setdefault(one.name, {"constraint": one.name, "margin": np.inf, "time": np.nan, "price": 0.0})
+        entry["price"] = max(entry["price"], price)
+        if -excess < entry["margin"]:
+            entry |= {"margin": float(-excess), "time": float(time)}
+    return list(found.values())
 
 
 def _rank(end: Document, tolerance: float) -> tuple[float, bool, float]:
@@ -100,25 +115,20 @@ def _sharpest(
     """Right on their bounds and with true jumps at the switches, unless that makes the controls worse."""
     apart = zip(policy_of(end).on_bounds(ON_A_BOUND).apart(), end["straight"], strict=True)
     sharp = [sharpened(one) if is_straight else (one, []) for one, is_straight in apart]
-    found = [_switch(task, control, one) for control, (_, switches) in enumerate(sharp) for one in switches]
+    found: list[Document] = [
+        {"control": name, **switch._asdict(), "time": task.start + switch.time}
+        for name, (_, switches) in zip(task.names, sharp, strict=True)
+        for switch in switches
+    ]
     found.sort(key=lambda switch: switch["time"])
     with suppress(SolveFailed):
-        course = Course(task, integrator, tables_of(task, [policy for policy, _ in sharp]), times)
+        course = Course(task, integrator, tables_of(task, [policy for policy, _ in sharp]), times, end["edges"])
         is_kept = course.score.excesses <= np.maximum(tolerance * np.array(end["sizes"]), end["excesses"])
         owed = np.maximum(course.score.excesses, 0) @ end["prices"] / end["size"]
-        if (
-            is_kept.all()
-            and owed <= tolerance
-            and course.score.objective <= end["objective"] + tolerance / 10 * end["size"]
-        ):
+        loss = (course.score.objective - end["objective"]) / end["size"]
+        if is_kept.all() and owed <= tolerance and loss <= tolerance / 10:
             return course, found
-    return Course(task, integrator, tables_of(task, policy_of(end).apart()), times), found
-
-
-def _switch(task: Task, control: int, switch: Switch) -> Document:
-    before, after = ((1 - share) * task.low[control] + share * task.high[control] for share in switch[1:3])
-    when = {"control": task.names[control], "time": task.start + switch.time, "within": switch.within}
-    return when | {"before": float(before), "after": float(after)}
+    return Course(task, integrator, tables_of(task, policy_of(end).apart()), times, end["edges"]), found
 
 
 def _excesses(task: Task, course: Course, which: Sequence[bool] | Floats) -> str:
@@ -149,8 +159,8 @@ def _shortfalls(task: Task, best: Document, course: Course, error: float, tolera
         yield warning("not_converged", detail)
     elif not error <= 1.2 * tolerance * best["size"]:
         detail = (
-            f"The objective may be {error:.2g} from the minimum, where {tolerance * best['size']:.2g} is allowed: it had "
-            f"not settled on {len(best['edges']) - 1:,} intervals. Shorten the run, or raise the tolerance."
+            f"The objective may be {error:.2g} from the minimum, where {tolerance * best['size']:.2g} is allowed: it "
+            f"had not settled on {len(best['edges']) - 1:,} intervals. Shorten the run, or raise the tolerance."
         )
         yield warning("not_converged", detail)
     if (exceeded := course.score.excesses > 1.2 * tolerance * np.array(best["sizes"])).any():
@@ -173,9 +183,7 @@ def _minima(
         own["minimum"] = len(minima) - 1 if is_minimum else None
         outcomes[end["index"]] = own if leader == place else outcomes[ends[leader]["index"]]
     failed = {"status": "failed", "objective": None, "minimum": None}
-    starts = [
-        {"start": end["start"], **outcomes.get(at, failed)} for end, at in zip(rough, leaders(rough), strict=True)
-    ]
+    starts = [{"start": rough[index]["start"], **outcomes.get(at, failed)} for index, at in enumerate(leaders(rough))]
     counts = [start["minimum"] for start in starts]
     return [{**minimum, "starts": counts.count(index)} for index, minimum in enumerate(minima)], starts
 

@@ -88,7 +88,7 @@ class ControlRequest(AnalysisBase):
             is_group = system.parameters.find(name) is None and all(map(system.text.indices.read, labels))
             members = {at: one for at, one in enumerate(system.parameters.declared) if split(canonical(one))[0] == base}
             for member in [one for at, one in members.items() if at not in own] if is_group and members else [name]:
-                if system.series.find(member) is not None or member.startswith("initial."):
+                if system.parameters.find(member) is None and member.removeprefix("initial.") in system.series.declared:
                     raise invalid("invalid_value", path, "a control is a parameter. Put one into the equations.")
                 found[system.parameters.declared[inputs.add(member, path, np.array(bounds)).position]] = bounds
         check_limit(len(found), limits.CONTROLS, "controls", STEERED)

@@ -43,7 +43,6 @@ class Smoothing:
         if rest.op != "if_negative":
             return None
         truth, first, second = (Formula(graph, node) for node in (test.args[0], chosen, rest.args[1]))
-        between = graph.node(
-            "if_negative", (truth - 1).node, (second + truth * (first - second)).node, chosen, index=BRANCH
-        )
+        blend = second + truth * (first - second)
+        between = graph.node("if_negative", (truth - 1).node, blend.node, chosen, index=BRANCH)
         return graph.node("if_negative", test, between, second.node, index=BRANCH)

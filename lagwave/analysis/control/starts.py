@@ -25,4 +25,4 @@ def start_of(task: Task, index: int, seed: int) -> tuple[str, Policy]:
     levels = random.beta(0.5, 0.5, (len(usual), LEVELS))[:, np.minimum(way * LEVELS, LEVELS - 1).astype(int)]
     name, shares = named[index] if index < len(named) else ("random", levels)
     ripple = random.uniform(0.5, 1, (len(usual), 1)) * MARGIN
-    return name, Policy(knots, shares * (1 - 2 * MARGIN) + ripple)
+    return name, Policy(knots, shares * (1 - 2 * MARGIN) + ripple, task.low, task.high)

@@ -16,7 +16,7 @@ from lagwave.model.evaluation import Floats, Tape, evaluate
 from lagwave.model.graph import Node, ordered
 from lagwave.model.inputs.tables import TableText
 from lagwave.model.model import Model
-from lagwave.model.names import split
+from lagwave.model.names import canonical, split
 from lagwave.model.system import System
 from lagwave.study.setting import Setting
 
@@ -28,6 +28,8 @@ class Constraint(NamedTuple):
     kind: str
     excess: int  # among the observed series: the one that must not be positive
     bound: float  # 0 where both sides vary
+    is_equality: bool
+    reads_controls: bool
 
 
 class Task:
@@ -38,7 +40,7 @@ class Task:
     ) -> None:
         self.start, self.end, self.solver = setting.model.system.start, setting.end, setting.solver
         self.span = self.end - self.start
-        self.near = max(NEAR * self.span, 1000 * float(np.spacing(abs(self.start) + self.span)))
+        self.near = max(NEAR * self.span, 10_000 * float(np.spacing(abs(self.start) + self.span)))
         self.names = list(bounds)
         self.low, self.high = np.array(list(bounds.values()), dtype=float).T
         observed = [*costs]
@@ -56,6 +58,8 @@ class Task:
         check_limit(len(self.constraints), limits.CONSTRAINTS, "constraints", ("analysis", "constraints"))
         check_limit(self.states, limits.CONTROL_STATES, "states for optimal control", ("analysis",))
         nodes = ordered([*system.slopes, *self.observed, *system.schedule.varying_amounts])
+        read = (arg for node in nodes if node.uses_state and node.op != "if_negative" for arg in node.args)
+        self.forcings = [one for one in {*read, *system.slopes, *self.observed} if one.uses_time and not one.uses_state]
         if feature := _obstacle(system, nodes):
             message = f"optimal control cannot honour {feature}. Compare policies as scenarios, or sweep their numbers."
             raise invalid("invalid_value", ("analysis", "kind"), message)
@@ -74,7 +78,7 @@ class Task:
     def following(self, tables: Sequence[TableText]) -> Model:
         """The model whose controls follow the tables, or without any keep the scenario's values."""
         text = self.system.text
-        own = [table for table in text.driven if not (tables and table.name in self.names)]
+        own = [table for table in text.driven if not (tables and canonical(table.name) in map(canonical, self.names))]
         system = build_system(replace(text, steered=(), driven=(*own, *tables)))
         return replace(self.model, system=system, initial=self.model.initial[: self.states])
 
@@ -92,7 +96,9 @@ class Task:
             sides = [self.observed[side] for side in (*values, *bounds) if own >= set(sources[side].bound)]
             bound = np.abs(self.numbers([side for side in sides if side.constant])).max(initial=0.0)
             member = ", ".join(split(sources[at].name)[1])
-            yield Constraint(limit.whole.text + (f" for {member}" if member else ""), limit.kind, at, float(bound))
+            reads_controls = any(one.op == "state" and one.index >= self.states for one in ordered([self.observed[at]]))
+            name = limit.whole.text + (f" for {member}" if member else "")
+            yield Constraint(name, limit.kind, at, float(bound), limit.is_equality, reads_controls)
 
     def _check_read(self) -> None:
         aims = [*self.observed[:2], *(self.observed[one.excess] for one in self.constraints)]
@@ -121,7 +127,7 @@ class Task:
             yield shared, index
 
     def _breaks(self) -> list[float]:
-        found = self.numbers(self.system.landmarks).tolist()
+        found: list[float] = self.numbers(self.system.landmarks).tolist()
         if self.system.horizon:
             horizon, time = Tape([self.system.horizon]), 0.0
             while (time := float(horizon(self.parameters, self.initial, time=time + self.near)[0])) < self.span:

@@ -10,6 +10,7 @@ import numpy as np
 
 from lagwave.analysis.control.assembly import Assembly, Block, Triplets, matrix
 from lagwave.analysis.control.constraints import ALONG, FINAL, INTEGRAL
+from lagwave.analysis.control.coordinates import encoded
 from lagwave.analysis.control.expressions import Families, Family
 from lagwave.analysis.control.mesh import SLOPES, WEIGHTS, Mesh, distances
 from lagwave.analysis.control.policy import Policy
@@ -34,10 +35,11 @@ class Transcription:
         self, task: Task, families: Families, mesh: Mesh, policy: Policy, sizes: Sizes, roughness: Floats
     ) -> None:
         """`roughness` is each control's price for going from bound to bound between two knots. It damps wiggles."""
-        self.task, self.mesh, self.policy, self.sizes = task, mesh, policy, sizes
+        sizes = sizes._replace(states=np.where(families.scales, 1.0, sizes.states))
+        self.task, self.mesh, self.policy, self.sizes, self.scales = task, mesh, policy, sizes, families.scales
         self.equations = len(mesh.times) * task.states
         self._states = np.arange(self.equations).reshape(-1, task.states)
-        self._shares = self.equations + np.arange(policy.shares.size).reshape(policy.shares.shape)
+        self._shares: Ints = self.equations + np.arange(policy.shares.size).reshape(policy.shares.shape)
         self.first_slack = self.equations + policy.shares.size
         self.unknowns = self.first_slack + len(task.constraints)
         self.scale = WEIGHT / sizes.objective
@@ -45,8 +47,8 @@ class Transcription:
         stages = mesh.slots[:, 1:].ravel()
         jumps = np.concatenate([[-task.span, 0], task.breaks, policy.knots[1:][np.diff(policy.knots) == 0]])
         fresh = distances(mesh.edges[:-1], np.sort(np.add.outer(jumps, [0, *task.lags]).ravel())) < task.near
-        watched = np.append(stages, mesh.slots[fresh, 0])
-        watched_times = np.append(mesh.times[stages], mesh.edges[:-1][fresh] + mesh.nudge)
+        watched = np.append(mesh.slots[fresh, 0], stages)
+        self.watched_times = watched_times = np.append(mesh.edges[:-1][fresh] + mesh.nudge, mesh.times[stages])
         counts = [len(watched) if one.kind == ALONG else 1 for one in task.constraints]
         self.owners = np.repeat(np.arange(len(counts)), counts)  # the constraint of each further row
         self.objective = self.equations + len(self.owners)
@@ -62,7 +64,7 @@ class Transcription:
             factors = -np.ones(len(slots)) / sizes.states[:, None]
             blocks.append(self._block(family, slots - 1, mesh.times[slots], self._states[slots].T, factors))
         constant = np.zeros(self.objective + 1)
-        constant[: task.states] = -np.array(task.initial[: task.states]) / sizes.states
+        constant[: task.states] = -encoded(self.scales, np.array(task.initial[: task.states])) / sizes.states
         blocks = [block for block in blocks if block.rows.size]
         self.assembly = Assembly(blocks, self._linear(), constant, self._roughness(roughness))
 
@@ -75,13 +77,12 @@ class Transcription:
     def packed(self, states: Floats, policy: Policy) -> Floats:
         """With slacks of 0."""
         slacks = np.zeros(len(self.task.constraints))
-        return np.concatenate([(states / self.sizes.states).ravel(), policy.shares.ravel(), slacks])
-
-    def states_in(self, z: Floats) -> Floats:
-        return z[self._states] * self.sizes.states
+        return np.concatenate(
+            [(encoded(self.scales, states) / self.sizes.states).ravel(), policy.shares.ravel(), slacks]
+        )
 
     def policy_in(self, z: Floats) -> Policy:
-        return Policy(self.policy.knots, z[self._shares])
+        return self.policy._replace(shares=z[self._shares])
 
     def by_interval(self, rows: Floats) -> Floats:
         """[interval, stage, state], of the collocation equations."""
@@ -110,9 +111,9 @@ class Transcription:
             if (control := node.index - task.states) >= 0:
                 before, way = self.policy.pieces(times - lag)
                 way = np.where(np.abs(way - way.round()) < 1e-7, way.round(), way)
-                weights = np.column_stack([1 - way, way]) * (task.high - task.low)[control]
-                parts.append((own, self._shares[control, before[:, None] + [0, 1]], weights * has_begun))
-                offsets[place] = task.low[control]
+                weights = np.column_stack([1 - way, way]) * (self.policy.high - self.policy.low)[control]
+                parts.append((own, self._shares[control, np.add.outer(before, [0, 1])], weights * has_begun))
+                offsets[place] = self.policy.low[control]
             else:
                 read, weights = readings.get(lag) or (slots[:, None], np.ones((len(slots), 1)))
                 parts.append((own, self._states[read, node.index], weights * self.sizes.states[node.index] * has_begun))

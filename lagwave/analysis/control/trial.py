@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave.analysis.control.constraints import ALONG, FINAL
-from lagwave.analysis.control.mesh import Mesh, cuts
+from lagwave.analysis.control.mesh import Mesh, distances
 from lagwave.analysis.control.task import Task
 from lagwave.model.composing import STEERED
 from lagwave.model.evaluation import Floats
@@ -17,7 +17,7 @@ from lagwave.solvers.methods import Solver
 from lagwave.solvers.problem import Extreme, Integrator, Outcome, Problem
 from lagwave.study.checks.verification import raise_failure
 
-PROBES = 8  # of each interval, for a constraint that fails between the stages
+PROBES = 9  # of each interval, for a constraint that fails between the stages
 
 
 class Score(NamedTuple):
@@ -42,7 +42,7 @@ def score_of(task: Task, problem: Problem, outcome: Outcome) -> Score:
     for constraint in task.constraints:
         series = first + constraint.excess
         if constraint.kind == ALONG:
-            found.append(outcome.extremes[0, problem.extremes.index(Extreme(series, 1))].tolist())
+            found.append(_peak(task, problem, outcome, series))
         elif constraint.kind == FINAL:
             found.append([last[series], task.end])
         else:
@@ -50,15 +50,35 @@ def score_of(task: Task, problem: Problem, outcome: Outcome) -> Score:
     return Score(float(outcome.integrals[0, 0] + last[first + 1]), *np.reshape(found, (-1, 2)).T)
 
 
+def _peak(task: Task, problem: Problem, outcome: Outcome, series: int) -> list[float]:
+    """Where a limit jumps and a control with it, rounding may leave an instant between the two. That is passed over."""
+    value, time = outcome.extremes[0, problem.extremes.index(Extreme(series, 1))].tolist()
+    breaks = task.start + np.concatenate([[-task.span], task.breaks, [task.span]])
+    if np.abs(breaks - time).min() > task.near or not np.isfinite(value):
+        return [value, time]
+    others = np.where(distances(problem.times, breaks) > task.near / 200, outcome.samples[0, :, series], -np.inf)
+    return [others.max(), problem.times[others.argmax()]] if others.max() > -np.inf else [value, time]
+
+
+def probes_of(task: Task, edges: Floats) -> Floats:
+    """On the run's own clock. Each interval has as many, and the first and the last lie just inside it."""
+    if not any(one.kind == ALONG for one in task.constraints):
+        return np.empty(0)
+    inner = edges[:-1, None] + np.diff(edges)[:, None] * np.linspace(0, 1, PROBES)
+    return np.asarray(task.start + inner + task.near / 100 * np.sign(np.linspace(1, -1, PROBES))).ravel()
+
+
 class Trial:
     """Raises SolveFailed."""
 
-    def __init__(self, task: Task, integrator: Integrator, tables: Mapping[str, Table], mesh: Mesh) -> None:
-        has_probes = any(one.kind == ALONG for one in task.constraints)
-        self.probes = cuts(mesh.edges, [PROBES] * len(mesh.widths)) if has_probes else np.empty(0)
-        slots, probes = (np.minimum(task.start + times, task.end) for times in (mesh.times, self.probes))
+    def __init__(
+        self, task: Task, integrator: Integrator, tables: Mapping[str, Table], mesh: Mesh, sees_the_small: bool
+    ) -> None:
+        slots, probes = np.minimum(task.start + mesh.times, task.end), probes_of(task, mesh.edges)
         problem = scoring(task, tables, np.append(slots, probes), task.solver.reference(Solver.rtol))
         problem = replace(problem, cuts=np.minimum(task.start + mesh.edges[1:], task.end))
+        if sees_the_small:  # a minimum keeps the solver from letting go of a state that fades
+            problem = replace(problem, extremes=(Extreme(0, -1), *problem.extremes))
         outcome = integrator.solve(problem, {})
         raise_failure(problem, outcome)
         self.score, self.areas = score_of(task, problem, outcome), outcome.areas[0]

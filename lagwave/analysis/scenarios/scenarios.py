@@ -27,7 +27,7 @@ class Scenarios:
         return list(range(self.points + 1))
 
     def solve_chunk(self, integrator: Integrator, start: int, stop: int) -> Chunk:
-        entries, columns = [], {}
+        entries, columns = [], Document()
         for index in range(start, stop):
             try:
                 entry, series = self._solved(integrator, self._cases[index][1])

@@ -27,7 +27,7 @@ class Expressions:
     def __init__(self, text: SystemText, graph: Graph) -> None:
         self._text, self._graph, self.mistakes = text, graph, Mistakes()
         _check_names(text)
-        self._templates: dict[Path, Template | None] = {}
+        self._templates: dict[tuple[Path, str], Template | None] = {}
         self._check_size()
         others = kinds_of(
             state=(source.name for source in text.equations),
@@ -124,14 +124,14 @@ class Expressions:
 
     def _template(self, source: Source) -> Template | None:
         """None after a mistake. Only those of groups are kept, since each serves many members."""
-        if source.path in self._templates:
-            return self._templates[source.path]
+        if (key := (source.path, source.text)) in self._templates:
+            return self._templates[key]
         try:
             template = Template(source, self._text.indices)
         except InvalidInput as error:
             self._give_up(source, error)
             return None
-        return self._templates.setdefault(source.path, template) if self._text.indices.items else template
+        return self._templates.setdefault(key, template) if self._text.indices.items else template
 
     def _terms(self, source: Source) -> list[Term]:
         try:
@@ -149,7 +149,7 @@ class Expressions:
 
     def _give_up(self, source: Source, error: InvalidInput) -> list[Term]:
         """The other members of its group would only repeat the mistake."""
-        self._templates[source.path] = None
+        self._templates[source.path, source.text] = None
         self.mistakes.add(error)
         return ZERO
 

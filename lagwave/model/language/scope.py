@@ -209,13 +209,17 @@ class Scope:
         is_a_number = declared.parameters.find(name) is not None or declared.lags.find(name) is not None
         if is_a_number or name in (declared.clock, "pi", "π"):
             message = f"{quoted(term.name)} is a number and cannot be called. Write '*' to multiply.{hidden}"
+            if is_a_time and declared.parameters.find(name) is not None:
+                message += f" If it changes on the way, delay a definition: v = {term.name}, and then v(t - 1)."
             return source.invalid("missing_operator", term.span, message)
         if declared.has(name):
             message = (
                 f"{term.name}(…) is its value at a time, which must be t minus a lag, as in {term.name}(t - tau). "
                 f"Write '*' to multiply, or {term.name}(t - (t - x)) for any time x.{hidden}"
             )
-            if _inside(source, term) == "0":
+            if _is_number(source, term) and source.path[:2] in (("analysis", "minimize"), ("analysis", "constraints")):
+                message = f"no other time can be named here. A final cost, and final(…), read {term.name} at the end."
+            elif _inside(source, term) == "0":
                 message = f"only an initial value or a history can read {term.name}(0). Use a parameter for it."
             return source.invalid("invalid_lag", term.span, message)
         message, suggestion = f"unknown function or state {quoted(term.name)}.", meant_by(name)

@@ -206,7 +206,9 @@ class Verified:
         return accuracy.allowed_error(self.problem.solver, returned, scale)
 
     def _errors(self, other: Outcome) -> Floats:
-        return np.stack([self.errors(), self._peak_gaps(other)[:, 0]])
+        errors = np.stack([self.errors(), self._peak_gaps(other)[:, 0]])
+        errors[:, self.problem.judged or len(self.problem.sampled) :] = 0
+        return errors
 
     def _peak_gaps(self, other: Outcome) -> Floats:
         """[series, 2]: in the height and in the time. Any further extremes come after the peaks."""
@@ -226,7 +228,7 @@ class Verified:
 
     def flat_peaks(self) -> Iterator[str]:
         """Where nothing else misses."""
-        gaps = self._peak_gaps(self.other or self.best)[:, 1]
+        gaps = self._peak_gaps(self.other or self.best)[: self.problem.judged, 1]
         for index in np.flatnonzero(gaps > accuracy.allowed_time_error(self.problem)):
             yield f"{self.problem.model.system.series.declared[index]} by {gaps[index]:.2g}"
 
@@ -241,7 +243,7 @@ class Verified:
             detail = f"Two solves differ on the time of the peak of {listed(flat, 4)}, and both may be further off."
             yield accuracy.flat_peak_warning(detail)
         yield from self._negative_states()
-        exists = np.isfinite(self.best.samples[0]).all(axis=0)
+        exists = np.isfinite(self.best.samples[0]).all(axis=0)[: self.problem.judged]
         exists &= np.isfinite(self.best.extremes[0, : len(exists), 0])
         if not exists.all():
             names = self.problem.model.system.series.declared
