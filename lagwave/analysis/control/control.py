@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from lagwave.analysis.control.descent import Descent
-from lagwave.analysis.control.ends import end_of, is_contender, leaders, policy_of
+from lagwave.analysis.control.ends import end_of, leaders, policy_of, rank
 from lagwave.analysis.control.expressions import Families
 from lagwave.analysis.control.report import report
 from lagwave.analysis.control.starts import start_of
@@ -36,8 +36,9 @@ class Control:
 
     def solve_later(self, integrator: Integrator, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
         rough = [end for summary in earlier for end in summary["rough"]]
-        own = sorted(set(leaders(rough)) & set(range(start - self.barrier, stop - self.barrier)))
-        return Chunk({"fine": [self._fine(integrator, rough[index], rough) for index in own]})
+        distinct = sorted(set(leaders(rough)), key=lambda index: (rank(rough[index], ROUGH), index))
+        own = [index for index in range(start - self.barrier, stop - self.barrier) if index in distinct]
+        return Chunk({"fine": [self._fine(integrator, rough[index], index == distinct[0]) for index in own]})
 
     @np.errstate(all="ignore")
     def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
@@ -49,12 +50,11 @@ class Control:
         start = {"index": index, "start": name, **policy._asdict(), "edges": []}
         return self._descended(integrator, start, max(ROUGH, self._tolerance), 1.0, SIDE_WORK)
 
-    def _fine(self, integrator: Integrator, rough: Document, others: list[Document]) -> Document:
+    def _fine(self, integrator: Integrator, rough: Document, is_best: bool) -> Document:
         if "failure" in rough:
             return rough
         distance = 1.0 if rough["error"] is None else max(rough["error"], self._tolerance)
-        work = WORK if is_contender(rough, others) else SIDE_WORK
-        return self._descended(integrator, rough, self._tolerance, distance, work)
+        return self._descended(integrator, rough, self._tolerance, distance, WORK if is_best else SIDE_WORK)
 
     @np.errstate(all="ignore")
     def _descended(

@@ -11,7 +11,7 @@ from lagwave.analysis.control.task import Task
 from lagwave.model.calculus.differentiation import VARIABLES
 from lagwave.model.evaluation import Floats, Tape
 from lagwave.model.formula import Formula
-from lagwave.model.graph import Graph, Node
+from lagwave.model.graph import BRANCH, Graph, Node
 from lagwave.model.inputs.schedule import SCALE
 
 Scales = tuple[float, ...]  # s for each state, or 0 where the unknown is the state itself
@@ -64,6 +64,12 @@ def decoded(graph: Graph, scales: Scales, roots: Sequence[Node]) -> list[Node]:
 def rate_of(graph: Graph, scale: float, state: Node, slope: Node) -> Node:
     """Of the unknown."""
     return (Formula(graph, slope) / (Formula(graph, state) * Formula(graph, state) + scale**2).apply("sqrt")).node
+
+
+def eased(graph: Graph, excess: Node, size: float) -> Node:
+    """Logarithmic too, where a constraint is exceeded many times over."""
+    logarithm = Formula(graph, value_of(graph, size, excess)) * size
+    return graph.node("if_negative", excess, excess, logarithm.node, index=BRANCH)
 
 
 def value_of(graph: Graph, scale: float, state: Node) -> Node:

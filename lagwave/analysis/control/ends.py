@@ -44,12 +44,17 @@ def leaders(ends: Sequence[Document]) -> list[int]:
     return found
 
 
-def is_contender(end: Document, ends: Sequence[Document]) -> bool:
-    """Unless another that keeps the constraints is clearly better."""
-    sound = (one for one in ends if one.get("error") is not None and not any(one["unmet"]))
-    return all(
-        end["objective"] - one["objective"] <= 3 * (one["error"] + (end["error"] or 0)) * one["size"] for one in sound
-    )
+def rank(end: Document, tolerance: float) -> tuple[int, bool, float]:
+    """One that keeps the constraints comes first, or else the one that is nearest to that."""
+    if "failure" in end:
+        return 2, True, 0.0
+    if excess_of(end) > 100 * tolerance or any(end["unmet"]):
+        return 1, end["error"] is None, excess_of(end)
+    return 0, False, end["objective"] + end["size"] * (0 if is_settled(end, tolerance) else 2 * tolerance)
+
+
+def is_settled(end: Document, tolerance: float) -> bool:
+    return end["error"] is not None and bool(end["error"] <= tolerance and excess_of(end) <= tolerance)
 
 
 def _is_same(first: Document, second: Document) -> bool:

@@ -42,7 +42,8 @@ def errors_of(program: Transcription, solution: Solution, trial: Trial, size: fl
     slacks, sizes = solution.z[program.first_slack :], program.sizes
     pulls = _pulls(program, multipliers[program.equations : -1], unmet := slacks > tolerance / 2)
     prices = np.where(trial.score.excesses > -LOOSE * sizes.constraints, pulls / program.scale / sizes.constraints, 0)
-    owed = float(prices @ np.maximum(trial.score.excesses, 0))
+    excesses = np.maximum(trial.score.excesses, 0) / sizes.constraints
+    owed = float(prices * sizes.constraints @ np.where(program.eased, np.arcsinh(excesses), excesses))
     size, merit = max(size, owed * unmet.any()), trial.score.objective + owed
     values = program.assembly.values(solution.z)
     planned = (values[-1] + multipliers[: program.equations] @ values[: program.equations]) / program.scale
@@ -61,7 +62,7 @@ def errors_of(program: Transcription, solution: Solution, trial: Trial, size: fl
         drift=(abs(planned - merit) + barrier) / size,
         owed=0.0 if unmet.any() else owed / size,
         prices=prices,
-        slacks=slacks * unmet,
+        slacks=np.where(program.eased, np.sinh(slacks), slacks) * unmet,
         unmet=unmet,
     )
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.analysis.control.constraints import ALONG, FINAL, INTEGRAL
-from lagwave.analysis.control.coordinates import Scales, decoded, rate_of, value_of
+from lagwave.analysis.control.coordinates import Scales, decoded, eased, rate_of, value_of
 from lagwave.analysis.control.smoothing import Smoothing
 from lagwave.analysis.control.task import Task
 from lagwave.model.calculus.differentiation import VARIABLES, derivatives
@@ -71,10 +71,10 @@ class Families:
 
     def __init__(self, task: Task, scales: Scales) -> None:
         graph, observed = Graph(4 * limits.JACOBIAN_OPERATIONS), task.observed
-        excess = {
-            kind: [observed[one.excess] for one in task.constraints if one.kind == kind]
-            for kind in (ALONG, FINAL, INTEGRAL)
-        }
+        self.eased = np.array([any(scales) and one.bound > 0 and one.kind != INTEGRAL for one in task.constraints])
+        excess: dict[str, list[Node]] = {ALONG: [], FINAL: [], INTEGRAL: []}
+        for one, is_eased in zip(task.constraints, self.eased, strict=True):
+            excess[one.kind].append(eased(graph, observed[one.excess], one.bound) if is_eased else observed[one.excess])
         states = [graph.node("state", index=state) for state in range(task.states)]
         slopes = [
             rate_of(graph, scale, states[state], slope) if scale else slope

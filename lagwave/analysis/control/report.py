@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lagwave.analysis.control.ends import excess_of, leaders, policy_of
+from lagwave.analysis.control.ends import is_settled, leaders, policy_of, rank
 from lagwave.analysis.control.policy import tables_of
 from lagwave.analysis.control.switches import sharpened
 from lagwave.analysis.control.task import Task
@@ -50,7 +50,7 @@ class Course:
 def report(
     task: Task, integrator: Integrator, times: Floats, tolerance: float, rough: list[Document], fine: list[Document]
 ) -> Document:
-    ends = sorted((end for end in fine if "failure" not in end), key=lambda end: _rank(end, tolerance))
+    ends = sorted((end for end in fine if "failure" not in end), key=lambda end: rank(end, tolerance))
     if not ends:
         failure = Failure(**fine[0]["failure"])
         raise SolveFailed(replace(failure, detail=f"No start could be simulated. The first: {failure.detail}"))
@@ -96,17 +96,6 @@ def _constraints(task: Task, course: Course, prices: list[float]) -> list[Docume
         if -excess < entry["margin"]:
             entry |= {"margin": float(-excess), "time": float(time)}
     return list(found.values())
-
-
-def _rank(end: Document, tolerance: float) -> tuple[float, bool, float]:
-    """One that keeps the constraints comes first, or else the one that is nearest to that."""
-    if excess_of(end) > 100 * tolerance or any(end["unmet"]):
-        return 1.0, end["error"] is None, excess_of(end)
-    return 0.0, False, end["objective"] + end["size"] * (2 * tolerance if not _is_settled(end, tolerance) else 0)
-
-
-def _is_settled(end: Document, tolerance: float) -> bool:
-    return end["error"] is not None and bool(end["error"] <= tolerance and excess_of(end) <= tolerance)
 
 
 def _sharpest(
@@ -174,7 +163,7 @@ def _minima(
     groups, minima, outcomes = leaders(ends), list[Document](), dict[int, Document]()
     for place, (end, leader) in enumerate(zip(ends, groups, strict=True)):
         is_minimum = end["error"] is not None and not any(end["unmet"])
-        status = "converged" if _is_settled(end, tolerance) else "infeasible" if any(end["unmet"]) else "not_converged"
+        status = "converged" if is_settled(end, tolerance) else "infeasible" if any(end["unmet"]) else "not_converged"
         own = {"status": status, "objective": end["objective"] if place else course.score.objective}
         if is_minimum and leader == place:
             tables = tables_of(task, policy_of(end).apart()) if place else course.tables

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lagwave import limits
-from lagwave.analysis.control.constraints import ALONG, Limit
+from lagwave.analysis.control.constraints import ALONG, FINAL, Limit
 from lagwave.mistakes import Source, check_limit, invalid, quoted
 from lagwave.model.building import build_system
 from lagwave.model.composing import STEERED
@@ -21,6 +21,7 @@ from lagwave.model.system import System
 from lagwave.study.setting import Setting
 
 NEAR = 1e-9  # of the span: times that are closer count as one
+AT_THE_END = "this reads a control at the last instant alone, where any value is free. Use a running cost or a state."
 
 
 class Constraint(NamedTuple):
@@ -64,6 +65,8 @@ class Task:
             message = f"optimal control cannot honour {feature}. Compare policies as scenarios, or sweep their numbers."
             raise invalid("invalid_value", ("analysis", "kind"), message)
         self._check_read()
+        if self._reads_controls(1):
+            raise invalid("not_allowed_here", costs[1].path, AT_THE_END)
         delayed = [node for node in nodes if node.op == "delayed"]
         self.lags, self.control_lags = (
             self._within(self.numbers([node.args[0] for node in some]))
@@ -91,14 +94,18 @@ class Task:
         if limit.kind != ALONG and not all(self.observed[at].constant for at in bounds):
             message = f"the other side of {limit.kind}(…) must be a number or a parameter."
             raise invalid("not_allowed_here", limit.whole.path, message)
+        if limit.kind == FINAL and any(map(self._reads_controls, excesses)):
+            raise invalid("not_allowed_here", limit.whole.path, AT_THE_END)
         for at in excesses:
             own = set(sources[at].bound)
             sides = [self.observed[side] for side in (*values, *bounds) if own >= set(sources[side].bound)]
             bound = np.abs(self.numbers([side for side in sides if side.constant])).max(initial=0.0)
             member = ", ".join(split(sources[at].name)[1])
-            reads_controls = any(one.op == "state" and one.index >= self.states for one in ordered([self.observed[at]]))
             name = limit.whole.text + (f" for {member}" if member else "")
-            yield Constraint(name, limit.kind, at, float(bound), limit.is_equality, reads_controls)
+            yield Constraint(name, limit.kind, at, float(bound), limit.is_equality, self._reads_controls(at))
+
+    def _reads_controls(self, observed: int) -> bool:
+        return any(node.op == "state" and node.index >= self.states for node in ordered([self.observed[observed]]))
 
     def _check_read(self) -> None:
         aims = [*self.observed[:2], *(self.observed[one.excess] for one in self.constraints)]

@@ -37,6 +37,7 @@ class Transcription:
         """`roughness` is each control's price for going from bound to bound between two knots. It damps wiggles."""
         sizes = sizes._replace(states=np.where(families.scales, 1.0, sizes.states))
         self.task, self.mesh, self.policy, self.sizes, self.scales = task, mesh, policy, sizes, families.scales
+        self.eased = families.eased
         self.equations = len(mesh.times) * task.states
         self._states = np.arange(self.equations).reshape(-1, task.states)
         self._shares: Ints = self.equations + np.arange(policy.shares.size).reshape(policy.shares.shape)

@@ -12,7 +12,6 @@ from lagwave.analysis.control.task import Task
 from lagwave.model.evaluation import Floats
 
 IDLE = 30.0  # a range is too wide if it is so many times the control's size, and can sway the objective by far more
-NARROWEST = 1e-2  # in one step
 ROOM = 3.0
 
 
@@ -29,8 +28,8 @@ def fitted(task: Task, policy: Policy, sways: Floats) -> Policy | None:
     least, most, width = policy.values.min(axis=1), policy.values.max(axis=1), policy.high - policy.low
     is_low = (policy.shares.min(axis=1) < 1e-2) & (policy.low > task.low)
     is_high = (policy.shares.max(axis=1) > 1 - 1e-2) & (policy.high < task.high)
-    size = np.maximum(np.maximum(np.abs(least), np.abs(most)), NARROWEST * width / ROOM / 2)
-    is_idle = (IDLE * size < width) & (sways > IDLE**2 / 3) & ~is_low & ~is_high
+    size = np.maximum(np.maximum(np.abs(least), np.abs(most)), width / np.sqrt(np.maximum(sways, 1)) / ROOM)
+    is_idle = (IDLE * size < width) & ~is_low & ~is_high
     if not (is_low | is_high | is_idle).any():
         return None
     low = np.where(is_idle, np.maximum(least - ROOM * size, policy.low), policy.low - is_low * ROOM * width)

@@ -34,7 +34,7 @@ KNOWN = {
     "far from 0": (steered("u"), 2021, control(U, "y^2 + u^2"), TANH, {"time": {"start": 2020}}),
     "huge": (steered("u", 1e9), 1, control({"u": [-5e9, 5e9]}, "y^2 + u^2"), 1e18 * TANH, {}),
     "tiny": (steered("u", 1e-9), 1, control({"u": [-5e-9, 5e-9]}, "y^2 + u^2"), 1e-18 * TANH, {}),
-    "wide bounds": (steered("u"), 1, control({"u": [-1e6, 1e6]}, "y^2 + u^2"), TANH, {}),
+    "wide bounds": (steered("u"), 1, control({"u": [-1e9, 1e9]}, "y^2 + u^2"), TANH, {}),
     "wide on one side": (steered("-u"), 1, control({"u": [0, 1e9]}, "y^2 + u^2"), TANH, {}),
     "short chance": (steered("u"), 365, control({"u": [0, 1]}, "u*(1 - 3*exp(-((t - 200.3)/0.2)^2))"), CHANCE, {}),
     "slight chances": (steered("u"), 10, control({"u": [0, 1]}, "1 + u*(1 - 1.005*sin(2*pi*t))"), SLIGHT, {}),

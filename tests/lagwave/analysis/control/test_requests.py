@@ -30,6 +30,8 @@ U = {"u": [0, 1]}
         (control(U, "y", constraints=["y == 1"]), "constraints/0", "can be made equal"),
         (control(U, "y", constraints=["peak(y) >= 1"]), "constraints/0", "kept down"),
         (control(U, "y", constraints=["integral(u) <= y"]), "constraints/0", "a number or a parameter"),
+        (control(U, "y", "u"), "minimize/final", "the last instant"),
+        (control(U, "y", "y(1)"), "minimize/final", "no other time"),
         (control(U, "floor(y)"), "kind", "no useful slope"),
     ],
 )
