@@ -14,7 +14,7 @@ from benchmarks.tables import best_in_turns, compared, timed
 from lagwave.analysis.scenario import Scenario
 from lagwave.model.building import build_system
 from lagwave.solvers.engine import Engine
-from lagwave.study.plan import run_here
+from lagwave.study.plan import Analysis, run_here
 
 SCENARIO = json.loads((Path(__file__).parents[1] / "examples" / "sdtr-prevention-and-treatment.json").read_text())
 INITIAL, USUAL = np.array([200.0, 70, 20, 20]), np.array([0.03, 0.4])
@@ -22,12 +22,20 @@ LOW, HIGH = np.array([0.006, 0.4]), np.array([0.03, 0.9])
 END, LAG = 30, 4
 
 
-def _lagwave(starts: int = 1, tolerance: float = 1e-6) -> float:
-    """From the text, with all its checks and the baseline."""
+def _analysis(starts: int, tolerance: float) -> Analysis:
     build_system.cache_clear()
     analysis = SCENARIO["analysis"] | {"starts": starts, "tolerance": tolerance}
-    scenario = Scenario.model_validate(SCENARIO | {"analysis": analysis})
-    return float(run_here(scenario.resolve().analysis, Engine())["objective"])
+    return Scenario.model_validate(SCENARIO | {"analysis": analysis}).resolve().analysis
+
+
+def _lagwave(starts: int = 1, tolerance: float = 1e-6) -> float:
+    """A whole request, with the baseline and the checked series."""
+    return float(run_here(_analysis(starts, tolerance), Engine())["objective"])
+
+
+def _start(tolerance: float) -> None:
+    """From the text to the settled controls, with every mesh and its simulation."""
+    _analysis(1, tolerance).solve_chunk(Engine(), 0, 1)
 
 
 def _stage() -> Any:
@@ -46,7 +54,7 @@ def _stage() -> Any:
     )
 
 
-def _built(intervals: int, degree: int, symbols: Any) -> Callable[[], float]:
+def _built(intervals: int, degree: int, symbols: Any, tolerance: float = 1e-8) -> Callable[[], float]:
     """The lag is a whole number of intervals, and the controls are free at every collocation point."""
     slopes, _, weights = casadi.collocation_coeff(casadi.collocation_points(degree, "radau"))
     count, width, back = intervals * degree, END / intervals, intervals * LAG // END * degree
@@ -63,7 +71,13 @@ def _built(intervals: int, degree: int, symbols: Any) -> Callable[[], float]:
         "f": width * costs @ casadi.repmat(weights, intervals),
         "g": casadi.vec(casadi.horzcat(INITIAL, x) @ differences - width * rates),
     }
-    solver = casadi.nlpsol("peer", "ipopt", problem, {"print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}})
+    options = {
+        "print_level": 0,
+        "sb": "yes",
+        "tol": tolerance,
+        "bound_relax_factor": 0,
+    }  # it may not cheat on the bounds
+    solver = casadi.nlpsol("peer", "ipopt", problem, {"print_time": False, "ipopt": options})
     start, low, high = (
         np.concatenate([np.tile(states, count), np.tile(controls, count)])
         for states, controls in ((INITIAL, USUAL), ([-np.inf] * 4, LOW), ([np.inf] * 4, HIGH))
@@ -76,7 +90,7 @@ def _casadi(*options: Any) -> float:
 
 
 def report() -> None:
-    exact = _casadi(120, 5, casadi.SX)
+    exact = _casadi(120, 5, casadi.SX, 1e-11)
     for tolerance in (1e-6, 1e-8):
         ours = partial(_lagwave, tolerance=tolerance)
         error, able = abs(ours() / exact - 1), []
@@ -84,9 +98,9 @@ def report() -> None:
             meshes = ((intervals, degree, symbols) for intervals in (15, 30, 45, 60, 90, 120))
             able += filter(None, [next((one for one in meshes if abs(_casadi(*one) / exact - 1) <= error), None)])
         best = min(able, key=lambda options: min(timed(partial(_casadi, *options)) for _ in range(3)))
-        own, whole, solving = best_in_turns(ours, partial(_casadi, *best), _built(*best))
+        start, whole, theirs = best_in_turns(partial(_start, tolerance), ours, partial(_casadi, *best))
         peer = f"CasADi, {best[0]} intervals of degree {best[1]}, {best[2].__name__}"
-        compared(f"One start, at an error of {error:.1e}", own, peer, whole)
-        compared("The same", own, "Ipopt's part of that", solving)
+        compared(f"One start at the tolerance {tolerance:g}, with an error of {error:.0e}", start, peer, theirs)
+        compared("With the baseline and the checked series", whole, "The same", theirs)
     eight, one = best_in_turns(partial(_lagwave, 8), _lagwave, rounds=3)
     compared("8 starts, on one core", eight, "One start", one)

@@ -48,10 +48,12 @@ class Control:
     def _rough(self, integrator: Integrator, index: int) -> Document:
         name, policy = start_of(self._task, index, self._seed)
         start = {"index": index, "start": name, **policy._asdict(), "edges": []}
+        if self.barrier == 1:  # nothing to choose from
+            return self._descended(integrator, start, self._tolerance, 1.0, WORK)
         return self._descended(integrator, start, max(ROUGH, self._tolerance), 1.0, SIDE_WORK)
 
     def _fine(self, integrator: Integrator, rough: Document, is_best: bool) -> Document:
-        if "failure" in rough:
+        if "failure" in rough or self.barrier == 1 or self._tolerance >= ROUGH:
             return rough
         distance = 1.0 if rough["error"] is None else max(rough["error"], self._tolerance)
         return self._descended(integrator, rough, self._tolerance, distance, WORK if is_best else SIDE_WORK)

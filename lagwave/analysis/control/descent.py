@@ -148,9 +148,12 @@ class Descent:
             program = self._program()
             z = program.packed(self._states, self._policy)
             pieces = refinement.for_jumps(program.assembly.blocks[0], z)
-            pieces = np.maximum(pieces, refinement.for_defects(defects(program.sharp(), z)))
+            misses = defects(program.sharp(), z)
+            is_last = pieces.max() == 1 and misses.max() < 8 * refinement.DEFECT  # halving takes off more than that
+            pieces = np.maximum(pieces, refinement.for_defects(misses))
             pieces[self._mesh.widths < 1e-6 * self._task.span] = 1
-            if pieces.max() == 1 or not self._refine(np.ones(len(self._policy.knots) - 1, dtype=np.int64), pieces):
+            same = np.ones(len(self._policy.knots) - 1, dtype=np.int64)
+            if pieces.max() == 1 or not self._refine(same, pieces) or is_last:
                 return
 
     def _sizes(self) -> Sizes:
@@ -176,8 +179,7 @@ class Descent:
             if failures == FAILURES or self._work_left <= 0:
                 break
             program, barrier = self._program(), min(distance, 1e-2) / len(self._policy.knots) * reach
-            z, residual = program.packed(self._states, self._policy), min(tolerance / 1000, 1e-6)
-            residual /= self._discount if self._discount < 100 else 1
+            z, residual = program.packed(self._states, self._policy), self._residual(distance, tolerance)
             solution = optimise(program, z, reach, barrier, residual, self._integrator.checkpoint)
             self._work_left -= solution.iterations * len(z)
             if not (solution.converged and self._holds(program.policy_in(solution.z).on_bounds(tolerance / 1000))):
@@ -196,6 +198,12 @@ class Descent:
             reach = min(2 * reach, 1.0)
             self._resolve()
         return None
+
+    def _residual(self, distance: float, tolerance: float) -> float:
+        """At which the optimiser stops. Switches and constraints make many more bounds count, and each for less."""
+        if self._task.constraints:
+            return min(tolerance / 1000, 1e-6) / (self._discount if self._discount < 100 else 1)
+        return min(max(tolerance / (1000 if self._straight.any() else 10), distance / 1e5), 1e-5)
 
     def _holds(self, policy: Policy) -> bool:
         try:
