@@ -24,15 +24,14 @@ def scales_for(task: Task, states: Floats) -> Scales:
     """From one course, states[time, state]. Only a group qualifies that would stay at 0 if all of it were there."""
     first, most = states[0], states.max(axis=0)
     ranges = (most > GROWN * first) | (states.min(axis=0) < FADED * first)
-    chosen = (states[len(states) // 2 :] > 0).all(axis=0) & (states >= 0).all(axis=0)
+    chosen = np.array((states[len(states) // 2 :] > 0).all(axis=0) & (states >= 0).all(axis=0))
     chosen[[jump.target for jump in task.system.schedule.jumps if jump.how != SCALE]] = False
     times, slopes = task.span * np.linspace(0.01, 0.99, 50), Tape(task.system.slopes[: task.states])
     chosen &= ranges | (first > 0) & (first < np.max(first) / GROWN)
     for _ in range(task.states):
-        present = [*np.where(chosen, 0, most), *(0.37 * task.low + 0.63 * task.high)]
-        rates = slopes(
-            task.parameters, np.where([*chosen, *[False] * len(task.low)], 0, task.initial), present, time=times
-        )
+        present = [*np.where(chosen, 0, most), *(0.37 * task.low + 0.63 * task.high)]  # any that are not special
+        before = [*np.where(chosen, 0, first), *task.usual]
+        rates = slopes(task.parameters, before, present, time=times)
         if not (is_fed := chosen & np.array([np.any(rate != 0) for rate in rates])).any():
             break
         chosen &= ~is_fed

@@ -107,7 +107,7 @@ def _pontryagin_gaps(program: Transcription, solution: Solution) -> tuple[Floats
     slope += ranges * np.abs(moments[..., 2:]) * (1.0 * (shares > 1 - ON_A_BOUND) - (shares < ON_A_BOUND))
     step = np.clip(np.nan_to_num(-slope / bend), -shares, 1 - shares)
     each = np.maximum(-step * (slope + bend * step / 2), 0) @ SHARES / 2
-    is_firm = (np.abs(shares - 0.5) > 0.5 - ON_A_BOUND).all(axis=2)
+    is_firm = np.array((np.abs(shares - 0.5) > 0.5 - ON_A_BOUND).all(axis=2))
     is_firm[:, policy.pieces(_binding_times(program, solution))[0]] = False
     gains = np.zeros(len(whole.knots) - 1)
     np.add.at(gains, whole.pieces(policy.knots[:-1])[0], each.sum(axis=0))

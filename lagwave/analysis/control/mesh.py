@@ -75,7 +75,7 @@ def _following_forcings(task: Task, knots: Floats) -> Floats:
     while len(knots) < MOST_FIRST_KNOTS:
         mesh = Mesh(task, knots)
         nodes = knots[:-1, None] + mesh.widths[:, None] * NODES + mesh.nudge * np.array([1, 0, 0, -1])
-        known = np.reshape(tape(task.parameters, task.initial, time=nodes.ravel()), (-1, *nodes.shape))
+        known = np.array(tape(task.parameters, task.initial, time=nodes.ravel())).reshape(-1, *nodes.shape)
         interval = mesh.interval_of(probes)
         misses = np.abs((known[:, interval] * mesh.reading(probes)[1]).sum(axis=2) - exact)
         is_missed = (misses > FORCING * np.abs(exact).max(axis=1, keepdims=True)).any(axis=0)

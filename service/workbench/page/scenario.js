@@ -74,8 +74,9 @@ export class ScenarioForm {
   }
 
   async #load(request, written, turn) {
-    const { model, preset, parameters, initial, interventions, time } = request;
+    const { model, preset, parameters, initial, interventions, time, analysis } = request;
     const asked = { model, preset, parameters, initial, interventions, ...(time?.start && { time }) };
+    if (analysis?.kind === "control") asked.analysis = analysis; // only its costs may read some parameters
     const { text, about, isTyped = false } = written ?? writtenOut(await validate(asked));
     if (turn !== this.#loads) return;
     const entry = (this.#entry = this.#entries.get(model));

@@ -175,6 +175,31 @@ def test_each_analysis_starts_from_its_form(page, kind, fields, types, text):
     expect(page.locator("#analysis .report")).to_contain_text(text)
 
 
+def test_cases_are_typed_and_compared(page):
+    options = page.locator("#options")
+    page.locator("#kind").select_option("scenarios")
+    options.get_by_label("Values in case 2").fill("beta1 = 0.015")
+    options.get_by_label("From time").nth(1).fill("1")
+    options.get_by_role("button", name="Add a case").click()
+    options.get_by_label("Values in case 3").fill("tau = 2, initial.D = 10")
+    run(page)
+    expect(page.locator("#analysis").get_by_label("Cases")).to_contain_text("case 3")
+    later = solve("sdtr", interventions=[{"from": 1, "set": {"beta1": 0.015}}])["series"]["D"]
+    curves = [trace["y"] for trace in traces(page, "#analysis")]
+    assert curves[:2] == [pytest.approx(heavy_drinkers()), pytest.approx(list(later))]
+    assert curves[2][0] == 10
+
+
+def test_a_control_with_a_weight_of_its_own_opens_and_runs_again(blank, service):
+    analysis = {"kind": "control", "controls": {"gamma": [0.4, 0.9]}, "minimize": {"running": "D + w*gamma"}}
+    first = service.run({"model": "sdtr", "parameters": {"w": 90}, "analysis": analysis | {"starts": 1}})
+    blank.goto(f"{service.url}/#run={first['id']}")
+    expect(blank.get_by_label("Switches")).to_contain_text("gamma")
+    blank.get_by_label("Constraints", exact=True).fill("integral(gamma) <= 13, D <= 1000")
+    run(blank)
+    expect(blank.locator("#analysis table[aria-label=Constraints]")).to_contain_text("integral(gamma) <= 13")
+
+
 def test_a_fit_takes_a_file_and_users_text_stays_text(page):
     sheet = "t\tD\t<img src=x onerror=alert(1)>\n1\t115,5\t1\n5\t180\t1\n10\t84\t1".encode("utf-16")
     page.locator("#kind").select_option("fit")
