@@ -23,7 +23,8 @@ def command_for(module: str) -> list[str]:
 def environment_for(redis_url: str) -> dict[str, str]:
     """The URL may hold a password, which a command line would show to every user."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("LAGWAVE_")}
-    return {**inherited, "LAGWAVE_REDIS_URL": redis_url, "OPENBLAS_NUM_THREADS": "1", "VECLIB_MAXIMUM_THREADS": "1"}
+    one_thread = dict.fromkeys(("OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"), "1")
+    return {**inherited, "LAGWAVE_REDIS_URL": redis_url, **one_thread}
 
 
 def cause_of(status: int) -> str:

@@ -25,6 +25,7 @@ WORK, SIDE_WORK = 1e7, 2e6
 class Control:
     def __init__(self, task: Task, times: Floats, tolerance: float, starts: int, seed: int) -> None:
         self._task, self._times, self._tolerance, self._seed = task, times, tolerance, seed
+        self._aim = 0.85 * tolerance  # which leaves room for sharpening the switches, and for the last simulation
         self.barrier, self.points = starts, 2 * starts
         self._families = cache(partial(Families, task))
 
@@ -49,14 +50,14 @@ class Control:
         name, policy = start_of(self._task, index, self._seed)
         start = {"index": index, "start": name, **policy._asdict(), "edges": []}
         if self.barrier == 1:  # nothing to choose from
-            return self._descended(integrator, start, self._tolerance, 1.0, WORK)
-        return self._descended(integrator, start, max(ROUGH, self._tolerance), 1.0, SIDE_WORK)
+            return self._descended(integrator, start, self._aim, 1.0, WORK)
+        return self._descended(integrator, start, max(ROUGH, self._aim), 1.0, SIDE_WORK)
 
     def _fine(self, integrator: Integrator, rough: Document, is_best: bool) -> Document:
-        if "failure" in rough or self.barrier == 1 or self._tolerance >= ROUGH:
+        if "failure" in rough or self.barrier == 1 or self._aim >= ROUGH:
             return rough
-        distance = 1.0 if rough["error"] is None else max(rough["error"], self._tolerance)
-        return self._descended(integrator, rough, self._tolerance, distance, WORK if is_best else SIDE_WORK)
+        distance = 1.0 if rough["error"] is None else max(rough["error"], self._aim)
+        return self._descended(integrator, rough, self._aim, distance, WORK if is_best else SIDE_WORK)
 
     @np.errstate(all="ignore")
     def _descended(
@@ -66,7 +67,7 @@ class Control:
         try:
             edges, work = np.array(start["edges"]), work * max(self._task.states / 10, 1)
             descent = Descent(self._task, self._families, integrator, policy_of(start), edges, work)
-            return names | end_of(descent.run(tolerance, distance, self._tolerance))
+            return names | end_of(descent.run(tolerance, distance, self._aim, start.get("size", 0.0)))
         except SolveFailed as error:
             return names | {"failure": vars(error.failure)}
         except GraphTooLarge:

@@ -24,6 +24,8 @@ def scales_for(task: Task, states: Floats) -> Scales:
     """From one course, states[time, state]. Only a group qualifies that would stay at 0 if all of it were there."""
     first, most = states[0], states.max(axis=0)
     ranges = (most > GROWN * first) | (states.min(axis=0) < FADED * first)
+    if not (ranges & (first > 0)).any():
+        return (0.0,) * task.states
     chosen = np.array((states[len(states) // 2 :] > 0).all(axis=0) & (states >= 0).all(axis=0))
     chosen[[jump.target for jump in task.system.schedule.jumps if jump.how != SCALE]] = False
     times, slopes = task.span * np.linspace(0.01, 0.99, 50), Tape(task.system.slopes[: task.states])

@@ -57,18 +57,24 @@ class Descent:
         self._discount = 1.0  # of the objective, beside an excess
         self._least_size, self._work_left = 0.0, work
         self._scales: Scales = (0.0,) * task.states
+        self._may_scale, self._free = True, 0.0
         if not any(self._holds(one) for one in windows.narrowing(task, policy)):
             self._try(policy)
-        self._scales = scales_for(task, self._states)
         self._least_size = LEAST_SIZE * self._sizes().objective
 
-    def run(self, tolerance: float, distance: float, later_tolerance: float) -> Found:
-        """`distance` is how far from its minimum the start may be. The mesh that it returns suits the later run."""
+    def run(self, tolerance: float, distance: float, later_tolerance: float, size: float) -> Found:
+        """`distance` is how far from its minimum the start may be. The mesh that it returns suits the later run.
+
+        `size` is the objective's after an earlier run, or 0.
+        """
+        if size > 2 * self._sizes().objective:
+            self._least_size = size
         nothing, merits, neglected = np.zeros(len(self._task.constraints)), [np.inf, np.inf], 0.0
         found = self._found(np.inf, nothing, nothing)
         for round in range(ROUNDS):
             self._roughness = max(min(self._roughness, distance / 100), tolerance / 1e4)
             self._widths.narrow(distance)
+            self._choose_scales()
             if found.error == np.inf or self._widths.are_used:
                 self._resolve()
             if not (solved := self._optimised(distance, tolerance)):
@@ -82,6 +88,9 @@ class Descent:
             merits.append(errors.merit)
             error = self._error(errors, np.array(merits) / errors.size, neglected)
             self._straight = errors.straight
+            if error * errors.size < abs(errors.merit) / 100 < self._least_size / 100:  # it is small, but is not 0
+                self._least_size, error = abs(errors.merit) / 1000, error * errors.size / abs(errors.merit)
+                sizes = self._sizes()
             found = self._found(error, errors.prices, errors.unmet.astype(float))
             if not errors.unmet.any():
                 self._discount = max(1.0, 3 * (errors.prices * sizes.constraints).sum() / sizes.objective / PRICE)
@@ -95,6 +104,10 @@ class Descent:
             distance = max(min(error, errors.gains.sum() + errors.drift, 1e-2), tolerance)
         return found
 
+    def _choose_scales(self) -> None:
+        if self._may_scale and not any(self._scales):
+            self._scales = scales_for(self._task, self._trial.states)
+
     def _start_within(self, window: Policy) -> None:
         self._policy, self._roughness, self._widths, self._least_size = window, FIRST_ROUGHNESS, Widths(), 0.0
         self._least_size = LEAST_SIZE * self._sizes().objective
@@ -105,7 +118,10 @@ class Descent:
         if self._widths.are_used:
             left = max(change + neglected, earlier / 4, merits[-1] - merits.min())
         else:
-            left = min(change + neglected + errors.firm, 2 * errors.gains.sum())
+            # A gain that a finer mesh did not shrink is real, though that mesh could not take it either.
+            missed = errors.free if errors.free > self._free / 2 else errors.firm
+            left = min(change + neglected + missed, 2 * errors.gains.sum())
+        self._free = errors.free
         return float(max(left + errors.drift, errors.owed))
 
     def _found(self, error: float, prices: Floats, unmet: Floats) -> Found:
@@ -178,6 +194,7 @@ class Descent:
         for _ in range(ATTEMPTS):
             if failures == FAILURES or self._work_left <= 0:
                 break
+            self._choose_scales()
             program, barrier = self._program(), min(distance, 1e-2) / len(self._policy.knots) * reach
             z, residual = program.packed(self._states, self._policy), self._residual(distance, tolerance)
             solution = optimise(program, z, reach, barrier, residual, self._integrator.checkpoint)
@@ -185,10 +202,8 @@ class Descent:
             if not (solution.converged and self._holds(program.policy_in(solution.z).on_bounds(tolerance / 1000))):
                 reach, failures, distance = reach / 4, failures + 1, max(distance, 1e-4)
                 self._widths.use_all()
-                if failures == 2 or not any(self._scales):
-                    self._scales = (
-                        (0.0,) * self._task.states if any(self._scales) else scales_for(self._task, self._states)
-                    )
+                if failures == 2 and any(self._scales):
+                    self._scales, self._may_scale = (0.0,) * self._task.states, False
                 continue
             is_unmet = (solution.z[program.first_slack :] > tolerance / 2).any()
             if reach == 1 and not (is_unmet and self._discount < MOST_DISCOUNT):

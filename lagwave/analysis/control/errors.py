@@ -22,7 +22,8 @@ class Errors(NamedTuple):
     merit: float  # the simulated objective, and what the simulated excesses are worth
     size: float
     gains: Floats  # [knot interval]: what the best controls at each instant would gain
-    firm: float  # the part of those that is no overestimate: where a control should leave its bound
+    free: float  # the part of those where no constraint binds, whose lumpy multipliers exaggerate them
+    firm: float  # the part of that where a control should leave its bound
     straight: Floats  # [control]: 1 if the Hamiltonian has no minimum in it, so that it switches
     sways: Floats  # [control]: about what going from bound to bound would do
     of_states: Floats  # [interval]
@@ -37,7 +38,7 @@ class Errors(NamedTuple):
 
 def errors_of(program: Transcription, solution: Solution, trial: Trial, size: float, tolerance: float) -> Errors:
     """The trial is that of the solution's controls."""
-    gains, firm, straight, sways = _pontryagin_gaps(program, solution)
+    gains, (free, firm), straight, sways = _pontryagin_gaps(program, solution)
     z, multipliers = program.sharp().packed(trial.states, program.policy_in(solution.z)), solution.multipliers
     slacks, sizes = solution.z[program.first_slack :], program.sizes
     pulls = _pulls(program, multipliers[program.equations : -1], unmet := slacks > tolerance / 2)
@@ -53,6 +54,7 @@ def errors_of(program: Transcription, solution: Solution, trial: Trial, size: fl
         merit=merit,
         size=size,
         gains=gains / program.scale / size,
+        free=free / program.scale / size,
         firm=firm / program.scale / size,
         straight=straight,
         sways=sways / program.scale / size,
@@ -79,7 +81,7 @@ def _pulls(program: Transcription, multipliers: Floats, unmet: NDArray[np.bool_]
     return np.maximum(pulls, 0)
 
 
-def _pontryagin_gaps(program: Transcription, solution: Solution) -> tuple[Floats, float, Floats, Floats]:
+def _pontryagin_gaps(program: Transcription, solution: Solution) -> tuple[Floats, Floats, Floats, Floats]:
     """From the multipliers, which are the adjoint. In a convex problem, the gains bound the objective's error."""
     task, policy, z = program.task, program.policy_in(solution.z), solution.z
     # The finest stretches that are whole intervals, and still are after each lag of a control.
@@ -107,12 +109,13 @@ def _pontryagin_gaps(program: Transcription, solution: Solution) -> tuple[Floats
     slope += ranges * np.abs(moments[..., 2:]) * (1.0 * (shares > 1 - ON_A_BOUND) - (shares < ON_A_BOUND))
     step = np.clip(np.nan_to_num(-slope / bend), -shares, 1 - shares)
     each = np.maximum(-step * (slope + bend * step / 2), 0) @ SHARES / 2
-    is_firm = np.array((np.abs(shares - 0.5) > 0.5 - ON_A_BOUND).all(axis=2))
-    is_firm[:, policy.pieces(_binding_times(program, solution))[0]] = False
+    free = each.copy()
+    free[:, policy.pieces(_binding_times(program, solution))[0]] = 0
+    firm = free * (np.abs(shares - 0.5) > 0.5 - ON_A_BOUND).all(axis=2)
     gains = np.zeros(len(whole.knots) - 1)
     np.add.at(gains, whole.pieces(policy.knots[:-1])[0], each.sum(axis=0))
     bent, sloped = bend.sum(axis=(1, 2)), np.abs(slope).mean(axis=2).sum(axis=1)
-    return gains, float(each[is_firm].sum()), 1.0 * (bent <= 1e-9 * sloped), bent / 2 + sloped
+    return gains, np.array([free.sum(), firm.sum()]), 1.0 * (bent <= 1e-9 * sloped), bent / 2 + sloped
 
 
 def _binding_times(program: Transcription, solution: Solution) -> Floats:

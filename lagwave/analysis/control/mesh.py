@@ -54,8 +54,9 @@ class Mesh:
 def first_knots(task: Task) -> Floats:
     """A control may jump where the equations do, and one lag before that or the end, where its reach changes."""
     width = task.span / FIRST_INTERVALS
-    for lag in [lag for lag in (*task.control_lags, *task.lags) if lag > width / 2][:1]:
-        width = lag / max(round(lag / width), 1)  # so that the knots, one lag later, are knots again
+    for lag in [lag for lag in (*task.control_lags, *task.lags) if lag > width / 64][:1]:
+        # So that the knots, one lag later, are knots again: now, or after some halving.
+        width = lag / round(lag / width) if lag > width else lag * 2 ** round(math.log2(width / lag))
     earlier = np.subtract.outer(np.append(task.breaks, task.span), task.lags).ravel()
     jumps = joined(task, np.array([0, task.span]), task.breaks, _few(earlier), _few(task.lags))
     even = np.arange(0, task.span, width)

@@ -117,6 +117,7 @@ def optimise(
         result = solver.optimize(model)
     checkpoint()
     residuals = result.solution_primal_feasibility, result.solution_stationarity, result.solution_complementarity
-    converged = result.solution_status == unopy.SolutionStatus.FEASIBLE_KKT_POINT or max(residuals) < ACCEPTED
+    converged = result.solution_status == unopy.SolutionStatus.FEASIBLE_KKT_POINT
+    converged |= all(residual <= max(ACCEPTED, 10 * tolerance) for residual in residuals)
     multipliers = np.append(np.array(result.constraint_dual_solution)[:rows], 1.0)
     return Solution(np.array(result.primal_solution)[: len(z)], multipliers, converged, result.number_iterations)

@@ -146,13 +146,13 @@ def _shortfalls(task: Task, best: Document, course: Course, error: float, tolera
             "series are theirs. Narrow the bounds, or shorten the run."
         )
         yield warning("not_converged", detail)
-    elif not error <= 1.2 * tolerance * best["size"]:
+    elif not error <= tolerance * best["size"]:
         detail = (
             f"The objective may be {error:.2g} from the minimum, where {tolerance * best['size']:.2g} is allowed: it "
             f"had not settled on {len(best['edges']) - 1:,} intervals. Shorten the run, or raise the tolerance."
         )
         yield warning("not_converged", detail)
-    if (exceeded := course.score.excesses > 1.2 * tolerance * np.array(best["sizes"])).any():
+    if (exceeded := course.score.excesses > tolerance * np.array(best["sizes"])).any():
         yield warning("not_converged", f"These controls miss {_excesses(task, course, exceeded)}.")
 
 

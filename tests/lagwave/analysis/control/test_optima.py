@@ -93,6 +93,14 @@ def test_the_objective_is_within_its_estimated_error_of_the_closed_form(name):
     assert abs(result["objective"] - expected) <= result["accuracy"]["objective"] + 1e-9 * abs(expected)
 
 
+@pytest.mark.parametrize("starts", [1, 2])
+def test_an_objective_may_fall_to_0_or_by_many_orders(starts):
+    tracking = optimum(steered("u", 0), 2, control(U, "(y - sin(t))^2 + (u - cos(t))^2", starts=starts))
+    assert (tracking["objective"], tracking["warnings"]) == (pytest.approx(0, abs=1e-10), [])
+    growing = optimum(steered("(1 - u)*y"), 20, control({"u": [0, 2]}, "y", starts=starts))
+    assert growing["objective"] == pytest.approx(1 - np.exp(-20), rel=1e-6)
+
+
 def test_a_stiff_model():
     """The fast state follows the control, so the slow one is a regulator with y' = u - y."""
     model = {"equations": {"x": "1e8*(u - x)", "y": "x - y"}, "initial": {"x": 0, "y": 1}, "parameters": {"u": 0}}
