@@ -33,8 +33,9 @@ class Smoothing:
         if node.op == "step":
             way = (gap / width).apply("max", -1).apply("min", 1)
             return (way * (way * way * (way * way * 3 - 10) + 15) / 16 + 0.5).node
-        # A hyperbola, less the kink's own |gap|, in a form that loses no digits.
-        lift = width * (width / ((gap * gap + width * width).apply("sqrt") + gap.apply("abs")))
+        # |gap| plus this has two continuous derivatives, and is itself beyond the width.
+        left = (-(gap.apply("abs") / width) + 1).apply("max", 0)
+        lift = width * left * left * left / 3
         return (Formula(graph, graph.node(node.op, *args)) + lift * {"abs": 1, "max": 0.5, "min": -0.5}[node.op]).node
 
     def _blended(self, args: Sequence[Node]) -> Node | None:

@@ -36,8 +36,8 @@ class Widths:
         for block in (block for block in program.assembly.blocks if block.family.smoothing.gaps):
             family = block.family
             gaps = np.nan_to_num(np.hstack([block.evaluated(family.gaps, program.packed(states, p)) for p in policies]))
-            size = np.abs(gaps).max(axis=1)
-            crossed = (gaps.min(axis=1) < -1e-9 * size) & (gaps.max(axis=1) > 1e-9 * size) | self._uses_all
+            near, far = np.sort([-gaps.min(axis=1), gaps.max(axis=1)], axis=0)  # how far it gets on either side
+            crossed, size = (near > 1e-9 * far) | self._uses_all, np.maximum(3 * near, 1e-2 * far)
             crossed = self._crossed[family] = np.maximum(crossed, self._crossed.get(family, 0.0))
             shares = np.where(family.smoothing.jumps, self._of_jumps, self._of_kinks)
             block.widths = np.maximum(crossed * shares * size, SHARP)
