@@ -94,7 +94,7 @@ def report() -> None:
     for tolerance in (1e-6, 1e-8):
         ours = partial(_lagwave, tolerance=tolerance)
         error, able = abs(ours() / exact - 1), []
-        for degree, symbols in product((3, 4, 5, 6, 7), (casadi.SX, casadi.MX)):
+        for degree, symbols in product((4, 5, 6, 7), (casadi.SX, casadi.MX)):
             meshes = ((intervals, degree, symbols) for intervals in (15, 30, 45, 60, 90, 120))
             able += filter(None, [next((one for one in meshes if abs(_casadi(*one) / exact - 1) <= error), None)])
         best = min(able, key=lambda options: min(timed(partial(_casadi, *options)) for _ in range(3)))

@@ -178,7 +178,7 @@ class Descent:
         gross = np.abs(trial.areas[:, 0]).sum() + abs(trial.final_cost)
         objective = max(abs(trial.score.objective), 1e-3 * gross, self._least_size)
         varied = np.nan_to_num(np.abs(trial.observed)).max(axis=0)
-        own = [one.bound or varied[one.excess] * (task.span if one.kind == INTEGRAL else 1) for one in task.constraints]
+        own = [one.bound or varied[one.sides].max() * task.span ** (one.kind == INTEGRAL) for one in task.constraints]
         return Sizes(np.where(states > 0, states, 1.0), objective or 1.0, np.array([size or 1.0 for size in own]))
 
     def _program(self) -> Transcription:

@@ -23,7 +23,7 @@ class Family:
 
     def __init__(self, task: Task, graph: Graph, scales: Scales, roots: Sequence[Node]) -> None:
         self._task, self._graph = task, graph
-        self.smoothing = Smoothing(graph, roots, len(task.parameters))
+        self.smoothing = Smoothing(graph, roots, len(task.parameters), task.dynamics)
         self.roots = decoded(graph, scales, self.smoothing.roots)
         self.inputs = [node for node in ordered(self.roots, stop=_is_input) if _is_input(node)]
         self.lags = task.numbers([node.args[0] if node.args else graph.number(0) for node in self.inputs])

@@ -98,7 +98,7 @@ def edges_for(task: Task, knots: Floats, earlier: Floats) -> Floats:
     later = np.add.outer(knots, task.control_lags).ravel()
     edges = joined(task, knots, earlier, later, _few(echoes), _few(np.add.outer(task.lags, task.lags).ravel()))
     places = np.unique(knots)
-    for lag in task.lags:
+    for lag in np.unique(np.add.outer([0, *task.control_lags], task.lags)):
         shifted = places[:-1] + lag
         edges = joined(task, edges, shifted[distances(shifted, edges) > 0.75 * np.diff(places)])
     return edges

@@ -3,7 +3,7 @@
 Newton's method cannot settle on a kink, and a jump has no slope that would show what moving it is worth.
 """
 
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from lagwave.model.formula import Formula
 from lagwave.model.graph import BRANCH, Graph, Node
@@ -12,8 +12,8 @@ SHARP = 1e-140  # as a width: none
 
 
 class Smoothing:
-    def __init__(self, graph: Graph, roots: Sequence[Node], first_parameter: int) -> None:
-        self._graph, self._first = graph, first_parameter
+    def __init__(self, graph: Graph, roots: Sequence[Node], first_parameter: int, dynamics: Container[Node]) -> None:
+        self._graph, self._first, self._dynamics = graph, first_parameter, dynamics
         self.gaps: list[Node] = []  # each is 0 on one switch, whose width is a further parameter
         self.jumps: list[bool] = []  # or else that is a kink
         self.roots = graph.rewrite(roots, self._smooth)
@@ -33,9 +33,12 @@ class Smoothing:
         if node.op == "step":
             way = (gap / width).apply("max", -1).apply("min", 1)
             return (way * (way * way * (way * way * 3 - 10) + 15) / 16 + 0.5).node
-        # |gap| plus this has two continuous derivatives, and is itself beyond the width.
-        left = (-(gap.apply("abs") / width) + 1).apply("max", 0)
-        lift = width * left * left * left / 3
+        # |gap| plus either lift has two continuous derivatives.
+        if node in self._dynamics:  # none beyond the width, where the least inflow could seed an outbreak
+            left = (-(gap.apply("abs") / width) + 1).apply("max", 0)
+            lift = width * left * left * left / 3
+        else:  # a hyperbola, which Newton's method sees from afar
+            lift = width * (width / ((gap * gap + width * width).apply("sqrt") + gap.apply("abs")))
         return (Formula(graph, graph.node(node.op, *args)) + lift * {"abs": 1, "max": 0.5, "min": -0.5}[node.op]).node
 
     def _blended(self, args: Sequence[Node]) -> Node | None:

@@ -28,6 +28,7 @@ class Constraint(NamedTuple):
     name: str
     kind: str
     excess: int  # among the observed series: the one that must not be positive
+    sides: list[int]  # likewise
     bound: float  # 0 where both sides vary
     is_equality: bool
     reads_controls: bool
@@ -59,6 +60,7 @@ class Task:
         check_limit(len(self.constraints), limits.CONSTRAINTS, "constraints", ("analysis", "constraints"))
         check_limit(self.states, limits.CONTROL_STATES, "states for optimal control", ("analysis",))
         nodes = ordered([*system.slopes, *self.observed, *system.schedule.varying_amounts])
+        self.dynamics = set(ordered([*system.slopes, *system.schedule.varying_amounts]))
         read = (arg for node in nodes if node.uses_state and node.op != "if_negative" for arg in node.args)
         self.forcings = [one for one in {*read, *system.slopes, *self.observed} if one.uses_time and not one.uses_state]
         if feature := _obstacle(system, nodes):
@@ -98,11 +100,12 @@ class Task:
             raise invalid("not_allowed_here", limit.whole.path, AT_THE_END)
         for at in excesses:
             own = set(sources[at].bound)
-            sides = [self.observed[side] for side in (*values, *bounds) if own >= set(sources[side].bound)]
-            bound = np.abs(self.numbers([side for side in sides if side.constant])).max(initial=0.0)
+            sides = [side for side in (*values, *bounds) if own >= set(sources[side].bound)]
+            fixed = [self.observed[side] for side in sides if self.observed[side].constant]
+            bound = np.abs(self.numbers(fixed)).max(initial=0.0)
             member = ", ".join(split(sources[at].name)[1])
             name = limit.whole.text + (f" for {member}" if member else "")
-            yield Constraint(name, limit.kind, at, float(bound), limit.is_equality, self._reads_controls(at))
+            yield Constraint(name, limit.kind, at, sides, float(bound), limit.is_equality, self._reads_controls(at))
 
     def _reads_controls(self, observed: int) -> bool:
         return any(node.op == "state" and node.index >= self.states for node in ordered([self.observed[observed]]))

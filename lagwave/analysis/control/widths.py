@@ -37,7 +37,7 @@ class Widths:
             family = block.family
             gaps = np.nan_to_num(np.hstack([block.evaluated(family.gaps, program.packed(states, p)) for p in policies]))
             near, far = np.sort([-gaps.min(axis=1), gaps.max(axis=1)], axis=0)  # how far it gets on either side
-            crossed, size = (near > 1e-9 * far) | self._uses_all, np.maximum(3 * near, 1e-2 * far)
+            crossed, size = (near > 1e-9 * far) | self._uses_all, np.clip(3 * near, 1e-2 * far, far)
             crossed = self._crossed[family] = np.maximum(crossed, self._crossed.get(family, 0.0))
             shares = np.where(family.smoothing.jumps, self._of_jumps, self._of_kinks)
             block.widths = np.maximum(crossed * shares * size, SHARP)

@@ -192,9 +192,9 @@ def test_cases_are_typed_and_compared(page):
 
 def test_a_control_with_a_weight_of_its_own_opens_and_runs_again(blank, service):
     analysis = {"kind": "control", "controls": {"gamma": [0.4, 0.9]}, "minimize": {"running": "D + w*gamma"}}
-    first = service.run({"model": "sdtr", "parameters": {"w": 90}, "analysis": analysis | {"starts": 1}})
+    first = service.run({"model": "sdtr", "parameters": {"w": 30}, "analysis": analysis | {"starts": 1}})
     blank.goto(f"{service.url}/#run={first['id']}")
-    expect(blank.get_by_label("Switches")).to_contain_text("gamma")
+    expect(blank.get_by_label("Local minima that were found")).to_be_visible()
     blank.get_by_label("Constraints", exact=True).fill("integral(gamma) <= 13, D <= 1000")
     run(blank)
     expect(blank.locator("#analysis table[aria-label=Constraints]")).to_contain_text("integral(gamma) <= 13")

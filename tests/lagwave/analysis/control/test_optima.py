@@ -150,6 +150,19 @@ def test_an_outbreak_is_held_on_its_cap_until_herd_immunity():
     assert result["series"]["I"].max() <= 0.05 * (1 + 1e-6)
 
 
+def test_a_cap_is_kept_through_an_incubation_delay():
+    """The value is that of single shooting in CasADi, to its five digits."""
+    model = {
+        "equations": {"S": "-onsets", "I": "onsets(t - 3) - 0.2*I"},
+        "definitions": {"onsets": "0.5*(1 - u)*S*I/1e7"},
+        "parameters": {"u": 0},
+        "initial": {"S": 1e7, "I": 1},
+        "history": {"I": 0},
+    }
+    result = optimum(model, 150, control({"u": [0, 0.8]}, "u^2", "0", ["I <= 3e5"]))
+    assert (result["objective"], result["warnings"]) == (pytest.approx(25.792, abs=5e-4), [])
+
+
 def test_a_price_is_the_slope_of_the_objective_by_the_bound():
     result = optimum(steered("u", 0), 2, control(U, "0", "-y", ["integral(u^2) <= 8", "y <= 100"]))
     budget, idle = result["constraints"]
