@@ -154,7 +154,7 @@ def test_a_cap_is_kept_through_an_incubation_delay():
     """The value is that of single shooting in CasADi, to its five digits."""
     model = {
         "equations": {"S": "-onsets", "I": "onsets(t - 3) - 0.2*I"},
-        "definitions": {"onsets": "0.5*(1 - u)*S*I/1e7"},
+        "definitions": {"onsets": "0.7*(1 - u)*S*I/1e7"},
         "parameters": {"u": 0},
         "initial": {"S": 1e7, "I": 1},
         "history": {"I": 0},
