@@ -8,11 +8,12 @@ import numpy as np
 
 from lagwave import limits
 from lagwave.analysis.control.constraints import ALONG, FINAL, Limit
+from lagwave.analysis.control.timetable import Timetable
 from lagwave.mistakes import Source, check_limit, invalid, quoted
 from lagwave.model.building import build_system
 from lagwave.model.composing import STEERED
 from lagwave.model.derivative import ORDINARY
-from lagwave.model.evaluation import Floats, Tape, evaluate
+from lagwave.model.evaluation import Floats, evaluate
 from lagwave.model.graph import Node, ordered
 from lagwave.model.inputs.tables import TableText
 from lagwave.model.model import Model
@@ -63,7 +64,8 @@ class Task:
         self.dynamics = set(ordered([*system.slopes, *system.schedule.varying_amounts]))
         read = (arg for node in nodes if node.uses_state and node.op != "if_negative" for arg in node.args)
         self.forcings = [one for one in {*read, *system.slopes, *self.observed} if one.uses_time and not one.uses_state]
-        if feature := _obstacle(system, nodes):
+        timetable = Timetable(self.model, self.span, self.near)
+        if feature := _obstacle(system, nodes, timetable):
             message = f"optimal control cannot honour {feature}. Compare policies as scenarios, or sweep their numbers."
             raise invalid("invalid_value", ("analysis", "kind"), message)
         self._check_read()
@@ -74,8 +76,8 @@ class Task:
             self._within(self.numbers([node.args[0] for node in some]))
             for some in (delayed, [node for node in delayed if node.index >= self.states])
         )
-        self.events = sorted(self._events())
-        self.breaks = self._within(np.array([*self._breaks(), *(time for time, _ in self.events)]))
+        self.events = sorted(timetable.events())
+        self.breaks = self._within(np.array([*timetable.breaks, *(time for time, _ in self.events)]))
 
     def numbers(self, nodes: Sequence[Node]) -> Floats:
         return np.array(evaluate(nodes, self.parameters, self.initial), dtype=float)
@@ -121,37 +123,8 @@ class Task:
     def _within(self, times: Floats) -> Floats:
         return np.unique(times[(times > self.near) & (times < self.span - self.near)])
 
-    def _events(self) -> Iterator[tuple[float, int]]:
-        """The time and the index of each. Times that differ by rounding are made equal."""
-        found: list[tuple[float, int]] = []
-        for index, event in enumerate(self.system.schedule.events):
-            every, until, after = self.numbers([event.every, event.until, event.after])
-            for first in self.numbers(event.times):
-                last = min(until - self.near, self.span + self.near - after)
-                rounds = int(np.clip(np.floor((last - first) / every) + 1, 0, 1e18)) if last >= first else 0
-                self._check_breaks(len(found) + rounds)
-                found += [(first + after + (every * round if round else 0.0), index) for round in range(rounds)]
-        shared = 0.0
-        for time, index in sorted(found):
-            shared = self.span if time > self.span - self.near else time if time > shared + self.near else shared
-            yield shared, index
 
-    def _breaks(self) -> list[float]:
-        found: list[float] = self.numbers(self.system.landmarks).tolist()
-        if self.system.horizon:
-            horizon, time = Tape([self.system.horizon]), 0.0
-            while (time := float(horizon(self.parameters, self.initial, time=time + self.near)[0])) < self.span:
-                found.append(time)
-                self._check_breaks(len(found))
-        return found
-
-    @staticmethod
-    def _check_breaks(count: int) -> None:
-        what = "events and rows of tables within a run of optimal control"
-        check_limit(count, limits.CONTROL_BREAKS, what, ("analysis",), "Shorten the run, or thin the tables.")
-
-
-def _obstacle(system: System, nodes: Sequence[Node]) -> str | None:
+def _obstacle(system: System, nodes: Sequence[Node], timetable: Timetable) -> str | None:
     if system.derivative != ORDINARY:
         return f"{system.derivative} derivatives"
     if system.integrands:
@@ -159,8 +132,8 @@ def _obstacle(system: System, nodes: Sequence[Node]) -> str | None:
     if system.varying_lags:
         return f"a lag that varies or is a control, as in {system.varying_lags[0].term}"
     for event in system.schedule.events:
-        if event.text.when:
-            return f"an event with a condition, such as {quoted(event.text.when.text)}"
+        if event.text.when and not timetable.foresees(event):
+            return f"an event whose time is not known beforehand, as with {quoted(event.text.when.text)}"
     has_steps = any(table.between == "constant" for table in system.text.tables)
     if any(node.uses_state and (node.op == "floor" or (node.op == "row" and has_steps)) for node in nodes):
         return "floor, ceil, round, mod or a stepped table of a state or a control, which have no useful slope"

@@ -6,6 +6,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import erf
 
+from lagwave import to_sbml
 from lagwave.solvers.failure import SolveFailed
 from tests.lagwave.analysis.control.problems import SDTR, control, optimum, steered
 from tests.reference import method_of_steps
@@ -99,6 +100,15 @@ def test_an_objective_may_fall_to_0_or_by_many_orders(starts):
     assert (tracking["objective"], tracking["warnings"]) == (pytest.approx(0, abs=1e-10), [])
     growing = optimum(steered("(1 - u)*y"), 20, control({"u": [0, 2]}, "y", starts=starts))
     assert growing["objective"] == pytest.approx(1 - np.exp(-20), rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    "event", [{"at": 0.5}, {"at": 0.25, "after": 0.25}, {"when": "mod(t, 0.6) > 0.5", "once": True}]
+)
+def test_timed_events_work_as_sbml_has_them_too(event):
+    model = steered("u", events=[event | {"scale": {"y": 2}}])
+    for form in (model, {"sbml": to_sbml(model)})[: 1 + ("at" in event)]:
+        assert optimum(form, 1, control(U, "u^2", "y^2"))["objective"] == pytest.approx(4 / 3.5, rel=1e-6)
 
 
 def test_a_stiff_model():

@@ -42,6 +42,8 @@ def test_a_mistake_is_named_with_its_place(analysis, place, words):
 
 
 def test_what_the_model_forbids_is_refused():
+    waves = [{"when": "sin(9*t) > 0.5", "add": {"y": 1}}]
+    assert "not known beforehand" in mistakes_in(steered("u"), interventions=waves, analysis=control(U))[0].detail
     assert (
         "caputo"
         in mistakes_in(steered("u", derivative={"kind": "caputo", "order": 0.5}), analysis=control(U))[0].detail
