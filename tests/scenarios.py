@@ -105,8 +105,8 @@ EVERY_KIND = {
     "control": _sdtr(
         "control",
         controls={"gamma": [0.4, 0.9]},
-        minimize={"running": "D + 90*gamma"},
-        constraints=["D <= 170"],
+        minimize={"running": "D + 200*(gamma - 0.4)^2"},
+        constraints=["integral(gamma) <= 13"],
         starts=2,
     ),
 }
