@@ -57,6 +57,11 @@ class Setting:
                 self.check_steady((*path, index))
         return metrics
 
+    def check_series(self, copies: int = 1) -> None:
+        """That a result has room for every series so many times."""
+        values = len(self.times) * len(self.model.system.series) * copies
+        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+
     def check_steady(self, path: Path) -> None:
         """That the model can have equilibria, and is small enough for them to be found."""
         system = self.model.system

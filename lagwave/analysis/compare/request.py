@@ -7,7 +7,7 @@ from pydantic import Field
 from lagwave import limits
 from lagwave.analysis.compare.compare import Comparison
 from lagwave.analysis.kind import AnalysisBase
-from lagwave.mistakes import Mistakes, check_limit, invalid
+from lagwave.mistakes import Mistakes, invalid
 from lagwave.study.checks.accuracy import has_reference
 from lagwave.study.setting import Setting
 from lagwave.study.solver import SolverOptions, check_kept_pieces
@@ -24,8 +24,7 @@ class CompareRequest(AnalysisBase):
         if has_reference(setting.solver):
             message = "in a comparison this is the reference, so leave it at auto. List the others in analysis.solvers."
             raise invalid("invalid_value", ("solver", "method"), message)
-        values = len(setting.times) * len(system.series) * (1 + len(self.solvers))
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        setting.check_series(1 + len(self.solvers))
         filled, mistakes = [], Mistakes()
         for index, options in enumerate(self.solvers):
             with mistakes.gathered():

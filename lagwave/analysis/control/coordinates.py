@@ -37,9 +37,9 @@ def scales_for(task: Task, states: Floats) -> Scales:
         if not (is_fed := chosen & np.array([np.any(rate != 0) for rate in rates])).any():
             break
         chosen &= ~is_fed
-    seeds = first[chosen & (first > 0)]
-    if not (len(seeds) and (chosen & ranges & (first > 0)).any()):
+    if not (chosen & ranges & (first > 0)).any():
         return (0.0,) * task.states
+    seeds = first[chosen & (first > 0)]
     return tuple((chosen * np.where(first > 0, DEEPEST * first, seeds.min() / 10)).tolist())
 
 

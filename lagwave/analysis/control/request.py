@@ -59,8 +59,7 @@ class ControlRequest(AnalysisBase):
         if has_reference(setting.solver):
             message = f"{setting.solver.method} cannot check controls. Leave this at auto, and post their tables later."
             raise invalid("invalid_value", ("solver", "method"), message)
-        values = 2 * len(setting.times) * len(system.series)
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        setting.check_series(2)
         setting.model.check({})
         task = Task(setting, self._costs(), self._limits(), self._bounds(setting))
         setting.doubts[:] = task.system.doubts

@@ -77,9 +77,8 @@ class Trial:
         slots, probes = np.minimum(task.start + mesh.times, task.end), probes_of(task, mesh.edges)
         problem = scoring(task, tables, np.append(slots, probes), task.solver.reference(Solver.rtol))
         problem = replace(problem, cuts=np.minimum(task.start + mesh.edges[1:], task.end))
-        if (
-            sees_the_small
-        ):  # a minimum keeps the solver from letting go of a state that fades. Growth takes a level more
+        # A minimum keeps the solver from letting go of a state that fades. Growth takes a level more.
+        if sees_the_small:
             problem = replace(problem, extremes=(Extreme(0, -1), *problem.extremes))
         outcome = integrator.solve(problem, {}, level=int(sees_the_small))
         raise_failure(problem, outcome)

@@ -9,7 +9,7 @@ from lagwave import limits
 from lagwave.analysis.kind import AnalysisBase
 from lagwave.analysis.scenarios.scenarios import Scenarios
 from lagwave.fields import Request
-from lagwave.mistakes import InvalidInput, Mistakes, Path, check_limit, invalid, quoted
+from lagwave.mistakes import InvalidInput, Mistakes, Path, invalid, quoted
 from lagwave.model.composing import Changes
 from lagwave.model.text import Interventions, Parameters, Starts, Tables
 from lagwave.solvers.methods import obstacle
@@ -38,10 +38,8 @@ class ScenariosRequest(AnalysisBase):
     )
 
     def resolve(self, setting: Setting) -> tuple[Self, Scenarios]:
-        system, texts = setting.model.system, self.metrics
-        values = len(setting.times) * len(system.series) * len(self.cases)
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
-        texts = default_metrics(system) if texts is None else texts
+        setting.check_series(len(self.cases))
+        texts = default_metrics(setting.model.system) if self.metrics is None else self.metrics
         setting.metrics(texts)
         cases, mistakes = {}, Mistakes()
         for name, case in self.cases.items():

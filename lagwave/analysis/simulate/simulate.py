@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 from lagwave import limits
-from lagwave.mistakes import check_limit
 from lagwave.model.inputs.interventions import InterventionText
 from lagwave.solvers.methods import WAVELETS
 from lagwave.solvers.problem import Integrator
@@ -17,8 +16,7 @@ from lagwave.study.solver import check_kept_pieces
 class Simulation(SingleChunk):
     def __init__(self, setting: Setting) -> None:
         model, solver = setting.model, setting.solver
-        values = len(setting.times) * len(model.system.series)
-        check_limit(values, limits.SIMULATION_VALUES, "values in all series", ("time",), "Ask for fewer times.")
+        setting.check_series()
         check_kept_pieces(solver, model.system, setting.end, ("solver",))
         model.check({})
         problem = whole_solution(model, setting.end, setting.times, solver)

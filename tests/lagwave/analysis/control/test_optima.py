@@ -79,7 +79,7 @@ KNOWN = {
         {},
     ),
     "budget": (steered("u", 0), 2, control(U, "0", "-y", ["integral(u^2) <= 8"]), -4, {}),
-    "mixed": (steered("u"), 0.5, control(U, "0", "-y", ["-1 <= u <= y"]), -np.exp(0.5), {}),
+    "mixed": (steered("u"), 1, control(U, "0", "-y", ["-1 <= u <= y"]), -np.e, {}),
     # u is -1 until y = a, where the adjoint 2a(2 + a) is the price 0.5.
     "kink": (steered("u"), 3, control({"u": [-1, 1]}, "y^2 + 0.5*abs(u)"), KINK, {}),
 }
