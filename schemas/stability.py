@@ -30,9 +30,16 @@ class Search(Reply):
     left_out_negative: bool | None = Field(default=None, description="Whether it met any with a negative population")
 
 
+class R0Formula(Reply):
+    text: str = Field(description="In the expression language")
+    latex: str
+    states: list[str] = Field(description="Those that it names. Each stands for its value in free_state")
+
+
 class StabilityResult(Reply):
     kind: Literal["stability"]
     r0: float | None
+    r0_formula: R0Formula | None = Field(default=None, description="Null where no closed form was found")
     free_state: BySeries | None = Field(description="Where R0 was taken")
     r0_indices: BySeries | None = Field(description="(p/R0) dR0/dp for each parameter")
     equilibria: list[Equilibrium]

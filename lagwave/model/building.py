@@ -72,6 +72,7 @@ def _system(draft: Draft) -> System:
         derivative=text.derivative,
         orders=draft.orders,
         rates=tuple(rates[:states]),
+        written_rates=tuple(timed[:states]),
         rests_exactly=rests_exactly and draft.rests_exactly,
         inner_histories=tuple(draft.inner_histories),
         history=draft.history,

@@ -66,6 +66,7 @@ class System:
     derivative: Kind
     orders: Orders
     rates: tuple[Node, ...]  # the equations as written, with each average as it is at rest
+    written_rates: tuple[Node, ...]  # the same with the averages as they are, and no guard against overflow
     rests_exactly: bool  # or an average there has only its mean lag
     # For each average inside another, its values before the start. With any, only a system with stages is solved.
     inner_histories: tuple[tuple[Node, ...], ...]

@@ -57,6 +57,14 @@ class Band(Styled):
     high: Values
 
 
+class Area(Styled):
+    """The inside of an outline, which hides the areas before it."""
+
+    type: Literal["area"] = "area"
+    x: Values
+    y: Values
+
+
 class Bars(Styled):
     """One that lies flat for each of the y axis' categories."""
 
@@ -83,7 +91,7 @@ class Rule(Reply):
     at: float = 0.0
 
 
-Mark = Annotated[Line | Points | Band | Bars | Heat | Rule, Field(discriminator="type")]
+Mark = Annotated[Line | Points | Band | Area | Bars | Heat | Rule, Field(discriminator="type")]
 
 
 class Tick(Reply):

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from lagwave.output.chart import Band, Bars, Chart, Heat, Line, Panel, Points, Rule
+from lagwave.output.chart import Area, Band, Bars, Chart, Heat, Line, Panel, Points, Rule
 
 WIDTH = 7.0  # inches
 ROOM = {1: (90, 45), 2: (40, 26), 3: (24, 16)}  # characters across and up a panel, by the number of columns
@@ -107,6 +107,9 @@ def _panel(axes: Axes, panel: Panel, legend: Legend, columns: int) -> None:
             case Band():
                 edges = map(_array, (mark.x, mark.low, mark.high))
                 drawn = axes.fill_between(*edges, color=mark.colour, alpha=0.28, linewidth=0)
+            case Area():
+                (drawn,) = axes.fill(_array(mark.x), _array(mark.y), color=mark.colour, linewidth=0)
+                axes.margins(0)
             case Points():
                 drawn = _points(axes, mark)
             case Bars():

@@ -112,9 +112,9 @@ def stability(model: ModelArgument, **options: Any) -> Result:
 def bifurcation(model: ModelArgument, vary: Any, **options: Any) -> Result:
     """Follows the `branches` of equilibria along one parameter, and locates the `points` where they change.
 
-    The range is a pair, or a dict with from and to.
+    A range is a pair, or a dict with from and to. Two of them give the `curves` and `regions` of a stability chart.
 
-    >>> lagwave.bifurcation("sdtr", {"tau": (0, 12)})["points"]
+    >>> lagwave.bifurcation("sdtr", {"tau": (0, 12)}, orbits=True)["points"]
     """
     if isinstance(vary, Mapping):
         vary = {name: _as_span(ends) for name, ends in vary.items()}

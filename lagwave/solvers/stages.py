@@ -12,7 +12,7 @@ from lagwave.model.building import build_system
 from lagwave.model.derivative import ORDINARY
 from lagwave.model.evaluation import evaluate
 from lagwave.model.graph import ordered
-from lagwave.model.model import Varied
+from lagwave.model.model import Model, Varied
 from lagwave.model.system import System
 from lagwave.solvers.failure import Status
 from lagwave.solvers.methods import AUTO, RADAU
@@ -26,11 +26,7 @@ def with_stages(problem: Problem, varied: Varied) -> Problem | None:
     model, system, solver = problem.model, problem.model.system, problem.solver
     if system.text.stages:
         return None
-    shapes = evaluate([lag.args[2] for lag in system.distributed], model.values(varied).parameters)
-    stages = tuple(
-        int(shape) if lag.index == GAMMA and not np.ndim(shape) and shape in range(1, LONGEST_CHAIN + 1) else 0
-        for lag, shape in zip(system.distributed, shapes, strict=True)
-    )
+    stages = _stages(model, varied)
     can_chain = any(stages) and system.derivative == ORDINARY and solver.method in (AUTO, RADAU)
     chained = _chained(system, stages, bool(varied)) if can_chain else None
     if system.inner_histories:  # the states that follow the inner averages are stiff
@@ -45,7 +41,7 @@ def with_stages(problem: Problem, varied: Varied) -> Problem | None:
 
     return replace(
         problem,
-        model=replace(model, system=chained, initial=model.initial + added),
+        model=_with_system(model, chained),
         solver=solver,
         sampled=tuple(map(moved, problem.sampled)),
         extremes=tuple(Extreme(moved(series), sign) for series, sign in problem.extremes),
@@ -53,6 +49,26 @@ def with_stages(problem: Problem, varied: Varied) -> Problem | None:
         reproduction=False,
         pushes=None if problem.pushes is None else np.pad(problem.pushes, ((0, 0), (0, len(added)), (0, 0))),
     )
+
+
+def with_chains(model: Model, varied: Varied) -> Model:
+    """The model with a chain in the place of each average that can be one."""
+    stages = _stages(model, varied)
+    chained = _chained(model.system, stages, False) if any(stages) else None
+    return _with_system(model, chained) if chained else model
+
+
+def _stages(model: Model, varied: Varied) -> tuple[int, ...]:
+    lags = model.system.distributed
+    shapes = evaluate([lag.args[2] for lag in lags], model.values(varied).parameters)
+    return tuple(
+        int(shape) if lag.index == GAMMA and not np.ndim(shape) and shape in range(1, LONGEST_CHAIN + 1) else 0
+        for lag, shape in zip(lags, shapes, strict=True)
+    )
+
+
+def _with_system(model: Model, chained: System) -> Model:
+    return replace(model, system=chained, initial=model.initial + chained.states.declared[len(model.initial) :])
 
 
 @lru_cache(maxsize=32)

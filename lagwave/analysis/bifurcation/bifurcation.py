@@ -1,6 +1,7 @@
 """The `bifurcation` analysis: the branches of equilibria along one parameter, and where their stability changes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,13 +9,14 @@ from lagwave.analysis.bifurcation.branches import Branch, Seed, explore
 from lagwave.analysis.bifurcation.crossings import JUMP, Crossing
 from lagwave.mistakes import listed
 from lagwave.model.evaluation import Floats
-from lagwave.model.model import Input, Model
+from lagwave.model.model import Input, Model, Varied
 from lagwave.solvers.problem import Integrator
 from lagwave.solvers.steady.continuation import Tracer
 from lagwave.solvers.steady.criterion import TOO_MANY, has_criterion
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.equilibria import Search, find_equilibria, start_count
 from lagwave.solvers.steady.field import STEADY
+from lagwave.solvers.steady.lyapunov import first_coefficient
 from lagwave.solvers.steady.reproduction import reproduction
 from lagwave.solvers.steady.scales import Range, Scales
 from lagwave.study.checks import accuracy
@@ -25,40 +27,44 @@ SIZED_BY = 4  # of the equilibria nearest to the initial state; those far from i
 ACCURACY = 1e-6
 
 
+class Axis(NamedTuple):
+    name: str
+    key: Input
+    span: Range
+    points: int
+
+    def where(self, values: Iterable[float]) -> str:
+        return f"{self.name} = {listed(dict.fromkeys(f'{value:.6g}' for value in values), 4)}"
+
+
 class Bifurcation(SingleChunk):
-    def __init__(self, model: Model, name: str, key: Input, ends: tuple[float, float], points: int) -> None:
-        self._model, self._name, self._key, self._points = model, name, key, points
-        self._span = Range(min(ends), max(ends), abs(model.value_of(key)) or 1.0)
-        self._decidable = has_criterion(model, {key: np.array(ends)})
+    def __init__(self, model: Model, axis: Axis) -> None:
+        self._model, self._where, (_, self._key, span, self._points) = model, axis.where, axis
+        self._span, self._decidable = span, has_criterion(model, {axis.key: np.array([span.low, span.high])})
 
     def result(self, integrator: Integrator) -> Document:
         samples = self._span.samples()
         with np.errstate(all="ignore"):
             equations = Equations(self._model, {self._key: samples}, integrator.checkpoint)
-            searches = self._search(equations, samples)
+            searches = searched(equations, {self._key: samples})
             nearest = [[at.x for at in search.equilibria[:SIZED_BY]] for search in searches]
             nearest_states = [np.reshape(own, (len(own), len(equations.sizes))) for own in nearest]
             scales = Scales(self._span, samples, nearest_states, equations.sizes)
             seeds = _seeds(samples, searches)
             blurred = [seed.place[-1] for seed in seeds if self._is_blurred(equations, seed)]
-            branches, crossings = explore(Tracer(equations, self._key, scales, self._points), seeds, self._decidable)
+            tracer = Tracer(equations, self._key, scales, self._points)
+            branches, crossings = explore(tracer, seeds, self._decidable)
             crossings.sort(key=lambda found: found.place[-1])
             return {
                 "kind": "bifurcation",
                 "branches": [self._branch(equations, branch) for branch in branches],
-                "points": [self._point(equations, found) for found in crossings if found.type != JUMP],
+                "points": [self._point(tracer, found, branches) for found in crossings if found.type != JUMP],
                 "search": search_report(equations, searches),
                 "warnings": [
                     *self._warnings(branches, bool(seeds), blurred, crossings),
                     *search_warnings(equations, {self._key: samples}, searches),
                 ],
             }
-
-    def _search(self, equations: Equations, samples: Floats) -> list[Search]:
-        varied, hints = {self._key: samples}, np.full((len(samples), len(equations.sizes)), np.nan)
-        if self._model.system.new_infections:
-            hints = reproduction(self._model, varied, equations.checkpoint).free_states[:, equations.live]
-        return find_equilibria(equations, varied, max(start_count(len(equations.sizes)) // 12, 24), hints)
 
     def _is_blurred(self, equations: Equations, seed: Seed) -> bool:
         doubts = equations.doubt({self._key: seed.place[-1:]}, seed.place[:-1], STEADY)
@@ -79,14 +85,18 @@ class Bifurcation(SingleChunk):
             "isolated": not branch.freedom,
         }
 
-    def _point(self, equations: Equations, found: Crossing) -> Document:
-        states = self._states(equations, found.place[None])[0].tolist()
+    def _point(self, tracer: Tracer, found: Crossing, branches: list[Branch]) -> Document:
+        states, lyapunov = self._states(tracer.equations, found.place[None])[0].tolist(), np.nan
+        if found.omega and not branches[found.branch].freedom:
+            lyapunov = first_coefficient(tracer, found.place, found.omega)
         return {
             "type": found.type,
             "at": float(found.place[-1]),
             "state": dict(zip(self._model.system.states.declared, states, strict=True)),
             "omega": found.omega,
             "direction": found.direction,
+            "criticality": "supercritical" if lyapunov < 0 else "subcritical" if lyapunov > 0 else None,
+            "lyapunov": None if np.isnan(lyapunov) else lyapunov,
             "branch": found.branch,
             "changes_stability": found.changes_stability if self._decidable else None,
         }
@@ -94,9 +104,7 @@ class Bifurcation(SingleChunk):
     def _warnings(
         self, branches: list[Branch], cut_short: bool, blurred: list[float], crossings: list[Crossing]
     ) -> Iterator[Document]:
-        def where(values: list[float]) -> str:
-            return f"{self._name} = {listed(dict.fromkeys(f'{value:.6g}' for value in values), 4)}"
-
+        where = self._where
         if cut_short:
             yield accuracy.warning("too_many_equilibria", f"More branches may exist than the {len(branches)} given.")
         if blurred:
@@ -124,6 +132,14 @@ class Bifurcation(SingleChunk):
         elif undecided := [station.place[-1] for station in stations if station.modes.stable is None]:
             detail = f"Stability is null at {where(undecided)}, because a root lies on its border."
             yield accuracy.warning("undecided_stability", detail)
+
+
+def searched(equations: Equations, varied: Varied) -> list[Search]:
+    """At each point, with fewer starts than one point alone would get."""
+    model, hints = equations.model, np.full((max(map(len, varied.values())), len(equations.sizes)), np.nan)
+    if model.system.new_infections:
+        hints = reproduction(model, varied, equations.checkpoint).free_states[:, equations.live]
+    return find_equilibria(equations, varied, max(start_count(len(equations.sizes)) // 12, 24), hints)
 
 
 def _seeds(samples: Floats, searches: list[Search]) -> list[Seed]:

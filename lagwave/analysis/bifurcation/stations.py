@@ -9,13 +9,12 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.steady.collection import Equilibrium
 from lagwave.solvers.steady.continuation import Tracer
 from lagwave.solvers.steady.criterion import Modes, modes_of
-from lagwave.solvers.steady.field import Flags
+from lagwave.solvers.steady.straying import may_stray
 
 REFINEMENTS = 24
 MOST_ADDED = 3000
 MOST_UNSTABLE = 100  # a long delay brings ever more roots across, and none of them changes anything
 SHORTEST = 1e-6
-BEND = 6.0  # how many times further than a parabola through its neighbours a root's growth may stray
 PHASE = 1.5  # by which a longer lag may turn a root's delayed term
 POINT = 1e-5  # a stretch over which the parameter moves no more than this is one point
 
@@ -52,7 +51,9 @@ class Survey:
         stations = [self.station(place) for place in places]
         for _ in range(REFINEMENTS if len(stations) > 1 else 0):
             lengths = np.array([self.tracer.distance(a.place, b.place) for a, b in pairwise(stations)])
-            coarse = _may_stray(stations, lengths) | [_may_swap(*pair) for pair in pairwise(stations)]
+            rounding = np.array([station.modes.rounding for station in stations])
+            coarse = may_stray([station.growth for station in stations], rounding, lengths)
+            coarse |= [_may_swap(*pair) for pair in pairwise(stations)]
             coarse &= (lengths > SHORTEST) & [a.is_surveyed and b.is_surveyed for a, b in pairwise(stations)]
             if not coarse.any():
                 break
@@ -88,27 +89,6 @@ class Survey:
                 ends = (stations[0], stations[-1])
                 kept += [end for end, tip in zip(ends, tips, strict=True) if not tip and any(end is s for s in run)]
         return kept or stations
-
-
-def _may_stray(stations: list[Station], lengths: Floats) -> Flags:
-    """For each stretch: whether the growth of a root near the border bends enough to cross it twice."""
-    counts = np.array([station.unstable for station in stations])
-    growth = np.full((len(stations), counts.max() + 2), np.nan)
-    for row, station in zip(growth, stations, strict=True):
-        own = station.growth[: len(row)]
-        row[: len(own)] = own
-    slopes = np.diff(growth, axis=0) / lengths[:, None]
-    bends = np.abs(np.diff(slopes, axis=0)) / (lengths[1:] + lengths[:-1])[:, None]
-    bends = np.pad(bends, ((1, 1), (0, 0)), constant_values=np.nan if len(bends) else np.inf)
-    reach = BEND * np.fmax(bends[1:], bends[:-1]) * lengths[:, None] ** 2
-    first, last = np.abs(growth[:-1]), np.abs(growth[1:])
-    room = np.where(growth[:-1] * growth[1:] > 0, (np.sqrt(first) + np.sqrt(last)) ** 2, first + last)
-    rounding = np.array([station.modes.rounding for station in stations])
-    ranks = np.arange(growth.shape[1])
-    near = (ranks >= np.minimum(counts[1:], counts[:-1])[:, None] - 2) & (
-        ranks <= np.maximum(counts[1:], counts[:-1])[:, None] + 1
-    )
-    return np.asarray((near & (reach > room) & (room > 1e3 * rounding[1:, None])).any(axis=1))
 
 
 def _may_swap(first: Station, second: Station) -> bool:

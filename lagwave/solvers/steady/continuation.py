@@ -180,16 +180,19 @@ class Tracer:
         return float(np.min(place[:-1][falling] / -direction[:-1][falling], initial=np.inf))
 
     def passes(self, places: Floats, place: Floats) -> Iterator[tuple[Floats, Floats, float]]:
-        """The neighbours among places whose line comes as near to another as their branch can be, and how far along."""
-        units = self.units(place)
-        chords, offsets = np.diff(places, axis=0) / units, (place - places[:-1]) / units
-        lengths = (chords**2).sum(axis=1)
-        shares = np.clip((offsets * chords).sum(axis=1) / lengths, 0.0, 1.0)
-        for index in np.flatnonzero(((offsets - shares[:, None] * chords) ** 2).sum(axis=1) <= 0.05**2 * lengths):
-            yield places[index], places[index + 1], float(shares[index])
+        return near_segments(places, place, self.units(place))
 
     def between(self, first: Floats, second: Floats, share: float, freedom: int) -> Floats:
         """On the branch through both. Exactly where two branches cross, that is on the straight line."""
         guess = first + share * (second - first)
         corrected = self.correct(guess, second - first, freedom)
         return guess if corrected is None else corrected[0]
+
+
+def near_segments(places: Floats, place: Floats, units: Floats) -> Iterator[tuple[Floats, Floats, float]]:
+    """The neighbours among places whose line comes as near to another as their branch can be, and how far along."""
+    chords, offsets = np.diff(places, axis=0) / units, (place - places[:-1]) / units
+    lengths = (chords**2).sum(axis=1)
+    shares = np.clip((offsets * chords).sum(axis=1) / lengths, 0.0, 1.0)
+    for index in np.flatnonzero(((offsets - shares[:, None] * chords) ** 2).sum(axis=1) <= 0.05**2 * lengths):
+        yield places[index], places[index + 1], float(shares[index])

@@ -9,6 +9,7 @@ from lagwave.model.derivative import MUTAZ_SAADAOUI, Operators, operators
 from lagwave.model.evaluation import Floats, Value
 from lagwave.model.model import Model, Varied
 from lagwave.solvers.layout import EPSILON
+from lagwave.solvers.steady.characteristic import Characteristic
 from lagwave.solvers.steady.collection import Equilibrium
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.field import JUST_ABOVE, Flags, fastest_rate, field_of, toward_zero
@@ -58,6 +59,17 @@ def slopes_at(equations: Equations, point: Varied, at: Equilibrium, zero: Value 
         return whole[0, :][:, live][:, :, live]
 
     return toward_zero(slopes, zero) if field.rough and not at.x.all() else (slopes(zero), np.array(True))
+
+
+def characteristic_of(equations: Equations, point: Varied, x: Floats) -> Characteristic:
+    """Of the live states, where they rest at x."""
+    system, field, live = equations.model.system, equations.field, equations.live
+    parameters = equations.model.values(point).parameters
+    matrices = slopes_at(equations, point, Equilibrium(x, 0))[0]
+    matrices = matrices / system.orders.normalizations_at(parameters)[0, live, None]
+    lags = field.transforms(parameters, field.delays(parameters, 1, equations.whole(x[None]))[0])
+    own = operators(system.derivative, system.orders.at(parameters)[0, live])
+    return Characteristic(matrices[0], matrices[1:], lags[1:], own)
 
 
 def modes_of(

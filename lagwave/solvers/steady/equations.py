@@ -20,6 +20,7 @@ from lagwave.solvers.steady.field import (
 )
 from lagwave.solvers.steady.totals import Totals
 
+NOISE = 1e-12  # of a state's initial size
 SINGULAR = 1e-12  # beside the largest singular value, once rows and columns are scaled
 
 
@@ -61,6 +62,10 @@ class Equations:
         states = np.zeros((len(x), len(self.live)))
         states[:, self.live] = x
         return states
+
+    def sizes_at(self, x: Floats) -> Floats:
+        """Of each state there. One that is 0 but for rounding has its initial size."""
+        return np.where(np.abs(x) < NOISE * self.sizes, self.sizes, np.abs(x))
 
     def at(self, varied: Varied, x: Floats) -> Residuals:
         self.checkpoint()

@@ -16,6 +16,7 @@ SHARES = np.array([0.4931, 0.2519, 0.7433])
 INSIDE, INSIDE_OF_ZERO = 1.37e-4, 0.0137  # from an end of the range
 BESIDE = 1.00137  # the model's own value
 DECADES = np.arange(-2.0, 13.0)
+MOST_LINES = 9
 NOISE = 1e-9  # of a state's size
 SMALL = 0.02  # of a state's size: below this, changes count as absolute
 
@@ -38,6 +39,14 @@ class Range(NamedTuple):
         ladder = np.append(ladder, -ladder)
         across = low * (high / low) ** SHARES if low > 0 and high > 100 * low else ()
         return np.concatenate([low + SHARES * (high - low), ends, ladder[(ladder > low) & (ladder < high)], across])
+
+    def lines(self) -> Floats:
+        """The samples that lie well apart."""
+        kept: list[float] = []
+        for value in self.samples().tolist():
+            if len(kept) < MOST_LINES and all(abs(value - other) > 0.03 * self.unit(value) for other in kept):
+                kept.append(value)
+        return np.array(kept)
 
 
 class Scales:

@@ -29,8 +29,9 @@ export const ANALYSES = {
   },
   bifurcation: {
     title: "Bifurcation",
-    purpose: "Follows the equilibria as one parameter moves, and finds Hopf points, folds and transcritical points.",
-    form: (subject, given) => group({ vary: axes(subject, given.vary, 1, 50) }),
+    purpose: "Follows the equilibria, and the oscillations, as one parameter moves. Two give a chart of what is stable.",
+    form: (subject, given) =>
+      group({ vary: axes(subject, given.vary, [50, 50]), orbits: tick("Follow periodic orbits", given.orbits) }),
   },
   fit: {
     title: "Fit to data",
@@ -114,7 +115,7 @@ const bounds = (subject) => byInput(subject, (name, value) => usualRange(value, 
 function sweep(subject, given) {
   const hasRows = given.grid === false && Object.values(given.vary).every(Array.isArray);
   const fields = group({
-    vary: axes(subject, hasRows ? {} : given.vary, 2, 201),
+    vary: axes(subject, hasRows ? {} : given.vary, [201, 41], true),
     rows: area("Or rows, such as posterior draws", hasRows ? asRows(given.vary) : "", "beta, gamma\n0.3, 0.1", asColumns),
     metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `final(${subject.main})`]),
     trajectories: tick("Keep the trajectories", given.trajectories),
@@ -139,15 +140,15 @@ function asColumns(written) {
   return Object.fromEntries(names.map((name, column) => [name, rows.map((row) => Number(row[column]))]));
 }
 
-function axes(subject, given = {}, count, usualPoints) {
-  const rows = Array.from({ length: count }, (_, index) => {
+function axes(subject, given = {}, usualPoints, hasScale = false) {
+  const rows = usualPoints.map((points, index) => {
     const [name, values] = Object.entries(given)[index] ?? [index ? "" : subject.lag];
-    return axis(subject, index, name, values, index ? 41 : usualPoints, count > 1);
+    return axis(subject, index, name, values, points, hasScale);
   });
   const read = () => {
     const chosen = rows.flatMap((row) => row.read());
     if (chosen.length > new Map(chosen).size) throw new Error("Choose two different parameters.");
-    return Object.fromEntries([...Object.entries(given).slice(count), ...chosen]);
+    return Object.fromEntries([...Object.entries(given).slice(rows.length), ...chosen]);
   };
   return { node: group({ ...rows }).node, read };
 }

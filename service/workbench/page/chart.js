@@ -107,6 +107,9 @@ const TRACES = {
       { mode: "lines", line: { width: 0, color: mark.colour }, fill: "tonexty", fillcolor: `${mark.colour}48` },
     ),
   ],
+  area: (mark) => [
+    scatter(mark, { mode: "none", fill: "toself", fillcolor: mark.colour, hoveron: "fills", hoverinfo: "name" }),
+  ],
   bars: (mark, panel) => {
     const reach = (ends) => ends.map((end, index) => (end === null ? 0 : Math.abs(end - mark.x[index])));
     const intervals = {

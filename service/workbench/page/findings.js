@@ -4,6 +4,16 @@ import { element, rounded } from "./dom.js";
 
 const MOST_ROWS = 200;
 const BAND = ["value", "low", "high", "prediction_low", "prediction_high"];
+const ORBIT_ENDS = {
+  range: "it reaches the end of the range",
+  hopf: "it shrinks to a Hopf point",
+  homoclinic: "the period grows without bound",
+  "period-doubling": "it meets an orbit of half its period",
+  negative: "a population or a lag would be negative",
+  extinction: "a population all but dies out",
+  infinity: "it grows without bound",
+  stuck: "it could not be followed",
+};
 const { entries, keys, values } = Object;
 
 const FINDINGS = {
@@ -31,7 +41,8 @@ const FINDINGS = {
       reversals.map(({ parameter, metrics }) => [parameter, ...metrics]),
     ),
   ],
-  stability: ({ equilibria }) => [
+  stability: ({ equilibria, r0_formula: formula }) => [
+    table("R0 as a formula", ["As text", "As LaTeX"], formula ? [[formula.text, formula.latex]] : []),
     table(
       "Equilibria",
       ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root", "One of a whole line"],
@@ -44,11 +55,29 @@ const FINDINGS = {
       ]),
     ),
   ],
-  bifurcation: ({ points }, { analysis }) => [
+  bifurcation: ({ points, orbits = [], curves = [] }, { analysis }) => [
     table(
       "Bifurcations",
-      ["Type", keys(analysis.vary)[0], "Direction", "Frequency ω", "Changes stability"],
-      points.map((point) => [point.type, point.at, point.direction, point.omega, point.changes_stability]),
+      ["Type", keys(analysis.vary)[0], "Direction", "Frequency ω", "Criticality", "Changes stability"],
+      points.map((one) => [one.type, one.at, one.direction, one.omega, one.criticality, one.changes_stability]),
+    ),
+    table(
+      "Branches of periodic orbits",
+      [`From ${keys(analysis.vary)[0]}`, "to", "Last period", "Why it ends"],
+      orbits.map(({ parameter, period, end }) => [parameter[0], parameter.at(-1), period.at(-1), ORBIT_ENDS[end]]),
+    ),
+    table(
+      "Bifurcations of orbits",
+      ["Type", keys(analysis.vary)[0], "Period"],
+      orbits.flatMap((branch) => branch.points.map(({ type, at, period }) => [type, at, period])),
+    ),
+    table(
+      "Curves",
+      ["Type", ...["From", "to"].flatMap((end) => keys(analysis.vary).map((name) => `${end} ${name}`))],
+      curves.map(({ type, parameters }) => [
+        type,
+        ...[0, -1].flatMap((end) => values(parameters).map((along) => along.at(end))),
+      ]),
     ),
   ],
   fit: ({ estimates, metrics = {}, dispersion = {}, forecast, log_likelihood, aic, calendar }) => [
