@@ -62,13 +62,13 @@ class JiTCDDE:
     def __call__(self, taus: Floats, tolerance: float) -> Floats:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return np.array([self._solve_one(tau, tolerance) for tau in taus])
+            return np.array([self.solve_one(tau, tolerance, self._workload.times) for tau in taus])
 
-    def _solve_one(self, tau: float, tolerance: float) -> Floats:
+    def solve_one(self, tau: float, tolerance: float, times: Floats) -> Floats:
         solver = self._solver
         solver.purge_past()
         solver.constant_past(list(self._workload.initial.values()))
         solver.set_parameters(tau)
         solver.set_integration_parameters(rtol=tolerance, atol=tolerance / 100, first_step=1e-3, min_step=1e-14)
         solver.adjust_diff(1e-8)
-        return np.array([solver.integrate(moment) for moment in self._workload.times]).T
+        return np.array([solver.integrate(moment) for moment in times]).T

@@ -60,6 +60,10 @@ STEADY = {
         {"kind": "bifurcation", "vary": {"b": {"from": 1, "to": 2}}},
         lambda result: all(result["branches"][0]["stable"]),
     ),
+    "orbits": (
+        {"kind": "bifurcation", "vary": {"b": {"from": 1, "to": 2}}, "orbits": True},
+        lambda result: result["orbits"] == [],
+    ),
     "R0": (sweep({"b": [1]}, ["R0"]), lambda result: result["metrics"]["R0"][0] == 0),
 }
 

@@ -34,7 +34,13 @@ WARM_UP = {
 # The other kernels, by the methods that need them.
 LATER = {(TAYLOR_SERIES,): expand_batch, (*WAVELETS, RADAU, PRODUCT_INTEGRATION, GENERALIZED_EULER): collocate_batch}
 # The library imports these where it needs them, to keep them out of the API process.
-LATE_IMPORTS = ("scipy.optimize", "scipy.sparse.csgraph", "scipy.stats")
+LATE_IMPORTS = (
+    "scipy.optimize",
+    "scipy.sparse.csgraph",
+    "scipy.stats",
+    "shapely",
+    "lagwave.analysis.stability.formula.deriving",
+)
 NICENESS = 5
 
 

@@ -197,10 +197,19 @@ are from {link("sdtr-local-sensitivity")}.
 
 def _beyond() -> str:
     (fold, threshold), (hopf,) = (decisive(run(name)) for name in ("sdtr-backward-bifurcation", "sdtr-hopf"))
+    stability, diagram = run("sdtr-stability"), run("sdtr-orbits")
+    main, late = diagram["orbits"]
+    (first, second), (turn,) = main["points"], late["points"]
+    curve = next(one for one in run("sdtr-stability-chart")["curves"] if one["omega"] and all(one["changes_stability"]))
     return f"""### Not in the paper
 
-- R0 is {run("sdtr-stability")["r0"]:.4f} ({link("sdtr-stability")}).
+- R0 is `{stability["r0_formula"]["text"]}`, or {stability["r0"]:.4f} ({link("sdtr-stability")}).
 - Relapse makes the bifurcation at R0 = 1 {threshold["direction"]}. Heavy drinking can persist down to a fold at
   β1 = {fold["at"]:.7f}, where R0 is {fold["at"] / threshold["at"]:.2f} ({link("sdtr-backward-bifurcation")}).
 - The endemic state loses its stability at τ = {hopf["at"]:.4f}, just past the paper's sweep ({link("sdtr-hopf")}).
+  At no β1 up to 0.04 does that happen before τ = {min(curve["parameters"]["tau"]):.1f} ({link("sdtr-stability-chart")}).
+- That Hopf point is {hopf["criticality"]}: waves of drinking grow from nothing, with a period of {main["period"][0]:.1f} at first
+  ({link("sdtr-orbits")}). Their peaks of D rise to about {max(main["max"]["D"]):.0f}. They are unstable between the {first["type"]} points at
+  τ = {first["at"]:.3f} and {second["at"]:.3f}, and die out at τ = {main["parameter"][-1]:.3f}.
+- Faster waves, of period {late["period"][-1]:.0f}, are stable from τ = {late["parameter"][-1]:.3f} to a {turn["type"]} at {turn["at"]:.3f}, where R0 is below 1.
 """

@@ -11,6 +11,8 @@ def _awareness() -> str:
     result = run("awareness-paper/figure-3")
     (hopf,), (threshold,) = (decisive(run(f"awareness-paper/{name}")) for name in ("hopf", "figure-2"))
     root = endemic(run("awareness-paper/figure-3", parameters={"tau": 82}))["roots"][0]
+    (orbits,), chart = run("awareness-paper/orbits")["orbits"], run("awareness-paper/stability-chart")
+    border = next(curve["parameters"] for curve in chart["curves"] if curve["type"] == "hopf")
     rows = [
         ["R0", f"{result['r0']:.3f}", 3.9],
         ["Bifurcation at R0 = 1", f"{threshold['direction']}, at β = {threshold['at']:.4g}", "forward"],
@@ -34,6 +36,11 @@ The indices of R0 agree with the paper's formulas: {indices}.
 The printed Hopf delay comes from a linearisation that drops the terms in μ, and has one entry that should be 0.
 {link("awareness-paper/hopf")} finds the true one. At the paper's τ = 82 the rightmost root is
 {root["re"]:.5f} ± {root["im"]:.5f}i, so the oscillation in its Figure 12 dies out, though slowly.
+
+The Hopf point is {hopf["criticality"]}, so past it drinking settles into waves that grow with the delay
+({link("awareness-paper/orbits")}). Their period rises from {orbits["period"][0]:.0f} days to {orbits["period"][-1]:.0f} at τ = 150, where the number of
+heavy drinkers swings between {orbits["min"]["A"][-1]:.2f} and {orbits["max"]["A"][-1]:.0f}. At no β up to 0.0002 does a delay below about {min(border["tau"]):.0f} days bring
+such waves ({link("awareness-paper/stability-chart")}).
 
 The figures, with lagwave's initial values and ranges:
 {links("awareness-paper", "figure")}.
@@ -65,7 +72,8 @@ def _phtq() -> str:
 
 {table(["", "lagwave", "Printed", "Why"], rows)}
 
-The paper's formulas for the indices of R0 by μ, δ1 and α are misprinted. For its Table 3 the indices are
+R0 is `{free["r0_formula"]["text"]}`, which the paper's section on R0 misprints.
+Its formulas for the indices of R0 by μ, δ1 and α are misprinted. For its Table 3 the indices are
 {indices}.
 
 The figures, with lagwave's spans and varied values:

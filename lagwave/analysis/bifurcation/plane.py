@@ -47,7 +47,9 @@ class Plane:
 
     @np.errstate(all="ignore")
     def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
-        lines, curves, lost = ([one for part in summaries for one in part.get(key, ())] for key in ("lines", "curves", "lost"))
+        lines, curves, lost = (
+            [one for part in summaries for one in part.get(key, ())] for key in ("lines", "curves", "lost")
+        )
         shaded = regions(self._equations(integrator), self._axes, curves) if self._decidable else []
         return {
             "kind": "bifurcation",
@@ -70,7 +72,11 @@ class Plane:
         diagram = Bifurcation(self._model.with_values({other.key: value}), axis._replace(points=LINE_POINTS))
         result = diagram.result(integrator)
         seeds = [
-            {**point, "at": [point["at"], value][:: 1 - 2 * along], "isolated": result["branches"][point["branch"]]["isolated"]}
+            {
+                **point,
+                "at": [point["at"], value][:: 1 - 2 * along],
+                "isolated": result["branches"][point["branch"]]["isolated"],
+            }
             for point in result["points"]
         ]
         warnings = [{**one, "detail": f"Along {other.where([value])}: {one['detail']}"} for one in result["warnings"]]
@@ -82,7 +88,9 @@ class Plane:
         for seed in seeds:
             x = numbers([seed["state"][name] for name in self._model.system.states.declared])[equations.live]
             crosses = seed["type"] in TYPES[-1]
-            place = np.append(np.where(np.abs(x) < NOISE * crosses * equations.sizes, 0, x), [seed["omega"] or 0, *seed["at"]])
+            place = np.append(
+                np.where(np.abs(x) < NOISE * crosses * equations.sizes, 0, x), [seed["omega"] or 0, *seed["at"]]
+            )
             if any(tracer.passes(curve.places, place) for tracer, curve in known):
                 continue
             conditions = Conditions(equations, spans, place, crosses, seed["isolated"])
@@ -124,7 +132,9 @@ class Plane:
 
         yield from {one["code"]: one for line in lines[::-1] for one in line["warnings"]}.values()
         if lost:
-            detail = f"No curve was followed through the bifurcation at {where(lost)}. At most {MOST_CURVES} of a type are."
+            detail = (
+                f"No curve was followed through the bifurcation at {where(lost)}. At most {MOST_CURVES} of a type are."
+            )
             yield accuracy.warning("not_converged", detail)
         stuck = [
             [values[-side] for values in curve["parameters"].values()]

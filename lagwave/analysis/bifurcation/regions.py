@@ -74,7 +74,11 @@ def _stable(equations: Equations, point: Varied, search: Search) -> list[Documen
     if None in verdicts:
         return None
     infected = infected_states(system) & equations.live
-    states = (equations.with_sinks(point, at.x[None])[0] for at, is_so in zip(search.equilibria, verdicts, strict=True) if is_so)
+    states = (
+        equations.with_sinks(point, at.x[None])[0]
+        for at, is_so in zip(search.equilibria, verdicts, strict=True)
+        if is_so
+    )
     return [
         {
             "state": dict(zip(system.states.declared, x.tolist(), strict=True)),

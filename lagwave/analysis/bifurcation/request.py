@@ -51,7 +51,9 @@ class BifurcationRequest(AnalysisBase):
         for name, span in self.vary.items():
             values = np.linspace(span.start, span.stop, 1001)
             taken[key := inputs.add(name, ("analysis", "vary", name), values)] = values
-            axes.append(Axis(name, key, Range(values.min(), values.max(), abs(model.value_of(key)) or 1.0), span.points))
+            axes.append(
+                Axis(name, key, Range(values.min(), values.max(), abs(model.value_of(key)) or 1.0), span.points)
+            )
         model.check(taken)
         if len(axes) == 2:
             if self.orbits:
@@ -71,8 +73,8 @@ def _for_orbits(model: Model, axis: Axis) -> Model:
     chained = with_chains(model, varied)
     if model.system.inner_histories or any(map(spreads_in, chained.system.rates)):
         message = (
-            f"orbits take a distributed lag only if it is a gamma one, with a whole shape up to {LONGEST_CHAIN} that is "
-            "not varied, and if no average reads another. Leave out orbits, and simulate or sweep."
+            f"orbits take a distributed lag only if it is a gamma one, with a whole shape up to {LONGEST_CHAIN} "
+            "that is not varied, and if no average reads another. Leave out orbits, and simulate or sweep."
         )
         raise invalid("unsupported", ORBITS, message)
     check_limit(int(live_states(chained.system).sum()), limits.ORBIT_STATES, "states and stages for orbits", ORBITS)

@@ -61,7 +61,7 @@ def _of_a_chart(run: OpenedRun) -> Tables:
             curve["type"],
             *(numbers(curve["parameters"][name]) for name in names),
             *(numbers(curve["state"][name]) for name in run.states),
-            curve["omega"] and numbers(curve["omega"]),
+            None if curve["omega"] is None else numbers(curve["omega"]),
             curve["changes_stability"],
         ]
         for index, curve in enumerate(run.result["curves"])

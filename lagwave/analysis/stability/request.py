@@ -16,4 +16,4 @@ class StabilityRequest(AnalysisBase):
     def resolve(self, setting: Setting) -> tuple[Self, Stability]:
         setting.check_steady(("analysis", "kind"))
         setting.model.check({})
-        return self, Stability(setting.model)
+        return self, Stability(setting.model, setting.rebuilt)

@@ -1,9 +1,10 @@
 """The `stability` analysis: equilibria, their characteristic roots, and R0."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from lagwave.analysis.stability.formula.checking import r0_formula
 from lagwave.mistakes import listed
 from lagwave.model.model import Model
 from lagwave.solvers.layout import EPSILON
@@ -24,11 +25,14 @@ ACCURACY = 1e-7
 
 
 class Stability(SingleChunk):
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, rebuilt: Callable[..., Model]) -> None:
+        self._model, self._rebuilt = model, rebuilt
 
     def result(self, integrator: Integrator) -> Document:
         fields, free, warnings = threshold(self._model, integrator.checkpoint)
+        formula = (
+            None if fields["r0"] is None else r0_formula(self._model, self._rebuilt, free[0], integrator.checkpoint)
+        )
         with np.errstate(all="ignore"):
             equations = Equations(self._model, {}, integrator.checkpoint)
             starts = start_count(int(equations.live.sum()))
@@ -43,6 +47,7 @@ class Stability(SingleChunk):
         return {
             "kind": "stability",
             **fields,
+            "r0_formula": formula,
             "equilibria": entries,
             "search": search_report(equations, searches),
             "warnings": [*warnings, *self._warnings(entries, len(found))],

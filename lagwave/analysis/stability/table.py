@@ -17,8 +17,10 @@ def tables(run: OpenedRun) -> Tables:
         for index, found in enumerate(result["equilibria"])
     )
     roots = ([at, root["re"], root["im"]] for at, found in enumerate(result["equilibria"]) for root in found["roots"])
+    formula = result.get("r0_formula")
     return {
         "equilibria": Table(["equilibrium", *run.states, *flags, "root_re", "root_im", "r0"], equilibria),
         "roots": Table(["equilibrium", "re", "im"], roots),
+        "r0_formula": Table(["form", "r0"], ([form, formula[form]] for form in ("text", "latex") if formula)),
         "r0_indices": Table(["parameter", "index"], (result["r0_indices"] or {}).items()),
     }

@@ -46,14 +46,17 @@ class Collocation:
     def units(self, orbit: Orbit) -> Floats:
         """Of each part of its place. The states go by their ranges, so that a small orbit is like a large one."""
         values = orbit.values
-        ranges, sizes = np.ptp(values, axis=0), np.where(orbit.logs, 1, np.fmax(np.abs(values).max(axis=0), self._sizes))
+        ranges, sizes = (
+            np.ptp(values, axis=0),
+            np.where(orbit.logs, 1, np.fmax(np.abs(values).max(axis=0), self._sizes)),
+        )
         units = np.maximum(ranges, QUIET * min((ranges / sizes).max(), 1) * sizes)
         return np.append(np.tile(units, len(values)), [1.0, self.span.unit(orbit.parameter)])
 
     def metric(self, orbit: Orbit) -> Floats:
         """The weights of a squared length. By them, a sine that doubles has moved by 1."""
         count = len(orbit.logs)
-        return np.append(np.repeat(8 / count * orbit.mesh.weights, count), [1.0, 1.0]) / self.units(orbit) ** 2
+        return np.asarray(np.append(np.repeat(8 / count * orbit.mesh.weights, count), [1, 1]) / self.units(orbit) ** 2)
 
     def solve(self, guess: Orbit, fixed: bool = False) -> Solved | None:
         """In the plane through the guess that is square to its way, or else at its parameter."""

@@ -9,7 +9,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.periodic.equations import Collocation
 from lagwave.solvers.periodic.mesh import Mesh
 from lagwave.solvers.periodic.orbit import LOG_PERIOD, PARAMETER, Orbit
-from lagwave.solvers.periodic.points import Point, Step
+from lagwave.solvers.periodic.points import DOUBLING, FOLD, Point, Step
 from lagwave.solvers.periodic.stations import FEWEST_INTERVALS, TOLERANCE, Station, station
 from lagwave.solvers.steady.lyapunov import NormalForm
 from lagwave.solvers.steady.straying import may_stray
@@ -33,12 +33,14 @@ class Hopf(NamedTuple):
 class Branch(NamedTuple):
     stations: list[Station]
     points: list[Point]
-    end: str  # "range", "hopf", "homoclinic", "infinity", "extinction", "negative" or "stuck"
+    end: str  # "range", "hopf", "homoclinic", "period-doubling", "infinity", "extinction", "negative" or "stuck"
     reached: int | None = None  # the Hopf point that it ends at
 
 
 class Follower:
-    def __init__(self, equations: Collocation, sizes: Floats, points: int, hopfs: Sequence[Hopf], populations: bool) -> None:
+    def __init__(
+        self, equations: Collocation, sizes: Floats, points: int, hopfs: Sequence[Hopf], populations: bool
+    ) -> None:
         """A branch that crosses the range gets at least about so many `points`."""
         self._equations, self._span, self._sizes, self._hopfs = equations, equations.span, sizes, hopfs
         self._widest, self._most = 1 / max(points - 1, 1), MOST_ORBITS + 2 * points
@@ -65,7 +67,11 @@ class Follower:
             if length > CAREFUL and lengths and _may_stray([*stations[-2:], new], [lengths[-1], along]):
                 length /= 2
                 continue
-            points += Step(self._equations, last, new, along).points(heading * new.heading < 0)
+            found = Step(self._equations, last, new, along).points(heading * new.heading < 0)
+            if _passes_a_doubling(self._equations, last.onward, new.orbit):  # from there it would only come back
+                doublings = [point._replace(type=DOUBLING) for point in found if point.type == FOLD]
+                return Branch(stations, points + doublings, DOUBLING)
+            points += found
             stations.append(new)
             lengths.append(along)
             if end := ("range", None) if lands else self._end(stations):
@@ -97,7 +103,7 @@ class Follower:
         """With the length that is allowed, and whether it lies on the edge. No step passes through a Hopf point."""
         slope, metric = start.way[PARAMETER], self._equations.metric(start)
         swing = np.append(start.values - start.mesh.weights @ start.values, [0.0, 0.0])
-        shrinking = -(swing * start.way) @ metric / (swing**2 @ metric)
+        shrinking = float(-(swing * start.way) @ metric / (swing**2 @ metric))
         widest = self._widest * self._span.unit(start.parameter) / (abs(slope) + 1e-300)
         length = min(length, LONGEST, widest, SLOWER / max(start.way[LOG_PERIOD], 0.01), 0.5 / max(shrinking, 0.1))
         edge = self._span.high if slope > 0 else self._span.low
@@ -138,6 +144,16 @@ class Follower:
             for hopf in self._hopfs
         ]
         return int(np.argmin(gaps)) if min(gaps) < min(FIRST_SHIFT, 2 * abs(last.fine.slope) + 1e-7) else None
+
+
+def _passes_a_doubling(equations: Collocation, first: Orbit, second: Orbit) -> bool:
+    """Whether between them lies an orbit that goes round twice. There the two halves of a period change places."""
+    units, times = equations.units(first)[: len(first.logs)], first.mesh.times
+    early, late = (
+        np.subtract(*(orbit.mesh.stencil(times + shift).read(orbit.values)[0] for shift in (0.0, 0.5))) / units
+        for orbit in (first, second.with_logs(first.logs))
+    )
+    return bool(np.vdot(early, late) < -0.7 * np.linalg.norm(early) * np.linalg.norm(late))
 
 
 def _may_stray(stations: list[Station], lengths: list[float]) -> bool:

@@ -56,7 +56,7 @@ class Mesh:
         return Mesh(np.interp(np.arange(2 * len(self) + 1) / 2, np.arange(len(self) + 1), self.edges))
 
     def adapted(self, values: Floats, count: float, least: Floats, most: int) -> "Mesh":
-        """With `count` intervals, on which the values' highest terms are alike. In each of these it has `least` more."""
+        """With `count` intervals whose highest terms are alike, and at least so many in each of the present ones."""
         rough = np.abs(self._powers(values)[:, -1]).max(axis=1) ** (1 / DEGREE) / self.widths
         shares = (2 * rough + np.roll(rough, 1) + np.roll(rough, -1)) * self.widths + 1e-300
         shares = np.maximum(count * ((1 - EVEN_SHARE) * shares / shares.sum() + EVEN_SHARE * self.widths), least)

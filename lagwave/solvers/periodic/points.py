@@ -1,19 +1,27 @@
 """The places in one step along a branch at which it turns, or a multiplier crosses the unit circle."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from lagwave.model.evaluation import Floats
 from lagwave.solvers.periodic.equations import Collocation
-from lagwave.solvers.periodic.stations import Check, Station, station
+from lagwave.solvers.periodic.orbit import LOG_PERIOD, PARAMETER
+from lagwave.solvers.periodic.stations import Check, Station, parameter_size, station
 
 FOLD, DOUBLING, TORUS, BRANCH_POINT = "fold", "period-doubling", "torus", "branch-point"
 SPLITS = 10
 LARGEST = 1e9  # of the period map. Beside a larger one, rounding hides the multipliers near 1
-REAL, ON_THE_CIRCLE = 1e-4, 1e-3
+REAL, NEARLY_ONE, WORST_TRIVIAL = 1e-4, 0.05, 1e-3
+AROUND = (0.01, -0.01, 0.025, -0.025)  # of the step
 WANTED = 5e-7
+
+
+Test = Callable[[Check], float]  # it is 0 at the point
 
 
 class Point(NamedTuple):
@@ -43,7 +51,7 @@ class Step:
     def _at(self, length: float) -> Station:
         if length not in self._seen:
             if not (found := station(self._equations, self._start.advanced(length))):
-                raise Lost
+                raise Lost(length)
             self._seen[length] = found
         return self._seen[length]
 
@@ -58,30 +66,65 @@ class Step:
             yield from self._within(start, (start + stop) / 2, is_early, splits - 1)
             yield from self._within((start + stop) / 2, stop, turns and not is_early, splits - 1)
         elif turns:
-            yield self._located(start, stop, lambda check: check.slope)._replace(type=FOLD)
+            yield Point(FOLD, *self._located(start, stop, lambda check: check.slope))
         elif is_known and low < high and any(abs(end.fine.growth[low]) > end.doubt[low] for end in ends):
-            point = self._located(start, stop, partial(_growth, low))
-            if (kind := _kind(point.station.fine.multipliers.values[low])) != BRANCH_POINT or all(
-                end.heading for end in ends
-            ):
-                yield point._replace(type=kind)
+            found, error = self._located(start, stop, partial(_growth, low))
+            kind = _kind(found.fine.multipliers.values[low])
+            if kind != BRANCH_POINT or all(end.heading for end in ends):
+                yield Point(kind, found, error)
 
-    def _located(self, start: float, stop: float, test: Callable[[Check], float]) -> Point:
+    def _located(self, start: float, stop: float, test: Test) -> tuple[Station, float]:
+        """With the relative error of its parameter."""
         from scipy.optimize import brentq
 
         first, last = (self._at(length) for length in (start, stop))
         if test(first.fine) * test(last.fine) > 0:  # the sign changed before, where it was in doubt
-            return Point(None, first, first.error)
-        at = brentq(lambda length: test(self._at(length).fine), start, stop, xtol=1e-8 * self._length, disp=False)
-        found, rise = self._at(at), (test(last.fine) - test(first.fine)) / (stop - start)
-        for _ in range(3):
-            unit = self._equations.span.unit(found.orbit.parameter)
-            gain = abs(found.fine.slope / rise) * max(unit / (abs(found.orbit.parameter) + 1e-2 * unit), 1)
-            error = found.error + gain * (abs(test(found.fine) - test(found.coarse)) + abs(test(found.fine)))
-            if error < WANTED or not (finer := station(self._equations, found.orbit.advanced(-test(found.fine) / rise))):
+            return first, first.error
+        rise = (test(last.fine) - test(first.fine)) / (stop - start)
+        try:
+            at = brentq(lambda length: test(self._at(length).fine), start, stop, xtol=1e-8 * self._length, disp=False)
+        except Lost as lost:
+            return self._interpolated(lost.args[0], test)
+        found, error = self._at(at), self._error(self._at(at), test, rise)
+        for _ in range(2):
+            guess = found.orbit.advanced(-test(found.fine) / rise)
+            if (
+                error < WANTED
+                or not (finer := station(self._equations, guess))
+                or self._error(finer, test, rise) > error
+            ):
                 break
-            found = finer
-        return Point(None, found, error)
+            found, error = finer, self._error(finer, test, rise)
+        if error > WANTED:
+            with suppress(Lost):
+                return min((found, error), self._interpolated(at, test), key=itemgetter(1))
+        return found, error
+
+    def _error(self, at: Station, test: Test, rise: float) -> float:
+        doubt = abs(test(at.fine) - test(at.coarse)) + abs(test(at.fine))
+        return at.error + abs(float(at.orbit.way[PARAMETER]) / rise) * doubt / parameter_size(self._equations, at.orbit)
+
+    def _interpolated(self, near: float, test: Test) -> tuple[Station, float]:
+        """From orbits on both sides. Where two branches cross, a mesh opens a small gap between them."""
+        around = [self._at(near + share * self._length) for share in AROUND]
+        fine, coarse = np.array([(test(one.fine), test(one.coarse)) for one in around]).T
+        if fine.min() * fine.max() > 0:
+            raise Lost
+        parameters, weights = np.array([one.orbit.parameter for one in around]), _weights(fine)
+        others = _weights(fine[:-1]) @ parameters[:-1], _weights(coarse) @ parameters
+        error = np.abs(weights @ parameters - others).sum() / parameter_size(self._equations, around[0].orbit)
+        place = around[0].orbit.place.copy()
+        place[LOG_PERIOD:] = weights @ [one.orbit.place[LOG_PERIOD:] for one in around]
+        extremes = np.tensordot(weights, [one.extremes for one in around], 1)
+        found = around[0]._replace(orbit=around[0].orbit._replace(place=place), extremes=extremes)
+        return found, float(error) + max(one.error for one in around)
+
+
+def _weights(values: Floats) -> Floats:
+    """Of the polynomial through them, at 0."""
+    return np.array(
+        [np.prod(others / (others - own)) for own, others in ((one, values[values != one]) for one in values)]
+    )
 
 
 def _growth(rank: int, check: Check) -> float:
@@ -89,7 +132,7 @@ def _growth(rank: int, check: Check) -> float:
 
 
 def _is_known(end: Station) -> bool:
-    return end.fine.multipliers.size < LARGEST and end.fine.multipliers.trivial < ON_THE_CIRCLE
+    return end.fine.multipliers.size < LARGEST and end.fine.multipliers.trivial < WORST_TRIVIAL
 
 
 def _flipping(check: Check) -> bool:
@@ -99,6 +142,6 @@ def _flipping(check: Check) -> bool:
 
 
 def _kind(multiplier: complex) -> str | None:
-    if abs(abs(multiplier) - 1) > ON_THE_CIRCLE:
+    if abs(abs(multiplier) - 1) > NEARLY_ONE:
         return None
     return TORUS if abs(multiplier.imag) > REAL else DOUBLING if multiplier.real < 0 else BRANCH_POINT

@@ -101,6 +101,11 @@ def distance(equations: Collocation, orbit: Orbit, other: Orbit) -> float:
     return float(np.sqrt((other.place - orbit.place) ** 2 @ equations.metric(orbit)))
 
 
+def parameter_size(equations: Collocation, orbit: Orbit) -> float:
+    """What its error is measured by. Near 0 that is a share of the range."""
+    return abs(orbit.parameter) + 1e-2 * equations.span.unit(orbit.parameter)
+
+
 def _check(equations: Collocation, solved: Solved) -> Check:
     slope = solved.orbit.way[PARAMETER] / equations.span.unit(solved.orbit.parameter)
     return Check(multipliers(solved.variational, len(equations.rates.totals)), float(slope))
@@ -108,7 +113,7 @@ def _check(equations: Collocation, solved: Solved) -> Check:
 
 def _error(equations: Collocation, coarse: Orbit, fine: Orbit) -> float:
     gaps, units = np.abs(fine.place - coarse.place), equations.units(fine)
-    units[PARAMETER] = min(units[PARAMETER], abs(fine.parameter) + 1e-2 * units[PARAMETER])
+    units[PARAMETER] = parameter_size(equations, fine)
     fine.by_node(units)[:, fine.logs] = 1.0
     return float(max((gaps / units)[:LOG_PERIOD].max(), *(gaps / units)[LOG_PERIOD:]))
 

@@ -71,7 +71,7 @@ class Conditions:
             step, changed = DIFFERENCE * self._inward(places[0]) * np.eye(places.shape[1])[parameter], matrices.copy()
             near, far = (self._rates(places + times * step) - found for times in (1, 2))
             changed[:, :, self._column] = ((2 * near - far / 2) / step[parameter])[:, self._rows[self._block]]
-            parts.append(self._determinants(changed))
+            parts.append(self._determinants(changed).real)
         if self.freedom:
             parts.append((places[:, :OMEGA] - self._anchors(places)) @ self._lines.T)
         return np.column_stack(parts)
@@ -138,7 +138,7 @@ class Conditions:
         matrices = self._matrices(np.array([place, beside]), every)
         found = [own[1][0] for own in blocks((matrices != 0).any(axis=0).tobytes())]
         growths = [np.diff(np.linalg.slogdet(matrices[:, own][:, :, own]).logabsdet)[0] for own in found]
-        return found[int(np.argmax(np.nan_to_num(growths, nan=-1.0)))]
+        return np.asarray(found[int(np.argmax(np.nan_to_num(growths, nan=-1.0)))])
 
     def _free_directions(self, place: Floats) -> Floats:
         """Those of a line or a plane of equilibria."""

@@ -51,7 +51,9 @@ class CurveTracer:
         ahead = self._follow(place, way)
         behind = Path([], "loop") if ahead.end == "loop" else self._follow(place, -way)
         places, ends = np.array([*behind.places[::-1], place, *ahead.places]), (behind.end, ahead.end)
-        return Curve(places, ends) if tuple(places[0, -2:]) <= tuple(places[-1, -2:]) else Curve(places[::-1], ends[::-1])
+        return (
+            Curve(places, ends) if tuple(places[0, -2:]) <= tuple(places[-1, -2:]) else Curve(places[::-1], ends[::-1])
+        )
 
     def passes(self, places: Floats, place: Floats) -> bool:
         """Whether its curve through those places goes through that one."""
@@ -81,7 +83,9 @@ class CurveTracer:
             if end := self._end([start, *places], way, SETTLED):
                 return Path(places, end)
         room = np.minimum(place[-2:] - self._lows, self._highs - place[-2:]) / self._units(place)[-2:]
-        return Path(places, "range" if room.min() < SAME else self._end([start, *places], way, NEARLY_SETTLED) or "stuck")
+        return Path(
+            places, "range" if room.min() < SAME else self._end([start, *places], way, NEARLY_SETTLED) or "stuck"
+        )
 
     def _step(self, place: Floats, way: Floats, length: float) -> tuple[Floats, Floats] | None:
         edges, units = np.where(way[-2:] > 0, self._highs, self._lows), self._units(place)

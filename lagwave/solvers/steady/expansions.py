@@ -30,12 +30,14 @@ class Expansion:
     def __init__(self, parameters: Sequence[Value], states: Complexes, exponents: Complexes) -> None:
         """Of states[state, case, term], where exponents[case] holds λ and μ."""
         self._parameters, self._states, self._exponents = parameters, states, exponents @ POWERS.T
-        self._one = np.tile(np.eye(len(POWERS))[REST] + 0j, (len(exponents), 1))
+        self._none: Complexes = np.full((len(exponents), len(POWERS)), np.nan, dtype=complex)
+        self._one: Complexes = np.tile(np.eye(len(POWERS))[REST] + 0j, (len(exponents), 1))
 
     def of(self, roots: Sequence[Node]) -> Complexes:
         order = ordered(roots, stop=lambda node: node.constant or node.op == "average")
         constants = [node for node in order if node.constant]
-        series = dict(zip(constants, map(self._one.__mul__, evaluate(constants, self._parameters)), strict=True))
+        values = evaluate(constants, self._parameters)
+        series: dict[Node, Complexes] = {node: self._one * value for node, value in zip(constants, values, strict=True)}
         for node in order:
             if not node.constant:
                 series[node] = self._averaged(*node.args) if node.op == "average" else self._of(node, series)
@@ -63,34 +65,35 @@ class Expansion:
                 nearest = np.round(values[0]) if node.op == "floor" else 0.0
                 return _unless_at(args[0] - nearest * self._one, OPERATIONS[node.op](values[0]) * self._one)
         if node.op in FLAT or node.op not in OPERATIONS:
-            return np.nan * self._one
+            return self._none
         changes, total = [arg - value * self._one for arg, value in zip(args, values, strict=True)], 0 * self._one
         moving = tuple(place for place, change in enumerate(changes) if change.any())
         terms, tape = _taylor_terms(node.op, len(args), moving)
         for places, factor in zip(terms, tape(values), strict=True):
             if (power := reduce(_times, (changes[place] for place in places), self._one)).any():
                 total = total + factor * power
-        return total
+        return np.asarray(total)
 
     def _delayed(self, state: Complexes, lag: Complexes) -> Complexes:
         change, term = lag[:, [REST]] * self._one - lag, state * np.exp(-self._exponents * lag[:, [REST]])
-        return term + _times(change, self._exponents * term + _times(change, self._exponents**2 * term) / 2)
+        bent = self._exponents * term + _times(change, self._exponents**2 * term) / 2
+        return np.asarray(term + _times(change, bent))
 
     def _averaged(self, integrand: Node, lag: Node) -> Complexes:
         """What is averaged must be one function of the past, moved by the lag."""
         graph, total = Graph(), 0 * self._one
         lags = {node.args[0] for node in ordered([integrand], stop=is_whole) if node.op == "delayed"}
         if not all((line := line_in_lag(graph, one)) and line.slope.equals(1) for one in lags):
-            return np.nan * total
+            return self._none
         for weight, past in separated(graph, integrand, WEIGHT):
             if roles(graph, past)[past] not in (0, PAST):
-                return np.nan * total
+                return self._none
             mass, own = weighted(graph, lag, weight)
             spread = graph.node("spread", *own.args, index=own.index)
             size, mean = (float(np.ravel(value)[0]) for value in evaluate([mass, spread], self._parameters))
             factors = transform_of(spread, mean, self._parameters).at(self._exponents.ravel())[0]
             total += size * factors.reshape(total.shape) * self.of([at_length(graph, past, graph.number(0))])[0]
-        return total
+        return np.asarray(total)
 
 
 def _times(left: Complexes, right: Complexes) -> Complexes:

@@ -42,7 +42,7 @@ def spectral_radii(linear: Linear, ordinary: Flags) -> Floats:
     timed = ordinary & linear.delays.any(axis=1)
     if timed.any():
         every = np.ones(births.shape[1], dtype=bool)
-        births[timed], removals[timed] = _in_the_limit(linear.among(timed, every))
+        births[timed], removals[timed] = in_the_limit(linear.among(timed, every))
     if births.shape[1] == 1:
         return np.where((removals > 0) & (births >= 0), births / removals, np.nan)[:, 0, 0]
     regular = np.linalg.slogdet(removals).sign > 0
@@ -53,7 +53,7 @@ def spectral_radii(linear: Linear, ordinary: Flags) -> Floats:
     return np.where(regular, np.abs(np.linalg.eigvals(generations)).max(axis=1), np.nan)
 
 
-def _in_the_limit(linear: Linear) -> tuple[Floats, Floats]:
+def in_the_limit(linear: Linear) -> tuple[Floats, Floats]:
     """F and V, with each sum of equations that vanishes at λ = 0 replaced by its derivative by λ."""
     longest, identity = linear.delays.max(axis=1)[:, None, None], np.eye(linear.births.shape[2])
     births, removals = linear.births.sum(axis=1), linear.removals.sum(axis=1)

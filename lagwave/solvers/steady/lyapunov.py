@@ -47,14 +47,14 @@ def normal_form(equations: Equations, point: Varied, x: Floats, omega: float) ->
     characteristic, sizes = characteristic_of(equations, point, x), equations.sizes_at(x)
     (matrix,), (slope,), _ = characteristic.at(np.array([1j * omega]))
     if not np.isfinite(matrix).all():
-        return NormalForm(np.nan * x + 0j, np.nan, np.nan)
+        return NormalForm(np.full(len(x), np.nan, dtype=complex), np.nan, np.nan)
     shape, dual = _null_vector(matrix, slope, omega), _null_vector(matrix.T, slope.T, omega)
     is_simple = (np.abs(eigvals(matrix, slope)) < DOUBLE * omega).sum() < 2
     shape[np.abs(shape) / sizes < 1e-12 * (np.abs(shape) / sizes).max()] = 0.0
     if system.inner_histories or not (is_simple and system.orders.are_ordinary(parameters).all()):
         return NormalForm(shape, np.nan, np.nan)
     growths, reach = omega * (GROWTHS if len(equations.totals) else np.zeros(1)), (np.abs(shape) / sizes).max()
-    exponents = growths[:, None] / 2 + [1j * omega, -1j * omega]
+    exponents: Complexes = np.array([1j * omega, -1j * omega]) + growths[:, None] / 2
     states = np.zeros((len(live), len(growths), len(POWERS)), dtype=complex)
     states[live, :, REST] = np.where(x == 0, JUST_ABOVE, x)[:, None]
     states[live, :, U], states[live, :, V] = shape[:, None] / reach, shape.conj()[:, None] / reach
@@ -75,6 +75,6 @@ def _null_vector(matrix: Complexes, slope: Complexes, omega: float) -> Complexes
     """By inverse iteration, which is exact whatever the units of the states."""
     vector = np.cos(np.arange(len(matrix)) ** 2) + 1j
     for _ in range(3):
-        vector = np.linalg.solve(matrix + SHIFT * omega * slope, slope @ vector)
+        vector = np.asarray(np.linalg.solve(matrix + SHIFT * omega * slope, slope @ vector), dtype=complex)
         vector /= np.linalg.norm(vector)
     return vector

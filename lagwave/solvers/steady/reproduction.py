@@ -61,7 +61,7 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         initial = initial_states(values, max(map(len, varied.values()), default=1))
         start = without_infection(model, parameters, initial)
         free = with_those_in_transit(model, varied, start, free_states(model, parameters, start, checkpoint, level))
-        here, (linear, smooth) = field.at(parameters, free), _matrices(system).at(parameters, free)
+        here, (linear, smooth) = field.at(parameters, free), matrices_of(system).at(parameters, free)
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
             smooth[empty] &= np.isfinite(field.at(some(parameters, empty), free[empty], 0.0).rates).all(axis=1)
         obstacles: dict[Obstacle, Flags] = {
@@ -107,7 +107,7 @@ class _Matrices:
         return linear, np.asarray(((np.abs(values) < 1 / NEGLIGIBLE) & exist).all(axis=1))
 
 
-_matrices = lru_cache(maxsize=32)(_Matrices)
+matrices_of = lru_cache(maxsize=32)(_Matrices)
 
 
 def _values(tape: Tape, parameters: Sequence[Value], x: Floats, zero: Value = JUST_ABOVE) -> Floats:
@@ -140,7 +140,7 @@ def _emptied(system: System, parameters: Sequence[Value], start: Floats, free: F
     susceptible, gone = susceptible_states(system), free <= ROUNDING * start
     emptied: Flags = susceptible & gone & ((start > 0) | gone[:, susceptible].all(axis=1, keepdims=True))
     if not susceptible.any():  # they are written as the rest of a total, so it is those who are immune that show it
-        before = np.abs(_matrices(system).at(parameters, start)[0].births).max(axis=(1, 2, 3))
+        before = np.abs(matrices_of(system).at(parameters, start)[0].births).max(axis=(1, 2, 3))
         ended = (np.abs(linear.births).max(axis=(1, 2, 3)) <= 1e-9 * before) & (before > 0)
         emptied = ended[:, None] & (free != start)
     return emptied
