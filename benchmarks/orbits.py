@@ -65,7 +65,7 @@ def report() -> None:
         for one in some:
             _simulated(fresh, *one)
 
-    ours, every, some = best_in_turns(_branch, lambda: simulate(work), lambda: simulate(clear), rounds=5)
+    ours, every, some = best_in_turns(_branch, lambda: simulate(work), lambda: simulate(clear))
     what = "Mackey–Glass: equilibria, orbits and their first doubling"
     compared(what, ours, f"JiTCDDE, its {len(work)} stable orbits", every)
     compared("The same", ours, f"JiTCDDE, the {len(clear)} with a multiplier below 0.9", some)

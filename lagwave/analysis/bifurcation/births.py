@@ -69,14 +69,16 @@ class Births:
         at, sizes = {axis.key: np.array([hopf.parameter])}, np.abs(rest)
         sizes[live] = equations.sizes_at(rest[live])
         sizes[sizes == 0] = sizes[live].max()
-        # Where nothing says that the states are populations, an orbit may well be a swing about 0.
-        may_swing = equations.only_seem_populations and equations.can_turn_negative(at, sizes[live])
+        # Where nothing says that the states are populations, an orbit may pass 0, unless that is a border.
+        may_swing = equations.only_seem_populations and (
+            rest[live].all() or equations.can_turn_negative(at, sizes[live])
+        )
         hopfs = [
             Hopf(one["at"], self._state(one)[kept[: len(self._names)]], one["omega"])
             for one in map(self._points.__getitem__, self._hopfs)
         ]
-        collocation = Collocation(rates, axis.span, (sizes * (sizes > np.abs(rest)))[kept], self._checkpoint)
-        follower = Follower(collocation, sizes[kept], axis.points, hopfs, equations.populations and not may_swing)
+        collocation = Collocation(rates, axis.span, sizes[kept], self._checkpoint)
+        follower = Follower(collocation, axis.points, hopfs, equations.populations and not may_swing)
         form = normal_form(equations, at, rest[live], hopf.omega)
         shape = _with_sinks(equations, at, rest, form.shape, hopf.omega)
         return follower.follow(hopf._replace(states=rest[kept]), form._replace(shape=shape[kept]))

@@ -17,7 +17,7 @@ from lagwave.solvers.steady.scales import Range
 
 DIFFERENCE = 1e-7  # in the parameter
 SOLVED, ITERATIONS = 3e-9, 10
-QUIET = 0.03  # a state that hardly takes part is measured as if it had this share of the others' relative range
+QUIET = 0.2  # a state that hardly takes part is measured as if it had this share of the others' relative range
 NOISE = 1e-12
 BORDER = 1e-4  # rows that are full are scaled down, so that they are the last pivots and bring no fill
 
@@ -40,15 +40,15 @@ class Solved(NamedTuple):
 
 class Collocation:
     def __init__(self, rates: Rates, span: Range, sizes: Floats, checkpoint: Checkpoint) -> None:
-        """`sizes` is 0 for a state that is not 0 at the Hopf point, and so has a size of its own."""
-        self.rates, self.span, self._sizes, self._checkpoint = rates, span, sizes, checkpoint
+        """`sizes` are those of the states at the Hopf point."""
+        self.rates, self.span, self.sizes, self._checkpoint = rates, span, sizes, checkpoint
 
     def units(self, orbit: Orbit) -> Floats:
         """Of each part of its place. The states go by their ranges, so that a small orbit is like a large one."""
         values = orbit.values
         ranges, sizes = (
             np.ptp(values, axis=0),
-            np.where(orbit.logs, 1, np.fmax(np.abs(values).max(axis=0), self._sizes)),
+            np.where(orbit.logs, 1, np.fmax(np.abs(values).max(axis=0), self.sizes)),
         )
         units = np.maximum(ranges, QUIET * min((ranges / sizes).max(), 1) * sizes)
         return np.append(np.tile(units, len(values)), [1.0, self.span.unit(orbit.parameter)])

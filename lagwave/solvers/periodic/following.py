@@ -21,7 +21,7 @@ REACH, BEND = 0.35, 0.15  # of a step: how far from its guess an orbit may be, a
 MOST_ORBITS = 800
 TINY = 1e-2  # of the largest range so far: an orbit that is about to end at a Hopf point
 SETTLED, NEARLY_SETTLED = 1e-7, 1e-4  # how much the parameter moves while the period grows e-fold
-FURTHEST, EXTINCT = 1e6, 1e-200
+FURTHEST, EXTINCT, FADED = 1e6, 1e-200, 1e-9
 
 
 class Hopf(NamedTuple):
@@ -38,11 +38,9 @@ class Branch(NamedTuple):
 
 
 class Follower:
-    def __init__(
-        self, equations: Collocation, sizes: Floats, points: int, hopfs: Sequence[Hopf], populations: bool
-    ) -> None:
+    def __init__(self, equations: Collocation, points: int, hopfs: Sequence[Hopf], populations: bool) -> None:
         """A branch that crosses the range gets at least about so many `points`."""
-        self._equations, self._span, self._sizes, self._hopfs = equations, equations.span, sizes, hopfs
+        self._equations, self._span, self._sizes, self._hopfs = equations, equations.span, equations.sizes, hopfs
         self._widest, self._most = 1 / max(points - 1, 1), MOST_ORBITS + 2 * points
         self._populations = populations
 
@@ -123,7 +121,7 @@ class Follower:
         last, ranges = stations[-1], np.array([np.ptp(one.extremes, axis=0) for one in stations])
         if _has_settled(stations, SETTLED):
             return "homoclinic", None
-        if (last.extremes[0] < EXTINCT)[last.orbit.logs].any():
+        if ((last.extremes[0] < EXTINCT) | (last.extremes[1] < FADED * self._sizes))[last.orbit.logs].any():
             return "extinction", None
         grown = np.abs(last.extremes).max() / self._sizes.max(), last.orbit.period / stations[0].orbit.period
         if max(grown) > FURTHEST:

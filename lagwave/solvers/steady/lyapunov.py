@@ -14,7 +14,7 @@ from lagwave.solvers.steady.continuation import Tracer
 from lagwave.solvers.steady.criterion import characteristic_of
 from lagwave.solvers.steady.equations import Equations
 from lagwave.solvers.steady.expansions import POWERS, REST, UU, UUV, UV, Expansion, U, V
-from lagwave.solvers.steady.field import JUST_ABOVE
+from lagwave.solvers.steady.field import JUST_ABOVE, NEGLIGIBLE
 from lagwave.solvers.steady.transforms import Complexes
 
 # A conserved total makes the equation of h₁₁ singular. It is the limit for a wave that grows at these shares of ω.
@@ -68,7 +68,8 @@ def normal_form(equations: Equations, point: Varied, x: Floats, omega: float) ->
     resonant, dual = Expansion(parameters, states, exponents).of(rates)[:, :, UUV], dual / (dual @ slope @ shape)
     cubics, size = reach**3 * dual @ resonant, reach**3 * np.abs(dual) @ (np.abs(resonant) + np.abs(first[:, :, UUV]))
     near, far = cubics[:2].mean(), cubics[-2:].mean()
-    return NormalForm(shape, complex(near + (near - far) / 3), float(abs(near - far) + ROUNDING * size.max()))
+    error = abs(near - far) + ROUNDING * size.max() + NEGLIGIBLE * omega * reach**2
+    return NormalForm(shape, complex(near + (near - far) / 3), float(error))
 
 
 def _null_vector(matrix: Complexes, slope: Complexes, omega: float) -> Complexes:
