@@ -43,10 +43,12 @@ class Step:
 
     def points(self, turns: bool) -> list[Point]:
         """`turns` says whether the branch now heads the other way."""
-        try:
-            return list(self._within(0.0, self._length, turns, SPLITS))
-        except Lost:
-            return [Point(None, self._seen[0.0], np.inf)]
+        first, second = self._seen[0.0], self._seen[self._length]
+        with suppress(Lost):
+            found = list(self._within(0.0, self._length, turns, SPLITS))
+            if found or {first.stable, second.stable} != {True, False} or not (first.heading and second.heading):
+                return found
+        return [Point(None, first, np.inf)]
 
     def _at(self, length: float) -> Station:
         if length not in self._seen:
@@ -59,7 +61,7 @@ class Step:
         ends = self._at(start), self._at(stop)
         low, high = sorted(end.fine.unstable for end in ends)
         flips, is_known = _flipping(ends[0].fine) != _flipping(ends[1].fine), all(map(_is_known, ends))
-        is_plain = high - low == 1 and not flips if turns else (high - low) % 2 == flips and high - low <= 2
+        is_plain = high - low == 1 and not (turns and flips) if turns or flips else high - low <= 2
         if is_known and not is_plain and splits and (low < high or flips):
             middle = self._at((start + stop) / 2).fine.slope
             is_early = turns and middle * ends[1].fine.slope > 0
