@@ -1,1 +1,1 @@
-"""A model as lines of text, and back. docs/notation.md has a row for each kind of line."""
+"""A model as lines of text, and back. docs/models.md has a row for each kind of line."""

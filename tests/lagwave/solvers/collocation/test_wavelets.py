@@ -10,7 +10,7 @@ from tests.scenarios import mistakes_in, scalar, solve, sweep, warning_codes, wa
 
 
 def evaluate(result, state, times, derivative=0):
-    """As docs/wavelets.md tells a client to."""
+    """As docs/features.md tells a client to."""
     edges, coefficients = result["wavelet"]["breakpoints"], result["wavelet"]["coefficients"][state]
     values = []
     for t in times:
