@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         simulate,
         stability,
         sweep,
+        to_latex,
         to_sbml,
         uncertainty,
     )
@@ -51,6 +52,7 @@ __all__ = [
     "simulate",
     "stability",
     "sweep",
+    "to_latex",
     "to_sbml",
     "uncertainty",
 ]

@@ -16,7 +16,7 @@ COMMANDS = {
     "serve": ("run the API and its workers", "serving", "serve"),
     "worker": ("run workers only, on any machine that reaches Redis", "serving", "serve"),
     "run": ("run one scenario, here or on a service", "run", "run"),
-    "export": ("write a model as SBML", "export", "export"),
+    "export": ("write a model as SBML, or its equations as LaTeX", "export", "export"),
     "models": ("list the catalogue", "models", "models"),
     "health": ("check the API or a worker on this host, as a container's health check does", "health", "health"),
 }
@@ -55,7 +55,9 @@ def _parser(asked: str) -> argparse.ArgumentParser:
     _add_scenario_flags(commands["run"])
     _add_run_flags(commands["run"])
     _add_scenario_flags(commands["export"])
-    commands["export"].add_argument("--output", "-o", help="a .xml or .sbml file (default: standard output)")
+    commands["export"].add_argument(
+        "--output", "-o", help="a .xml, .sbml or .tex file (default: SBML on standard output)"
+    )
     commands["models"].add_argument("id", nargs="?", help="show this model's equations, and what its names mean")
     _add_url(commands["models"])
     commands["health"].add_argument("part", choices=["api", "worker"])
@@ -90,11 +92,15 @@ def _add_run_flags(command: argparse.ArgumentParser) -> None:
         "--output",
         "-o",
         action="append",
-        help="a .json, .csv, .svg or .png file; may be repeated (default: a summary on a terminal, and else JSON)",
+        help="a .json, .csv, .svg, .png or .pdf file; may be repeated (default: a summary on a terminal, else JSON)",
     )
     add("--data", help="a CSV file or a workbook of observations, for a fit")
     add("--table", help="which of the result's tables a CSV holds")
     add("--show", help="the series or metrics in a figure, with commas between them")
     add("--phase", help="two series, as S,D, for a phase plane")
     add("--log", action="store_true", default=None, help="a logarithmic scale for a figure's values")
+    add("--title", help="above a figure")
+    add("--xlabel", help="the label of a figure's horizontal axes")
+    add("--ylabel", help="the label of a figure's vertical axes")
+    add("--width", type=float, help="of a figure, in inches (default: 7)")
     add("--dpi", type=int, help="of a PNG (default: 200)")

@@ -8,9 +8,11 @@ from lagwave.analysis.scenario import Scenario
 from lagwave.fields import validated
 from lagwave.mistakes import invalid
 from lagwave.model.catalogue import Entry
+from lagwave.model.choice import with_preset
 from lagwave.model.composing import build_model
 from lagwave.model.forms import Given, opened
 from lagwave.model.model import Model
+from lagwave.model.notation.typesetting import as_latex
 from lagwave.model.text import About, InlineModel, form_of
 
 
@@ -36,9 +38,7 @@ def exported(document: Any) -> str:
     """As SBML, with a scenario's values and interventions. Its analysis plays no part."""
     from lagwave.model.sbml.writing.document import as_sbml  # its XML library is slow to load, and runs do without it
 
-    if isinstance(document, dict) and "model" in document:
-        document = {key: value for key, value in document.items() if key != "analysis"}
-    with checked(document) as (given, model, _):
+    with checked(_without_analysis(document)) as (given, model, _):
         model.check({})
         for table in model.system.text.driven:
             message = "SBML export has no parameter that follows a table. Make this one of the model's own tables."
@@ -46,3 +46,14 @@ def exported(document: Any) -> str:
         if isinstance(entry := given.source, Entry):
             return as_sbml(model, About(title=entry.title, citation=entry.citation, meanings=entry.meanings, units={}))
         return as_sbml(model, given.about)
+
+
+def typeset(document: Any) -> str:
+    """Its equations as LaTeX."""
+    with checked(_without_analysis(document)) as (given, _, scenario):
+        return as_latex(with_preset(given.source, scenario.preset if scenario else None))
+
+
+def _without_analysis(document: Any) -> Any:
+    is_a_scenario = isinstance(document, dict) and "model" in document
+    return {key: value for key, value in document.items() if key != "analysis"} if is_a_scenario else document

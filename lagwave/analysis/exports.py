@@ -4,10 +4,13 @@ from collections.abc import Iterable
 
 from lagwave.analysis.kinds import KINDS
 from lagwave.mistakes import invalid, unknown
+from lagwave.model.names import split
 from lagwave.output.accuracy import accuracy_sentence
 from lagwave.output.chart import Chart, PictureView, View
 from lagwave.output.csv_text import csv_pieces
+from lagwave.output.happenings import mark_happenings
 from lagwave.output.json_text import json_pieces
+from lagwave.output.labels import in_print, worded
 from lagwave.output.opened import OpenedRun
 from lagwave.output.sketch import Sketch
 from lagwave.output.table import Table, Tables
@@ -33,7 +36,11 @@ def chart_of(run: OpenedRun, view: View) -> Chart:
         )
     if view.log and any(panel.y.log for panel in panels):
         sketch.notes.append("A logarithmic scale leaves out values of 0 or less.")
+    sketch.notes += mark_happenings(run, panels)
+    printed = in_print({split(name)[0] for name in (*run.request["parameters"], *run.states, *sketch.choices)})
+    worded(panels, view, printed, sketch.verbatim)
     return Chart(
+        title=view.title or "",
         panels=panels,
         choices=sketch.choices,
         phase_choices=sketch.phase_choices,
@@ -49,7 +56,7 @@ def figure_of(run: OpenedRun, view: PictureView, format: str) -> bytes:
         return chart.model_dump_json(exclude_none=True).encode()
     from lagwave.output.drawing import draw  # the API process has no use for matplotlib
 
-    return draw(chart, format, view.dpi)
+    return draw(chart, format, view)
 
 
 def file_of(run: OpenedRun, format: str, table: str | None, view: PictureView) -> Iterable[bytes]:

@@ -11,14 +11,21 @@ from lagwave.study.checks.accuracy import ResultWarning
 LARGEST_DRAWN = 1e300  # past this, the length of an axis overflows
 
 
+Wording = Annotated[str, Field(max_length=200)] | None
+
+
 class View(Request):
     show: str | None = Field(default=None, description="Series or metrics, with commas between them")
     phase: str | None = Field(default=None, description="Two series, as S,D, for a phase plane")
     log: bool = Field(default=False, description="A logarithmic scale for the values")
+    title: Wording = Field(default=None, description="Above the figure")
+    xlabel: Wording = Field(default=None, description="In the place of each horizontal axis' label")
+    ylabel: Wording = Field(default=None, description="In the place of each vertical axis' label")
 
 
 class PictureView(View):
-    dpi: int = Field(default=200, ge=50, le=600, description="Of a PNG, and of a heat map in an SVG")
+    dpi: int = Field(default=200, ge=50, le=600, description="Of a PNG, and of a heat map in an SVG or a PDF")
+    width: float = Field(default=7.0, ge=2.5, le=14, description="In inches")
 
 
 def _drawable(values: Any) -> Any:
@@ -40,6 +47,7 @@ class Line(Styled):
     x: Values
     y: Values
     dash: Dash = "solid"
+    opaque: bool = Field(default=False, description="Its gaps hide what is below, or two dashed lines would look solid")
 
 
 class Points(Styled):
@@ -83,15 +91,24 @@ class Heat(Reply):
     level: float | None = Field(description="Where a contour is drawn")
 
 
-class Rule(Reply):
+class Rule(Styled):
     """A faint line across the panel, on which this axis has the value."""
 
     type: Literal["rule"] = "rule"
     axis: Literal["x", "y"]
     at: float = 0.0
+    colour: str = "#999999"
 
 
-Mark = Annotated[Line | Points | Band | Area | Bars | Heat | Rule, Field(discriminator="type")]
+class Span(Styled):
+    """A shade across the panel, over this stretch of the x axis."""
+
+    type: Literal["span"] = "span"
+    start: float
+    stop: float
+
+
+Mark = Annotated[Line | Points | Band | Area | Bars | Heat | Rule | Span, Field(discriminator="type")]
 
 
 class Tick(Reply):
@@ -106,6 +123,10 @@ class Axis(Reply):
     ticks: list[Tick] | None = Field(default=None, description="In the place of numbers, such as dates")
 
 
+class TimeAxis(Axis):
+    """One on which interventions and events are marked."""
+
+
 class Panel(Reply):
     title: str = ""
     x: Axis
@@ -114,6 +135,7 @@ class Panel(Reply):
 
 
 class Chart(Reply):
+    title: str = ""
     panels: list[Panel]
     choices: list[str] = Field(description="What `show` can name")
     phase_choices: list[str] = Field(description="What `phase` can name")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lagwave.data.calendars import EARLIEST, LATEST, MINUTES, Calendar, from_days, to_days
-from lagwave.output.chart import Axis, Tick
+from lagwave.output.chart import Axis, Tick, TimeAxis
 
 MOST_TICKS = 4  # whole dates that fit under half a page's width
 STEPS = {"h": (1, 2, 3, 6, 12), "D": (1, 2, 4, 7, 14, 21), "M": (1, 2, 3, 6), "Y": (1, 2, 3, 5, 10, 20, 50, 100, 200)}
@@ -24,7 +24,7 @@ def date_axis(calendar: Calendar, first: float, last: float) -> Axis | None:
                 times = calendar.times(from_days(minutes.astype(float) / MINUTES, calendar.own))
                 texts = np.datetime_as_string(minutes if unit == "h" else moments).tolist()
                 labels = (text[5:].replace("T", " ") if unit == "h" else text for text in texts)
-                return Axis(
+                return TimeAxis(
                     label="date", ticks=[Tick(at=at, label=text) for at, text in zip(times, labels, strict=True)]
                 )
     return None

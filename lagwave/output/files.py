@@ -4,7 +4,8 @@ import secrets
 from collections.abc import Iterable
 from pathlib import Path
 
-FORMATS = ("json", "csv", "svg", "png")
+PICTURES = ("svg", "png", "pdf")
+FORMATS = ("json", "csv", *PICTURES)
 
 
 def format_of(path: Path) -> str | None:

@@ -1,14 +1,15 @@
 """What the panels of one chart share: the reader's choices, the colours and the notes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, get_args
 
 import numpy as np
 
 from lagwave.mistakes import check_limit, invalid, unknown
 from lagwave.model.evaluation import Floats
-from lagwave.model.names import canonical, outside_brackets
-from lagwave.output.chart import Axis, Dash, Line, Mark, Panel, View
+from lagwave.model.names import canonical, outside_brackets, split
+from lagwave.output.chart import Axis, Dash, Line, Mark, Panel, TimeAxis, View
+from lagwave.output.opened import numbers
 from lagwave.solvers.problem import Ints
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart, without the yellow that is faint on white.
@@ -25,14 +26,17 @@ class Sketch:
         self.notes: list[str] = []
         self.choices: list[str] = []
         self.phase_choices: list[str] = []
+        self.verbatim: set[str] = set()  # labels that are the user's own words
         self._styles: dict[str, int] = {}
 
     def shown(self, known: Iterable[str], usual: Iterable[str], most: int = MOST_PANELS) -> list[str]:
-        self.choices = list(dict.fromkeys(known))
-        if asked := _named(self.view.show, self.choices, "show"):
-            check_limit(len(asked), most, "names in one figure", ("show",))
-            return asked
-        names = list(usual)
+        """A group's name stands for its members."""
+        known = list(dict.fromkeys(known))
+        groups = {group: members for group, members in groups_in(known).items() if group not in known}
+        self.choices = [*groups, *known]
+        asked = _named(self.view.show, self.choices, "show")
+        check_limit(len(asked), most, "names in one figure", ("show",))
+        names = list(dict.fromkeys(one for name in asked for one in groups.get(name, [name]))) or list(usual)
         if len(names) > most:
             self.notes.append(f"The first {most} of {len(names):,} are shown. Choose others with show.")
         return names[:most]
@@ -61,9 +65,39 @@ class Sketch:
         return Panel(x=time_axis(t), y=self.values_axis(label), marks=marks)
 
 
+def groups_in(names: Iterable[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name in names:
+        if split(name)[1] and "(" not in split(name)[0]:
+            groups.setdefault(split(name)[0], []).append(name)
+    return groups
+
+
+class WithSums(Mapping[str, Floats]):
+    """A result's series, with that of each group's members as sum(I)."""
+
+    def __init__(self, series: Mapping[str, Any]) -> None:
+        self._series, self._sums = series, {f"sum({group})": own for group, own in groups_in(series).items()}
+
+    def __getitem__(self, name: str) -> Floats:
+        return np.asarray(sum(numbers(self._series[one]) for one in self._sums.get(name, [name])))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._sums, *self._series])
+
+    def __len__(self) -> int:
+        return len(self._sums) + len(self._series)
+
+
+def summed(states: Sequence[str]) -> list[str]:
+    """Where there are more than colours, each group is one curve."""
+    names = (f"sum({split(name)[0]})" if "[" in name and len(states) > len(COLOURS) else name for name in states)
+    return list(dict.fromkeys(names))
+
+
 def time_axis(t: Floats) -> Axis:
     """Logarithmic where most of the times would otherwise crowd at the left edge."""
-    return Axis(label="t", log=bool(t[0] > 0 and np.median(t) < t[-1] / 100))
+    return TimeAxis(label="t", log=bool(t[0] > 0 and np.median(t) < t[-1] / 100))
 
 
 def _named(text: str | None, known: Sequence[str], field: str) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lagwave.analysis.checked import exported
+from lagwave.analysis.checked import exported, typeset
 from lagwave.mistakes import InvalidInput
 from lagwave.python.arguments import in_own_words, scenario_of, with_its_fields
 from lagwave.python.result import Result, with_warnings
@@ -164,6 +164,17 @@ def to_sbml(
     options = {"preset": preset, "parameters": parameters, "initial": initial, "interventions": interventions}
     try:
         return exported(plain_scenario(scenario_of("simulate", model, {}, {**options, "start": start})))
+    except InvalidInput as error:
+        raise in_own_words(error, {}) from None
+
+
+def to_latex(model: ModelArgument) -> str:
+    """Writes a model's equations as LaTeX, in an `aligned` environment.
+
+    >>> print(lagwave.to_latex("sir"))
+    """
+    try:
+        return typeset(plain_scenario(scenario_of("simulate", model, {}, {})))
     except InvalidInput as error:
         raise in_own_words(error, {}) from None
 

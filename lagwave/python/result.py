@@ -46,32 +46,46 @@ class Result(dict[str, Any]):
         """One of the result's tidy tables, by default its main one. The result's repr names them."""
         return data_frame(table_of(opened(self), table))
 
-    def plot(self, show: Names = None, *, phase: Names = None, log: bool = False) -> "Figure":
+    def plot(
+        self,
+        show: Names = None,
+        *,
+        phase: Names = None,
+        log: bool = False,
+        title: str | None = None,
+        xlabel: str | None = None,
+        ylabel: str | None = None,
+        width: float = 7.0,
+    ) -> "Figure":
         """The service's figure, as a matplotlib figure.
 
         `show` names the series or metrics, and `phase` two series for a phase plane. `log` sets a logarithmic scale.
+        `width` is in inches.
         """
         from matplotlib import pyplot
 
         from lagwave.output.drawing import pyplot_figure
 
-        figure = pyplot_figure(chart_of(opened(self), picture_view(show=show, phase=phase, log=log)))
+        view = picture_view(show=show, phase=phase, log=log, title=title, xlabel=xlabel, ylabel=ylabel, width=width)
+        figure = pyplot_figure(chart_of(opened(self), view), view.width)
         if in_a_notebook():  # which would show it twice
             pyplot.close(figure)
         return figure
 
     def save(self, path: str | os.PathLike[str], table: str | None = None, **view: Any) -> None:
-        """Writes the service's file, by the ending of `path`: .json, .csv, .svg or .png.
+        """Writes the service's file, by the ending of `path`: .json, .csv, .svg, .png or .pdf.
 
         `table` is for CSV. A figure takes the arguments of `plot`, and `dpi`.
         """
         target = Path(path).expanduser()
         if (format := format_of(target)) is None:
-            raise invalid("invalid_value", ("path",), f"this must end in .json, .csv, .svg or .png, not {target.name}.")
+            raise invalid(
+                "invalid_value", ("path",), f"this must end in .json, .csv, .svg, .png or .pdf, not {target.name}."
+            )
         if table is not None and format != "csv":
             raise invalid("invalid_value", ("table",), "this is for a .csv file.")
         if view and format in ("json", "csv"):
-            raise invalid("invalid_value", (next(iter(view)),), "this is for a .svg or .png file.")
+            raise invalid("invalid_value", (next(iter(view)),), "this is for a .svg, .png or .pdf file.")
         write_whole(target, file_of(opened(self), format, table, picture_view(**view)))
 
     def __repr__(self) -> str:

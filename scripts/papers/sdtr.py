@@ -207,9 +207,12 @@ def _beyond() -> str:
 - Relapse makes the bifurcation at R0 = 1 {threshold["direction"]}. Heavy drinking can persist down to a fold at
   β1 = {fold["at"]:.7f}, where R0 is {fold["at"] / threshold["at"]:.2f} ({link("sdtr-backward-bifurcation")}).
 - The endemic state loses its stability at τ = {hopf["at"]:.4f}, just past the paper's sweep ({link("sdtr-hopf")}).
-  At no β1 up to 0.04 does that happen before τ = {min(curve["parameters"]["tau"]):.1f} ({link("sdtr-stability-chart")}).
-- That Hopf point is {hopf["criticality"]}: waves of drinking grow from nothing, with a period of {main["period"][0]:.1f} at first
-  ({link("sdtr-orbits")}). Their peaks of D rise to about {max(main["max"]["D"]):.0f}. They are unstable between the {first["type"]} points at
-  τ = {first["at"]:.3f} and {second["at"]:.3f}, and die out at τ = {main["parameter"][-1]:.3f}.
-- Faster waves, of period {late["period"][-1]:.0f}, are stable from τ = {late["parameter"][-1]:.3f} to a {turn["type"]} at {turn["at"]:.3f}, where R0 is below 1.
+  At no β1 up to 0.04 does that happen before τ = {min(curve["parameters"]["tau"]):.1f}
+  ({link("sdtr-stability-chart")}).
+- That Hopf point is {hopf["criticality"]}: waves of drinking grow from nothing, with a period of
+  {main["period"][0]:.1f} at first ({link("sdtr-orbits")}). Their peaks of D rise to about {max(main["max"]["D"]):.0f}.
+  They are unstable between the {first["type"]} points at τ = {first["at"]:.3f} and {second["at"]:.3f},
+  and die out at τ = {main["parameter"][-1]:.3f}.
+- Faster waves, of period {late["period"][-1]:.0f}, are stable from τ = {late["parameter"][-1]:.3f}
+  to a {turn["type"]} at {turn["at"]:.3f}, where R0 is below 1.
 """

@@ -38,9 +38,10 @@ The printed Hopf delay comes from a linearisation that drops the terms in μ, an
 {root["re"]:.5f} ± {root["im"]:.5f}i, so the oscillation in its Figure 12 dies out, though slowly.
 
 The Hopf point is {hopf["criticality"]}, so past it drinking settles into waves that grow with the delay
-({link("awareness-paper/orbits")}). Their period rises from {orbits["period"][0]:.0f} days to {orbits["period"][-1]:.0f} at τ = 150, where the number of
-heavy drinkers swings between {orbits["min"]["A"][-1]:.2f} and {orbits["max"]["A"][-1]:.0f}. At no β up to 0.0002 does a delay below about {min(border["tau"]):.0f} days bring
-such waves ({link("awareness-paper/stability-chart")}).
+({link("awareness-paper/orbits")}). Their period rises from {orbits["period"][0]:.0f} days
+to {orbits["period"][-1]:.0f} at τ = 150, where the number of heavy drinkers swings between
+{orbits["min"]["A"][-1]:.2f} and {orbits["max"]["A"][-1]:.0f}. At no β up to 0.0002 does a delay below about
+{min(border["tau"]):.0f} days bring such waves ({link("awareness-paper/stability-chart")}).
 
 The figures, with lagwave's initial values and ranges:
 {links("awareness-paper", "figure")}.

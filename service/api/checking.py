@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import orjson
 
-from lagwave.analysis.checked import checked, exported
+from lagwave.analysis.checked import checked, exported, typeset
 from lagwave.analysis.scenario import Scenario
 from lagwave.data.decoding import decode_json
 from lagwave.fields import validated
@@ -53,6 +53,11 @@ def check_model(body: bytes) -> bytes:
 def export_model(body: bytes) -> bytes:
     """The answer of POST /v1/models/sbml."""
     return exported(_document(body)).encode()
+
+
+def typeset_model(body: bytes) -> bytes:
+    """The answer of POST /v1/models/latex."""
+    return typeset(_document(body)).encode()
 
 
 def title_of(request: dict[str, Any]) -> str:

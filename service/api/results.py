@@ -20,7 +20,7 @@ from service.api.problems import Refusal, documented, in_query
 from workers.records import StoredRun
 
 CSV = "text/csv"
-MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "json": "application/json"}
+MEDIA_TYPES = {"svg": "image/svg+xml", "png": "image/png", "pdf": "application/pdf", "json": "application/json"}
 WARNINGS = "Lagwave-Warnings"
 FIGURE_HEADERS = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inline'; img-src data:"}
 
@@ -71,6 +71,12 @@ async def plot_png(caller: Calling, id: str, view: Annotated[PictureView, Query(
     return await _figure(caller, id, view, "png")
 
 
+@router.get("/{id}/plot.pdf", response_class=Response, responses=_giving(MEDIA_TYPES["pdf"]))
+async def plot_pdf(caller: Calling, id: str, view: Annotated[PictureView, Query()]) -> Response:
+    """The result as a figure, with its fonts embedded."""
+    return await _figure(caller, id, view, "pdf")
+
+
 @router.get("/{id}/plot.json", response_model=Chart)
 async def plot_json(caller: Calling, id: str, view: Annotated[View, Query()]) -> Response:
     """The same figure as data, thinned to what a screen can show, for a page to draw."""
@@ -112,4 +118,4 @@ async def _figure(caller: Caller, id: str, view: PictureView, format: str) -> Re
                 raise Refusal(503, "not_drawn", "Drawing died or took too long. Try again, or show less.") from None
         if status != 200:
             raise Refusal.of(body)
-    return Response(body, headers=FIGURE_HEADERS, media_type=MEDIA_TYPES[format])
+    return Response(body, headers=None if format == "pdf" else FIGURE_HEADERS, media_type=MEDIA_TYPES[format])

@@ -35,7 +35,7 @@ class Output:
             return cls(None, "csv" if table else SUMMARY if is_read else "json", table, view)
         path = Path(name).expanduser()
         if (format := format_of(path)) is None:
-            raise CommandError(f"the name of --output must end in .json, .csv, .svg or .png, and {name} does not.")
+            raise CommandError(f"the name of --output must end in .json, .csv, .svg, .png or .pdf, not {name}.")
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             cause = "it is a folder" if path.is_dir() else f"there is no folder {path.parent} to write in"
             raise CommandError(f"cannot write {name}: {cause}.")
@@ -57,7 +57,7 @@ class Output:
             return file_of(run, self.format, self.table, self.view)
         r0 = [f"R0 = {run.result['r0']:.6g}", ""] if run.result.get("r0") is not None else []
         tables = summary(tables_of(run), shutil.get_terminal_size().columns)
-        hint = "For all of it, add --output with a .json, .csv, .svg or .png file, or - for JSON here."
+        hint = "For all of it, add --output with a .json, .csv, .svg, .png or .pdf file, or - for JSON here."
         lines = [*r0, *tables, *filter(None, [accuracy_sentence(run.result)]), hint]
         return [f"{line}\n".encode(sys.stdout.encoding, "replace") for line in lines]
 

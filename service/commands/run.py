@@ -9,6 +9,7 @@ from pathlib import Path
 
 from lagwave.mistakes import InvalidInput
 from lagwave.output.chart import PictureView
+from lagwave.output.files import PICTURES
 from lagwave.python.result import opened, picture_view
 from lagwave.python.running import run_locally
 from lagwave.solvers.failure import SolveFailed
@@ -47,8 +48,8 @@ def _outputs(flags: Namespace) -> list[Output]:
     view = picture_view(**given)
     outputs = [Output.of(name, flags.table, view) for name in flags.output or [None]]
     formats = {output.format for output in outputs}
-    if given and not formats & {"svg", "png"}:
-        raise CommandError(f"--{next(iter(given))} is for a figure. Add an --output that ends in .svg or .png.")
+    if given and not formats & set(PICTURES):
+        raise CommandError(f"--{next(iter(given))} is for a figure. Add an --output that ends in .svg, .png or .pdf.")
     if flags.table and "csv" not in formats:
         raise CommandError("--table is for CSV. Add an --output that ends in .csv.")
     for output in outputs:

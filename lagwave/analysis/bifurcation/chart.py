@@ -49,12 +49,13 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     for branch, end in product(orbits, ENVELOPE):
         own = numbers([[point["at"], *map(point[end].get, run.states)] for point in branch["points"]])
         stretches += [(ORBIT_STYLES[stable], rows) for stable, rows in _stretches(branch, end, run.states, own)]
+    stretches.sort(key=lambda stretch: stretch[0]["dash"] == "solid")  # where they overlap, what is stable shows
     of_orbits = [point for branch in orbits for point in branch["points"]]
     more = ["period"] * (bool(orbits) and "period" not in run.states)
     shown = sketch.shown([*run.states, *more], [*(drawn or run.states), *more])
     for name in (name for name in shown if name not in more):
         column = 1 + run.states.index(name)
-        marks: list[Mark] = [Line(x=rows[:, 0], y=rows[:, column], **style) for style, rows in stretches]
+        marks: list[Mark] = [Line(x=rows[:, 0], y=rows[:, column], opaque=True, **style) for style, rows in stretches]
         for (kind, label), symbol in zip(POINTS.items(), SYMBOLS, strict=False):
             if found := [point for point in points if point["type"] == kind]:
                 at, values = [point["at"] for point in found], [point["state"][name] for point in found]

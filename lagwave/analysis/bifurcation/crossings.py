@@ -55,6 +55,9 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                 : (np.abs(at.modes.growth) <= small + 2 * at.modes.rounding).sum()
             ]
             omega = float(abs(zeros[0]) ** (1 / at.modes.order)) if len(zeros) and zeros[0].imag > small else None
+            if len(pairs := zeros[zeros.imag > small]) and len(pairs) < len(zeros) and (stop - rank) % 2:
+                yield from _zero_hopf(survey, first, second, at, float(abs(pairs[0]) ** (1 / at.modes.order)), known)
+                break
             if not any(other.is_at(survey.tracer, at.place, omega) for other in known):
                 if omega:
                     rising = (second.unstable - first.unstable) * (second.place[-1] - first.place[-1]) > 0
@@ -71,6 +74,16 @@ def crossings(survey: Survey, stations: list[Station], known: Sequence[Crossing]
                 if survey.delayed or not omega:
                     yield found._replace(changes_stability=rank == 0)
             rank += 2 if omega else 1
+
+
+def _zero_hopf(
+    survey: Survey, first: Station, second: Station, at: Station, omega: float, known: Sequence[Crossing]
+) -> Iterator[Crossing]:
+    """A real root and a pair cross at one place, perhaps in opposite directions. The pair then has none to give."""
+    both = [_real_crossing(survey, first, second, at.place, 1), *[Crossing("hopf", at.place, omega)] * survey.delayed]
+    for found in both:
+        if not any(other.is_at(survey.tracer, at.place, found.omega) for other in known):
+            yield found._replace(changes_stability=0 in (first.unstable, second.unstable))
 
 
 def _is_a_vertex(survey: Survey, stations: list[Station], first: Station, second: Station) -> bool:

@@ -14,7 +14,11 @@ from lagwave.study.plan import Chunk, ColumnReader, Document
 SHARES, MOST_BRANCHES = 8, 24
 # Of the warnings, by what a branch notes: the code, and the detail for where that is.
 TROUBLES = {
-    "stuck": ("not_converged", "Orbits could not be followed past {}. They may be too sharp, or the equations jump."),
+    "stuck": (
+        "not_converged",
+        "Orbits could not be followed past {}. They may be too sharp, the equations may jump, "
+        "or several roots may cross at their Hopf point.",
+    ),
     "blurred": ("accuracy_not_reached", "Orbits are less accurate at {}, as their error shows."),
     "vague": ("accuracy_not_reached", "Points of the orbits are less accurate at {}, as their error shows."),
     "lost": ("not_converged", "The stability of orbits may change near {}, where no point could be located."),

@@ -19,8 +19,10 @@ from lagwave.solvers.steady.scales import NOISE
 from lagwave.study.checks import accuracy
 from lagwave.study.plan import Chunk, ColumnReader, Document
 
+Places = Sequence[Sequence[float]]
 TYPES = (("hopf",), ("fold",), ("transcritical", "pitchfork"))  # a chunk for each
-LINE_POINTS, MOST_CURVES = 12, 40
+LINE_POINTS, ON_THE_EDGE = 12, 1e-7
+MOST_CURVES, MOST_IDLE = 40, 16  # of a type; with so many, only those that change stability are still followed
 
 
 class Plane:
@@ -39,17 +41,17 @@ class Plane:
     @np.errstate(all="ignore")
     def solve_later(self, integrator: Integrator, start: int, stop: int, earlier: Sequence[Document]) -> Chunk:
         seeds = [seed for summary in earlier for line in summary["lines"] for seed in line["seeds"]]
-        seeds.sort(key=lambda seed: not seed["changes_stability"])
-        found: Document = {"curves": [], "lost": []}
+        seeds.sort(key=lambda seed: (not seed["changes_stability"], seed["omega"] or 0))
+        found: Document = {"curves": [], "lost": [], "left": []}
         for types in TYPES[start - self.barrier : stop - self.barrier]:
             self._follow(integrator, [seed for seed in seeds if seed["type"] in types], found)
         return Chunk(found)
 
     @np.errstate(all="ignore")
     def combine(self, summaries: Sequence[Document], integrator: Integrator, columns: ColumnReader) -> Document:
-        lines, curves, lost = (
-            [one for part in summaries for one in part.get(key, ())] for key in ("lines", "curves", "lost")
-        )
+        keys = ("lines", "curves", "lost", "left")
+        found = {key: [one for summary in summaries for one in summary.get(key, ())] for key in keys}
+        lines, curves = found["lines"], found["curves"]
         shaded = regions(self._equations(integrator), self._axes, curves) if self._decidable else []
         return {
             "kind": "bifurcation",
@@ -58,7 +60,7 @@ class Plane:
             "curves": curves,
             "regions": shaded,
             "search": lines[0]["search"],
-            "warnings": list(self._warnings(lines, curves, lost, shaded)),
+            "warnings": list(self._warnings(shaded, **found)),
         }
 
     def _equations(self, integrator: Integrator) -> Equations:
@@ -78,6 +80,8 @@ class Plane:
                 "isolated": result["branches"][point["branch"]]["isolated"],
             }
             for point in result["points"]
+            # An edge may be degenerate all along, as where a rate is 0. A true curve crosses the line beside it.
+            if min(abs(point["at"] - end) for end in axis.span[:2]) > ON_THE_EDGE * axis.span.unit(point["at"])
         ]
         warnings = [{**one, "detail": f"Along {other.where([value])}: {one['detail']}"} for one in result["warnings"]]
         return {"seeds": seeds, "search": result["search"], "warnings": warnings}
@@ -95,7 +99,9 @@ class Plane:
                 continue
             conditions = Conditions(equations, spans, place, crosses, seed["isolated"])
             tracer = CurveTracer(conditions, (self._axes[0].points, self._axes[1].points))
-            if len(known) >= MOST_CURVES or not (start := tracer.correct(place)):
+            if len(known) >= (MOST_CURVES if seed["changes_stability"] else MOST_IDLE):
+                found["left"].append(seed["at"])
+            elif not (start := tracer.correct(place)):
                 found["lost"].append(seed["at"])
             elif not any(other.passes(curve.places, start[0]) for other, curve in known):
                 known.append((tracer, tracer.curve(*start)))
@@ -124,18 +130,20 @@ class Plane:
         return True if modes.complete else None
 
     def _warnings(
-        self, lines: list[Document], curves: list[Document], lost: list[list[float]], shaded: list[Document]
+        self, shaded: list[Document], lines: list[Document], curves: list[Document], lost: Places, left: Places
     ) -> Iterator[Document]:
-        def where(places: Sequence[Sequence[float]]) -> str:
+        def where(places: Places) -> str:
             first = ", ".join(axis.where([value]) for axis, value in zip(self._axes, places[0], strict=True))
             return first + f", and at {len(places) - 1} more places" * (len(places) > 1)
 
         yield from {one["code"]: one for line in lines[::-1] for one in line["warnings"]}.values()
         if lost:
-            detail = (
-                f"No curve was followed through the bifurcation at {where(lost)}. At most {MOST_CURVES} of a type are."
+            yield accuracy.warning(
+                "not_converged", f"No curve could be followed from the bifurcation at {where(lost)}."
             )
-            yield accuracy.warning("not_converged", detail)
+        if left:
+            detail = f"There are too many curves. Those through {where(left)} are left out. Narrow the ranges."
+            yield accuracy.warning("too_many_equilibria", detail)
         stuck = [
             [values[-side] for values in curve["parameters"].values()]
             for curve in curves

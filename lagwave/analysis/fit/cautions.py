@@ -37,18 +37,20 @@ def about_estimates(
         (
             "not_identifiable",
             inference.tangled,
-            "The data fix only a combination of {}. Fix one of them, or observe more.",
+            "The data cannot tell the effect of {} from that of other estimates: many values fit equally well. "
+            "Set one of them to a known value and leave it out of estimate, or add data on another series.",
         ),
-        ("not_identifiable", inference.idle, "The data say next to nothing about {}."),
+        ("not_identifiable", inference.idle, "The fit hardly changes with {}, so the data cannot determine it."),
         (
             "not_identifiable",
             elsewhere & unbound & ~unfixed,
-            "Quite other values of {} fit just as well. Narrow the bounds.",
+            "Very different values of {} fit just as well. Narrow the bounds to those that are plausible.",
         ),
         (
             "on_bound",
             ~unbound,
-            "The estimate of {} sits on a bound, so its interval is only a guide. Widen the bound if it may be.",
+            "The estimate of {} sits on a bound, so its interval is only a guide. "
+            "Widen the bound if values beyond it are plausible.",
         ),
         (
             "not_identifiable",
@@ -70,11 +72,11 @@ def about_profiles(misfit: Misfit, traces: Mapping[str, Document]) -> Iterator[D
     ends = [(name, end) for name, trace in traces.items() for end in trace["ends"]]
     detail = "The interval of {} has an open end, shown as null: the data fit all the way to the bounds."
     yield from _about("open_interval", having("open"), detail)
-    detail = "The profile of {} was lost before its end, which is null. The model fails there, or the valley is narrow."
+    detail = "One end of the interval of {} is null: the profile likelihood could not be followed that far."
     yield from _about("open_interval", having("lost"), detail)
     held = [(name, misfit.names[at]) for name, end in ends if end["state"] == "closed" for at in end["bounded"]]
     bounds = listed(dict.fromkeys(other for _, other in held), 20)
-    detail = f"The interval of {{}} ends where it does because of the bounds of {bounds}. Widen those if they may be."
+    detail = f"The interval of {{}} is cut short by the bounds of {bounds}. Widen those if that is plausible."
     yield from _about("bounded_interval", dict.fromkeys(name for name, _ in held), detail)
     if any(end["gain"] > BETTER for _, end in ends):
         yield not_converged("A profile passed values that fit better than this fit")

@@ -29,13 +29,15 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
 
     observed = [name for name in result["data"] if name != "t"]
     for name in sketch.shown(result["series"], observed, MOST_PANELS // 2):
-        marks: list[Mark] = [line(t, numbers(result["series"][name]), label="fit", colour=COLOURS[0])]
+        marks: list[Mark] = [
+            line(t, numbers(result["series"][name]), label="fit" if result["estimates"] else "model", colour=COLOURS[0])
+        ]
         marks += [observations(numbers(result["data"][name]))] if name in observed else []
         marks += _bands(t, result.get("bands", {}).get(name, {}))
         panels.append(Panel(x=x, y=sketch.values_axis(name), marks=marks))
         if name in observed:
             gaps = [Rule(axis="y"), observations(numbers(result["residuals"][name]))]
-            panels.append(Panel(x=x, y=Axis(label=f"{name}, observed less fitted"), marks=gaps))
+            panels.append(Panel(x=x, y=Axis(label=f"{name}, observed minus model"), marks=gaps))
     return panels
 
 

@@ -1,5 +1,6 @@
 """Readings of a model as functions of the unknowns, with their slopes."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
@@ -29,7 +30,7 @@ class Gauge:
         self, run: Problem, unknowns: Sequence[Unknown], readings: Readings, metrics: Sequence[Metric] = ()
     ) -> None:
         """`run` has the model, the solver and the whole span."""
-        self.unknowns, (self.lows, self.highs) = unknowns, np.array([unknown[2:] for unknown in unknowns]).T
+        self.unknowns, (self.lows, self.highs) = unknowns, np.reshape([one[2:] for one in unknowns], (-1, 2)).T
         last = float(readings.times.max(initial=run.start))
         # A given grid belongs to the whole span.
         if last > run.start and not run.solver.is_fixed and all(metric.kind == R0 for metric in metrics):
@@ -42,7 +43,7 @@ class Gauge:
 
     def values(self, integrator: Integrator, trials: Floats, level: int) -> Floats:
         """[..., reading] for trials[..., unknown]. NaN where a solve fails."""
-        columns = trials.reshape(-1, len(self.unknowns)).T.copy()
+        columns = trials.reshape(math.prod(trials.shape[:-1]), len(self.unknowns)).T.copy()
         varied = {unknown.input: column for unknown, column in zip(self.unknowns, columns, strict=True)}
         return self._readout.read(integrator.solve(self.problem, varied, level)).reshape(*trials.shape[:-1], -1)
 
@@ -51,6 +52,8 @@ class Gauge:
 
         A move is a share of its unknown. Where that is too near 0 to show, the move grows until it does.
         """
+        if not x.size:
+            return np.empty((*x.shape, values.shape[1]))
         sizes = np.abs(x)
         longest = DIFFERENCE * np.maximum(self._reach, sizes * (sizes > self._far))
         moves = np.maximum(DIFFERENCE * np.minimum(sizes, self._far), np.where(x == 0, 1e-9, 1e-18) * longest)

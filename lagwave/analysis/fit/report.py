@@ -189,13 +189,14 @@ class Report:
 
     def _warnings(self, starts: int) -> Iterator[Document]:
         misfit, best, rivals = self._misfit, self._best, self._found.rivals
-        yield from cautions.about_estimates(misfit, best, self._inference, self._bounds, rivals)
+        if misfit.unknowns:
+            yield from cautions.about_estimates(misfit, best, self._inference, self._bounds, rivals)
         if not best.ended or (len(rivals) == 1 and starts > 3):
             yield cautions.not_converged(
                 "Only one start reached this fit" if best.ended else "The optimiser ran out of trials"
             )
         yield from cautions.about_profiles(misfit, self._named)
-        yield from cautions.about_residuals(misfit, best, self._inference)
+        yield from cautions.about_residuals(misfit, best, self._inference) if misfit.unknowns else ()
         yield from cautions.about_unused(misfit.data.ignored)
         yield from self._later
 

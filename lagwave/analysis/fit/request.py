@@ -15,6 +15,7 @@ from lagwave.analysis.fit.losses import LossName
 from lagwave.analysis.fit.misfit import Misfit
 from lagwave.analysis.fit.report import Wanted
 from lagwave.analysis.fit.screening import distant_start, doubtful_meanings, screened
+from lagwave.analysis.fit.unfitted import Unfitted
 from lagwave.analysis.kind import AnalysisBase
 from lagwave.data.cells import DATA
 from lagwave.data.observations import Observations, observations, too_early
@@ -38,7 +39,7 @@ Weights = Annotated[
     Annotated[Weight, Tag("<number>")] | Annotated[list[Weight], Field(fail_fast=True), Tag("<list>")],
     Discriminator(lambda value: "<list>" if isinstance(value, list) else "<number>"),
 ]
-FORECAST = ("analysis", "forecast")
+ESTIMATE, FORECAST = ("analysis", "estimate"), ("analysis", "forecast")
 
 
 class FitRequest(AnalysisBase):
@@ -48,7 +49,8 @@ class FitRequest(AnalysisBase):
         "numbers interval, from and until; or the text of a CSV file; or a workbook"
     )
     estimate: dict[str, Ends] = Field(
-        min_length=1, max_length=limits.ESTIMATES, description="The bounds of each parameter or initial.S"
+        max_length=limits.ESTIMATES,
+        description="The bounds of each parameter or initial.S. With none, the model is set beside the data",
     )
     loss: LossName = Field(default="least-squares", description="least-squares, log, poisson or negative-binomial")
     weights: dict[str, Weights] = Field(
@@ -89,7 +91,12 @@ class FitRequest(AnalysisBase):
 
     def resolve(self, setting: Setting) -> tuple[Self, Analysis]:
         model, system, data = setting.model, setting.model.system, self.observations(setting.model)
-        _, factors = resolve_ranges(dict(self.estimate), setting, ("analysis", "estimate"))
+        if not self.estimate and (
+            self.loss != "least-squares" or self.metrics or self.forecast or self.intervals != "linear"
+        ):
+            message = "this is empty, so there can be no other loss, and no metrics, forecast or profile."
+            raise invalid("invalid_value", ESTIMATE, message)
+        factors = resolve_ranges(dict(self.estimate), setting, ESTIMATE)[1] if self.estimate else []
         unknowns = sorted(Unknown(name, key, within.low, within.high) for name, key, within in factors)
         check_limit(
             len(setting.times) * len(system.series), limits.SIMULATION_VALUES, "values in all series", ("time",)
@@ -104,7 +111,8 @@ class FitRequest(AnalysisBase):
         wanted = Wanted(curves, setting.metrics(self.metrics), ahead, Bands(misfit, setting.times, ahead), profiles)
         doubts = [*data.doubts, *doubtful_meanings(data, self.data, system)]
         doubts += () if self._has_a_start else distant_start(data, system.start)
-        return self, with_doubts(Fit(misfit, wanted, self.starts, self.seed), [warning(*doubt) for doubt in doubts])
+        work = Fit(misfit, wanted, self.starts, self.seed) if unknowns else Unfitted(misfit, wanted)
+        return self, with_doubts(work, [warning(*doubt) for doubt in doubts])
 
     def observations(self, model: Model) -> Observations:
         if self._read is None:

@@ -40,9 +40,14 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     for name in _few(sketch, [name for name in names if name in timed], MOST_PANELS):
         curves = {parameter: numbers(of[name]) for parameter, of in run.result["series"].items()}
         panels.append(_lines(sketch, name, fields[""], numbers(run.result["t"]), curves))
-    for name in _few(sketch, list(groups), MOST_PANELS // len(fields)):
-        panels += [_group(sketch, groups[name], indices, field, label) for field, label in fields.items()]
-    return panels
+    drawn = [
+        (groups[name], field) for name in _few(sketch, list(groups), MOST_PANELS // len(fields)) for field in fields
+    ]
+    # All bars are in one order, in which each panel counts alike.
+    sizes = [np.nan_to_num(np.abs(_table(indices, *one))) for one in drawn if not _are_timed(one[0])]
+    shares = np.hstack([one.max(axis=1, keepdims=True) / (one.max() or 1) for one in sizes]) if sizes else None
+    rows = [] if shares is None else largest(sketch, shares.mean(axis=1, keepdims=True), MOST_BARS)
+    return panels + [_group(sketch, readings, indices, field, fields[field], rows) for readings, field in drawn]
 
 
 def _few(sketch: Sketch, names: list[str], most: int) -> list[str]:
@@ -51,22 +56,28 @@ def _few(sketch: Sketch, names: list[str], most: int) -> list[str]:
     return names[:most]
 
 
-def _group(sketch: Sketch, readings: list[Reading], indices: Document, field: str, label: str) -> Panel:
-    def table(key: str) -> Floats:
-        """[parameter, metric], and the two ends of an interval"""
-        entries = [[of[reading.metric] for reading in readings] for of in indices.values()]
-        if key.endswith("_interval"):
-            return numbers([[interval(one[key]) for one in row] for row in entries])
-        return numbers([[one[key] if key else one for one in row] for row in entries])
+def _table(indices: Document, readings: list[Reading], key: str) -> Floats:
+    """[parameter, metric], and the two ends of an interval"""
+    entries = [[of[reading.metric] for reading in readings] for of in indices.values()]
+    if key.endswith("_interval"):
+        return numbers([[interval(one[key]) for one in row] for row in entries])
+    return numbers([[one[key] if key else one for one in row] for row in entries])
 
-    values, times, title = table(field), numbers([reading.time for reading in readings]), readings[0].series
-    if len(readings) > MOST_TIMES_AS_BARS and not np.isnan(times).any():
+
+def _are_timed(readings: list[Reading]) -> bool:
+    return len(readings) > MOST_TIMES_AS_BARS and not np.isnan(numbers([one.time for one in readings])).any()
+
+
+def _group(
+    sketch: Sketch, readings: list[Reading], indices: Document, field: str, label: str, rows: list[int]
+) -> Panel:
+    values, times, title = _table(indices, readings, field), numbers([one.time for one in readings]), readings[0].series
+    if _are_timed(readings):
         order = np.argsort(times)
         return _lines(sketch, title, label, times[order], dict(zip(indices, values[:, order], strict=True)))
     if len(readings) > len(COLOURS):
         sketch.notes.append(f"The first {len(COLOURS)} metrics of {title} are shown. Choose others with show.")
-    rows = largest(sketch, values, MOST_BARS)
-    ends = table(f"{field}_interval")[rows] if field else np.empty((0, len(readings), 2))
+    ends = _table(indices, readings, f"{field}_interval")[rows] if field else np.empty((0, len(readings), 2))
     bars = [
         Bars(x=values[rows, index], low=ends[:, index, 0], high=ends[:, index, 1], **sketch.style(reading.label))
         for index, reading in enumerate(readings[: len(COLOURS)])

@@ -1,6 +1,7 @@
 """Arithmetic on numbers alone, as rates are often written: 1/(70*365), or log(2)/6."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -9,13 +10,14 @@ from lagwave.model.evaluation import OPERATIONS, evaluate
 from lagwave.model.graph import Node, ordered
 from lagwave.model.language.parser import parse
 from lagwave.model.language.tokens import plain_number
+from lagwave.model.names import canonical
 
 CALLS = {"exp": "exp", "log": "log", "ln": "log", "sqrt": "sqrt"}
 LONGEST = 200
 
 
-def number_in(text: str) -> float | None:
-    """None unless the text is such arithmetic, with a finite value."""
+def number_in(text: str, names: Mapping[str, float] = {}) -> float | None:
+    """None unless the text is such arithmetic, with a finite value. It may use the `names` too."""
     if (value := plain_number(text)) is not None or len(text) > LONGEST:
         return value
     stack: list[float] = []
@@ -24,6 +26,9 @@ def number_in(text: str) -> float | None:
     except InvalidInput:
         return None
     for term in terms:
+        if term.op == "name" and canonical(term.name) in names:
+            stack.append(names[canonical(term.name)])
+            continue
         op = CALLS.get(term.name, "") if term.op == "call" and term.arity == 1 else term.op
         if op != "number" and op not in OPERATIONS:
             return None

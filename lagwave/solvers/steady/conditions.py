@@ -53,6 +53,11 @@ class Conditions:
         sizes = np.append(np.abs(place[:-2]), [0.0, 0.0])
         return np.where(self.positive & (sizes > 0), sizes, np.maximum(np.maximum(sizes, least), 1e-300))
 
+    def phases(self, place: Floats) -> Floats:
+        """By which each lag turns the wave. Those of neighbouring Hopf curves differ by 2π."""
+        equations, parameters = self.equations, self.equations.model.values(self.varied(place[None])).parameters
+        return np.asarray(place[OMEGA] * equations.field.delays(parameters, 1, equations.whole(place[None, :OMEGA]))[0])
+
     def linearised(self, place: Floats) -> tuple[Floats, Floats, Floats]:
         """The residuals and their slopes by the moving parts, in units, with the unit of each residual."""
         aside = (place + ASIDE * self._inward(place) * self.moving)[None]
@@ -85,7 +90,11 @@ class Conditions:
 
     def _inward(self, place: Floats) -> Floats:
         middles = np.array([(span.low + span.high) / 2 for span in self.spans])
-        return self.units(place) * np.append(np.ones(len(place) - 2), np.where(place[-2:] < middles, 1, -1))
+        moves = self.units(place)
+        # A parameter near an end at 0 may be a divisor, as a carrying capacity is.
+        shorter = np.where([0 in span[:2] for span in self.spans], 100 * np.abs(place[-2:]) + 1e-3 * moves[-2:], np.inf)
+        moves[-2:] = np.minimum(moves[-2:], shorter) * np.where(place[-2:] < middles, 1, -1)
+        return moves
 
     def _sloped(self, function: Callable[[Floats], Floats], place: Floats) -> tuple[Floats, Floats]:
         steps = np.diag(DIFFERENCE * self._inward(place))[self.moving]

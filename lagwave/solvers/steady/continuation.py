@@ -80,11 +80,13 @@ class Tracer:
         """An equation's unit is the size of its terms some way off, since here they may all be 0."""
         inward = units[-1] * (1 if place[-1] < (self.low + self.high) / 2 else -1)
         states = np.array([place, place, place, np.copysign(units, place)])[:, :-1]
-        for side in (DIFFERENCE, -DIFFERENCE):
+        # A kink may lie on one side. And a parameter near 0 may be a divisor, as a carrying capacity is.
+        small = float(abs(place[-1]) / units[-1])
+        for side in (DIFFERENCE, *[-DIFFERENCE] * self.has_kinks, *[10 * DIFFERENCE * small] * (0 < small < 0.01)):
             values = place[-1] + inward * np.array([0, side, 2 * side, 0.01])
             found = self.equations.at({self._key: values}, states)
             near, far = (found.values[1:3] - found.values[0]) / (values[1:3, None] - values[0])
-            if not self.has_kinks or np.allclose(near, far, rtol=1e-3, atol=0):  # or a kink lies on this side
+            if np.allclose(near, far, rtol=1e-3, atol=1e-6 * (not self.has_kinks) * np.abs(far).max()):
                 break
         slopes = np.column_stack([found.jacobian[0], 2 * near - far])
         (missed,), (jacobian,) = Residuals(found.values[:1], found.bounds[3:], slopes[None]).scaled(units)

@@ -10,6 +10,7 @@ from lagwave.solvers.steady.continuation import FURTHEST, Path, near_segments
 
 SOLVED, CONSISTENT, SAME = 2e-9, 1e-8, 1e-5
 TURN = 0.995  # the least cosine between the directions at the two ends of a step
+PHASE = 0.7  # at most, in a step and in its correction
 LONGEST, SHORTEST, CORNER = 0.4, 1e-8, 1e-5
 # How much the parameters move while a frequency or a population falls e-fold, where a curve ends.
 SETTLED, NEARLY_SETTLED = 2e-7, 1e-3
@@ -94,9 +95,12 @@ class CurveTracer:
         if room[nearest := int(np.nan_to_num(room, nan=np.inf).argmin())] < 1.2 * length:
             guess, across = place + room[nearest] * way, np.eye(len(place))[nearest - 2]
             guess[nearest - 2] = edges[nearest]
-        if not (corrected := self.correct(guess, across)):
+        phases = self.conditions.phases
+        if np.abs(phases(guess) - phases(place)).max() > PHASE or not (corrected := self.correct(guess, across)):
             return None
         new, onward = corrected
+        if np.abs(phases(new) - phases(guess)).max() > PHASE:
+            return None
         cosine = (way / units) @ (onward / units) / np.linalg.norm(onward / units)
         off, slack = np.linalg.norm((new - guess) / units), 1e-9 * units[-2:]
         is_smooth = (abs(cosine) > TURN and off < 0.2 * length) or (length < CORNER and off < 50 * length)

@@ -1,6 +1,7 @@
 """Closed forms for the state that is free of infection. The numbers say which solution is meant."""
 
 from collections.abc import Iterator
+from itertools import product
 
 import numpy as np
 import sympy
@@ -26,7 +27,7 @@ def free_values(symbols: Symbols, model: Model, free: Floats, needed: set[Expres
 
 
 def _from_the_start(symbols: Symbols, model: Model, resting: list[int]) -> Iterator[Expression]:
-    """Where the rates leave states open: some may be as they began, and the conserved totals are."""
+    """Where the rates leave states open: some began so, with or without the infected, and totals are kept."""
     states, initial = symbols.states, list(map(symbols.initial, range(len(symbols.states))))
 
     def amount(whole: Expression) -> Expression:
@@ -35,9 +36,9 @@ def _from_the_start(symbols: Symbols, model: Model, resting: list[int]) -> Itera
             return sympy.S.One
         return sympy.UnevaluatedExpr(exact) if exact.as_coeff_Add()[0] else exact
 
-    for state in resting:
-        if abs(symbols.value(states[state] - initial[state])) <= 1e-14 * abs(symbols.value(states[state])):
-            yield states[state] - amount(initial[state])
+    for state, back in product(resting, (0, sum(initial[state] for state in model.system.new_infections))):
+        if abs(symbols.value(states[state] - initial[state] - back)) <= 1e-14 * abs(symbols.value(states[state])):
+            yield states[state] - amount(initial[state] + back)
     for row in Totals(model, {}, np.ones(len(states), dtype=bool)).weights:
         weights = [symbols.number(round(weight, 12)) for weight in row.tolist()]
         yield np.dot(weights, states) - amount(np.dot(weights, initial))

@@ -62,7 +62,7 @@ def tidy(symbols: Symbols, expression: Expression) -> Expression:
 
 def _masked(symbols: Symbols, entry: Expression) -> Expression:
     whole = symbols.rational(symbols.unmasked(entry))
-    forms = [symbols.unmasked(form) for form in (sympy.factor_terms(whole), sympy.factor(whole))]
+    forms = [symbols.unmasked(form) for form in (sympy.factor(whole), sympy.factor_terms(whole))]
     masked = sympy.S.One
     for factor in sympy.Mul.make_args(symbols.rational(shortest(*forms))):
         base, power = factor.as_base_exp()

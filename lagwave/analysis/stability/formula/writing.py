@@ -1,11 +1,9 @@
 """A formula as a person would write it: one fraction bar, no needless minus, and names in the model's order."""
 
-import re
-
 import sympy
 
 from lagwave.analysis.stability.formula.symbols import Expression, Symbols
-from lagwave.model.notation.latex import name_in_latex
+from lagwave.model.notation.latex import BRACKETS, call_in_latex, name_in_latex, number_in_latex, product_in_latex
 
 SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly a piece of text binds
 Piece = tuple[str, int]
@@ -14,7 +12,7 @@ Piece = tuple[str, int]
 class Text:
     """In the expression language."""
 
-    times, brackets = "*", "({})"
+    brackets = "({})"
 
     def __init__(self, symbols: Symbols) -> None:
         self._symbols = symbols
@@ -39,7 +37,10 @@ class Text:
         return f"{name}({', '.join(map(self.of, args))})", ATOM
 
     def product(self, factors: list[Expression], tightness: int = SUM) -> str:
-        return self.times.join(self.of(one, PRODUCT if factors[1:] else tightness) for one in factors) or "1"
+        return self.joined([self.of(one, PRODUCT if factors[1:] else tightness) for one in factors] or ["1"])
+
+    def joined(self, factors: list[str]) -> str:
+        return "*".join(factors)
 
     def _piece(self, expression: Expression) -> Piece:
         if expression.is_Symbol:
@@ -81,17 +82,16 @@ class Text:
             return minus, self.product(above, PRODUCT)
         after = [one for one in above if one.is_Add and any(map(_is_below, one.atoms(sympy.Pow)))]  # no bar above a bar
         bar = self.fraction([one for one in above if one not in after], below)
-        return minus, self.times.join([bar, *(self.of(one, PRODUCT) for one in after)])
+        return minus, self.joined([bar, *(self.of(one, PRODUCT) for one in after)])
 
 
 class Latex(Text):
-    times, brackets = r" \, ", r"\left({}\right)"
+    brackets = BRACKETS
 
     def name(self, symbol: Expression) -> Piece:
         name = self._symbols.names[symbol]
         if name[0].isdigit():
-            digits, _, exponent = name.partition("e")
-            return (rf"{digits} \times 10^{{{int(exponent)}}}", PRODUCT) if exponent else (name, ATOM)
+            return number_in_latex(float(name)), PRODUCT if "e" in name else ATOM
         return (name_in_latex(name) + "^{0}", POWER) if symbol in self._symbols.states else (name_in_latex(name), ATOM)
 
     def fraction(self, above: list[Expression], below: list[Expression]) -> str:
@@ -103,14 +103,10 @@ class Latex(Text):
         return f"{self.of(base, ATOM)}^{{{self.of(exponent)}}}", POWER
 
     def call(self, name: str, args: list[Expression]) -> Piece:
-        if name == "exp":
-            return f"e^{{{self.of(args[0])}}}", POWER
-        head = r"\Gamma" if name == "gamma" else rf"\operatorname{{{name}}}"
-        return head + self.brackets.format(", ".join(map(self.of, args))), ATOM
+        return call_in_latex(name, list(map(self.of, args))), POWER
 
-    def product(self, factors: list[Expression], tightness: int = SUM) -> str:
-        text = super().product(factors, tightness)
-        return re.sub(r" \\, (?=\d)", r" \\cdot ", text)
+    def joined(self, factors: list[str]) -> str:
+        return product_in_latex(factors)
 
 
 def _is_below(factor: Expression) -> bool:

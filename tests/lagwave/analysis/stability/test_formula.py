@@ -161,7 +161,9 @@ def test_it_is_null_without_a_closed_form():
 
 
 def test_a_formula_that_misses_the_number_is_not_returned(monkeypatch):
-    monkeypatch.setattr("lagwave.analysis.stability.formula.writing.Text.times", "/")
+    monkeypatch.setattr(
+        "lagwave.analysis.stability.formula.writing.Text.joined", lambda self, factors: "/".join(factors)
+    )
     assert formula("phtq") is None
 
 
