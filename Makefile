@@ -3,7 +3,7 @@ BIN := .venv/bin
 # Test processes. Many tests only wait for a service, so there are more than two cores would suggest.
 JOBS ?= 4
 
-.PHONY: run install test lint bench papers schema pins clean
+.PHONY: run install test lint lint-js bench papers pictures schema pins clean
 
 # Flags for `lagwave serve` go in ARGS, as in: make run ARGS="--port 8080"
 run: .venv/.run
@@ -21,6 +21,11 @@ lint: .venv/.lint
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+# Needs Node.js.
+lint-js:
+	npm ci --silent --no-audit --no-fund
+	npx eslint service/workbench/page
+
 # JiTCDDE, one of the peers, needs a C compiler.
 bench: .venv/.bench
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks $(ARGS)
@@ -28,6 +33,10 @@ bench: .venv/.bench
 # Rewrites docs/papers.md from runs of the examples.
 papers: .venv/.run
 	$(BIN)/python -m scripts.papers
+
+# Redraws the figures of the manual.
+pictures: .venv/.run
+	$(BIN)/python -m scripts.pictures
 
 # Rewrites schemas/scenario.schema.json from the scenario's fields.
 schema: .venv/.run

@@ -13,6 +13,7 @@ export function described({ about: { title, citation, meanings, units }, warning
   return {
     title,
     citation,
+    states: Object.keys(model.equations),
     meanings: Object.fromEntries(names.map((name) => [name, meaning(name)])),
     doubts: warnings.map(({ detail }) => detail).filter((detail) => detail.includes("of the SBML")),
   };

@@ -29,7 +29,8 @@ export const ANALYSES = {
   },
   bifurcation: {
     title: "Bifurcation",
-    purpose: "Follows the equilibria, and the oscillations, as one parameter moves. Two give a chart of what is stable.",
+    purpose:
+      "Follows the equilibria, and the oscillations, as one parameter moves. Two give a chart of what is stable.",
     form: (subject, given) =>
       group({ vary: axes(subject, given.vary, [50, 50]), orbits: tick("Follow periodic orbits", given.orbits) }),
   },
@@ -39,7 +40,11 @@ export const ANALYSES = {
     form: (subject, given) =>
       group({
         data: observations(given.data, subject),
-        estimate: ranges("Estimate, within bounds", bounds(subject), given.estimate ?? {}),
+        estimate: ranges(
+          "Estimate, within bounds. With none ticked, the model is only set beside the data",
+          bounds(subject),
+          given.estimate ?? {},
+        ),
         loss: choice("Loss", ["least-squares", "log", "poisson", "negative-binomial"], given.loss),
         intervals: choice("Intervals", ["linear", "profile"], given.intervals),
         forecast: number("Rows to forecast", given.forecast || undefined, "0"),
@@ -76,10 +81,12 @@ export const ANALYSES = {
 
 /** What the forms need to know of a model. */
 export function subjectOf({ model, names }, entry) {
-  const values = Object.fromEntries([
-    ...Object.entries(names.values.parameters),
-    ...Object.entries(names.values.initial).map(([name, value]) => [`initial.${name}`, value]),
-  ].filter(([, value]) => typeof value === "number"));
+  const values = Object.fromEntries(
+    [
+      ...Object.entries(names.values.parameters),
+      ...Object.entries(names.values.initial).map(([name, value]) => [`initial.${name}`, value]),
+    ].filter(([, value]) => typeof value === "number"),
+  );
   const [seeded] = names.states
     .filter((name) => values[`initial.${name}`] > 0)
     .sort((first, second) => values[`initial.${first}`] - values[`initial.${second}`]);
@@ -90,6 +97,7 @@ export function subjectOf({ model, names }, entry) {
   return {
     values,
     parameters: Object.keys(names.values.parameters),
+    states: names.states,
     lag: [...lags, ...means].find((name) => name in model.parameters),
     main: total ?? names.states.find((name) => name.split("[")[0] === infected) ?? seeded ?? names.states[0] ?? "y",
     inflow: Object.values(model.new_infections).find((rate) => Number(rate) !== 0),
@@ -116,7 +124,12 @@ function sweep(subject, given) {
   const hasRows = given.grid === false && Object.values(given.vary).every(Array.isArray);
   const fields = group({
     vary: axes(subject, hasRows ? {} : given.vary, [201, 41], true),
-    rows: area("Or rows, such as posterior draws", hasRows ? asRows(given.vary) : "", "beta, gamma\n0.3, 0.1", asColumns),
+    rows: area(
+      "Or rows, such as posterior draws",
+      hasRows ? asRows(given.vary) : "",
+      "beta, gamma\n0.3, 0.1",
+      asColumns,
+    ),
     metrics: metrics(given.metrics ?? [`peak(${subject.main})`, `final(${subject.main})`]),
     trajectories: tick("Keep the trajectories", given.trajectories),
   });
@@ -193,7 +206,7 @@ function studied(subject, given) {
   });
   const published = Object.keys(subject.study.ranges);
   const names = published.length ? published : subject.parameters.filter((name) => subject.values[name]);
-  return ranges("Ranges", usual, given ?? Object.fromEntries(names.map((name) => [name, usual[name]])));
+  return ranges("Ranges", usual, given ?? Object.fromEntries(names.map((name) => [name, usual[name]])), true);
 }
 
 function sensitivity(subject, given) {
@@ -220,7 +233,9 @@ function sensitivity(subject, given) {
 }
 
 function control(subject, given) {
-  const usual = Object.fromEntries(Object.entries(bounds(subject)).filter(([name]) => subject.parameters.includes(name)));
+  const usual = Object.fromEntries(
+    Object.entries(bounds(subject)).filter(([name]) => subject.parameters.includes(name)),
+  );
   const fields = group({
     controls: ranges("Controls, within bounds", { ...usual, ...given.controls }, given.controls ?? {}),
     running: wide(text("Running cost", given.minimize?.running ?? subject.main, "such as I + 50*u^2")),

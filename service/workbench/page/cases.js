@@ -1,7 +1,8 @@
-// The cases of a comparison. Each has a name, new values, and a time from which those hold.
+// The cases of a comparison. Each has a name, new values, and interventions.
 
 import { element } from "./dom.js";
-import { commas, group, number, text, wide } from "./fields.js";
+import { commas, group, numberOrText, text, wide } from "./fields.js";
+import { interventions, usualIntervention } from "./interventions.js";
 
 export function cases(subject, given = { "as is": {}, changed: {} }) {
   const rows = [];
@@ -21,32 +22,27 @@ export function cases(subject, given = { "as is": {}, changed: {} }) {
 }
 
 /** What an opened run has beyond these fields stays as it is. */
-function oneCase(subject, place, name, { parameters = {}, initial = {}, interventions = [], ...others }) {
-  const [period, ...more] = interventions;
-  const isPeriod = period?.set && Object.keys(period).every((key) => ["from", "until", "set"].includes(key));
-  const isShown = isPeriod && !more.length && !Object.keys({ ...parameters, ...initial }).length;
+function oneCase(subject, place, name, { parameters = {}, initial = {}, interventions: given = [], ...others }) {
   const starts = Object.entries(initial).map(([state, value]) => [`initial.${state}`, value]);
-  const values = isShown ? Object.entries(period.set) : [...Object.entries(parameters), ...starts];
+  const written = [...Object.entries(parameters), ...starts].map(
+    ([key, value]) => `${key} = ${Array.isArray(value) ? JSON.stringify(value) : value}`,
+  );
   const example = `such as ${subject.parameters[0] ?? "beta"} = 0.1`;
-  const written = values.map(([key, value]) => `${key} = ${Array.isArray(value) ? JSON.stringify(value) : value}`);
   const fields = group({
     name: text(`Case ${place}`, name, "left out"),
-    from: number("From time", isShown ? period.from : undefined, "always"),
-    until: number("Until time", isShown ? period.until : undefined, "the end"),
     values: wide(text(`Values in case ${place}`, written.join(", "), example, assignments)),
+    interventions: interventions(subject, given, () => usualIntervention(subject, subject.time())),
   });
   const read = () => {
-    const { name: chosen, from, until, values: pairs = [] } = fields.read();
-    const changes = { ...others, interventions: isShown ? [] : interventions };
-    if (from === undefined && until === undefined) {
-      const isStart = ([key]) => key.startsWith("initial.");
-      changes.parameters = Object.fromEntries(pairs.filter((pair) => !isStart(pair)));
-      changes.initial = Object.fromEntries(pairs.filter(isStart).map(([key, value]) => [key.slice(8), value]));
-    } else {
-      changes.interventions = [...changes.interventions, { from, until, set: Object.fromEntries(pairs) }];
-    }
-    return chosen ? [[chosen, changes]] : [];
+    const { name: chosen, values: pairs = [], interventions: own } = fields.read();
+    const isStart = ([key]) => key.startsWith("initial.");
+    const values = {
+      parameters: Object.fromEntries(pairs.filter((pair) => !isStart(pair))),
+      initial: Object.fromEntries(pairs.filter(isStart).map(([key, value]) => [key.slice(8), value])),
+    };
+    return chosen ? [[chosen, { ...others, ...values, interventions: own }]] : [];
   };
+  fields.node.classList.add("case");
   return { node: fields.node, read };
 }
 
@@ -54,5 +50,5 @@ const assignments = (written) =>
   commas(written).map((part) => {
     const [, name, value] = part.match(/^([^=]+?)\s*=\s*(.+)$/) ?? [];
     if (!name) throw new Error(`Write "${part}" as a name and its value, such as beta = 0.1.`);
-    return [name, value.startsWith("[") ? JSON.parse(value) : Number.isFinite(Number(value)) ? Number(value) : value];
+    return [name, value.startsWith("[") ? JSON.parse(value) : numberOrText(value)];
   });

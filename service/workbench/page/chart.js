@@ -9,15 +9,33 @@ const SYMBOLS = { circle: "●", "triangle-up": "▲", "triangle-down": "▼", s
 /** Plotly reads tags in its labels. */
 const plain = (text = "") => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-export async function drawChart(container, legend, panels) {
+/** Marks whose labels are `hidden` are left out. A click in the legend changes that set. */
+export async function drawChart(container, legend, panels, hidden) {
   while (container.children.length > panels.length) {
     Plotly.purge(container.lastChild);
     container.lastChild.remove();
   }
   while (container.children.length < panels.length) container.append(element("div", { role: "img" }));
   const labelled = panels.flatMap((panel) => panel.marks).filter((mark) => mark.label);
-  legend.replaceChildren(...[...new Map(labelled.map((mark) => [mark.label, mark])).values()].map(key));
-  await Promise.all(panels.map((panel, index) => drawPanel(container.children[index], panel)));
+  const keys = [...new Map(labelled.filter((mark) => !mark.faint).map((mark) => [mark.label, mark])).values()];
+  const draw = () => {
+    // The dots on a line have its colour, and no label.
+    const colours = keys.filter(({ type, label }) => type === "line" && hidden.has(label)).map((mark) => mark.colour);
+    const isShown = ({ label, colour }) => (label ? !hidden.has(label) : !colours.includes(colour));
+    const shown = panels.map((panel) => ({ ...panel, marks: panel.marks.filter(isShown) }));
+    return Promise.all(shown.map((panel, index) => drawPanel(container.children[index], panel)));
+  };
+  const toggle = (mark) => {
+    const node = element("button", { type: "button", "aria-pressed": !hidden.has(mark.label) }, key(mark));
+    node.onclick = () => {
+      if (!hidden.delete(mark.label)) hidden.add(mark.label);
+      node.setAttribute("aria-pressed", !hidden.has(mark.label));
+      draw();
+    };
+    return node;
+  };
+  legend.replaceChildren(...keys.map(toggle));
+  await draw();
 }
 
 function drawPanel(node, panel) {
@@ -35,7 +53,7 @@ function drawPanel(node, panel) {
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom", // a finger must be able to scroll
     xaxis: axis(x),
     yaxis: axis(y),
-    shapes: marks.filter((mark) => mark.type === "rule").map(rule),
+    shapes: marks.filter((mark) => mark.type === "rule" || mark.type === "span").map(shape),
   };
   return Plotly.react(
     node,
@@ -47,7 +65,7 @@ function drawPanel(node, panel) {
 
 /** Curves and points lie over bands, in whichever order they come. */
 const raised = (trace, mark, marks) =>
-  mark.type !== "band" && marks.at(-1).type === "band" ? { ...trace, zorder: 1 } : trace;
+  mark.type !== "band" && marks.some(({ type }) => type === "band") ? { ...trace, zorder: 1 } : trace;
 
 function axis({ label, log, categories, ticks }) {
   const scale = categories.length
@@ -57,7 +75,8 @@ function axis({ label, log, categories, ticks }) {
   return {
     title: { text: plain(label), standoff: 8 },
     automargin: true,
-    exponentformat: "e",
+    exponentformat: "power",
+    ...(!log && { tickformat: ".10~g" }),
     hoverformat: ".6~g",
     ...lines,
     ...scale,
@@ -65,30 +84,38 @@ function axis({ label, log, categories, ticks }) {
   };
 }
 
-function rule({ axis: along, at }) {
+function shape({ type, axis: along = "x", at, start = at, stop = at, colour }) {
   const across = along === "x" ? "y" : "x";
   const ends = {
-    [`${along}0`]: at,
-    [`${along}1`]: at,
+    [`${along}0`]: start,
+    [`${along}1`]: stop,
     [`${across}0`]: 0,
     [`${across}1`]: 1,
     [`${across}ref`]: "paper",
   };
-  return { type: "line", layer: "below", line: { color: "#8b96a1", width: 1 }, ...ends };
+  const style =
+    type === "span"
+      ? { type: "rect", fillcolor: colour, opacity: 0.18, line: { width: 0 } }
+      : { type: "line", line: { color: colour, width: 1 } };
+  return { layer: "below", ...style, ...ends };
 }
 
-const scatter = ({ x, y, label }, rest) => ({
+const scatter = ({ x, y, label, faint }, rest) => ({
   type: "scatter",
   x,
   y,
-  name: plain(label),
+  name: plain(faint ? `${label ?? ""} in the baseline` : label),
   hoverinfo: label ? "x+y+name" : "x+y",
   ...rest,
 });
 
 const TRACES = {
   rule: () => [],
+  span: () => [],
   line: (mark) => [
+    ...(mark.opaque && mark.dash !== "solid"
+      ? [scatter(mark, { mode: "lines", line: { color: "white", width: 2 }, hoverinfo: "skip" })]
+      : []),
     scatter(mark, { mode: "lines", line: { color: mark.colour, dash: mark.dash, width: 2, simplify: false } }),
   ],
   points: (mark) => [
@@ -123,7 +150,7 @@ const TRACES = {
   },
   heat: ({ x, y, z, log, level }) => {
     const shades = log ? z.map((row) => row.map((value) => (value > 0 ? Math.log10(value) : null))) : z;
-    const colorbar = { thickness: 12, outlinewidth: 0, exponentformat: "e", title: { text: log ? "log₁₀" : "" } };
+    const colorbar = { thickness: 12, outlinewidth: 0, tickformat: ".10~g", title: { text: log ? "log₁₀" : "" } };
     const hovertemplate = "%{x}, %{y}: %{customdata:.6~g}<extra></extra>";
     const heat = { type: "heatmap", x, y, z: shades, customdata: z, colorscale: "Viridis", colorbar, hovertemplate };
     const contours = { start: level, end: level, size: 1, coloring: "none" };
@@ -145,10 +172,10 @@ function key(mark) {
   };
   const stroke = {
     stroke: mark.colour,
-    "stroke-width": mark.type === "line" ? 3 : 10,
+    "stroke-width": { line: 3, rule: 1.5 }[mark.type] ?? 10,
     "stroke-dasharray": DASHES[mark.dash] ?? "",
   };
   const sample = svg("svg", { width: 24, height: 10, "aria-hidden": true });
-  sample.append(svg("path", { d: "M0 5H24", opacity: mark.type === "band" ? 0.3 : 1, ...stroke }));
+  sample.append(svg("path", { d: "M0 5H24", opacity: ["band", "span"].includes(mark.type) ? 0.3 : 1, ...stroke }));
   return element("span", {}, sample, mark.label);
 }

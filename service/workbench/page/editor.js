@@ -53,6 +53,16 @@ export class Editor {
     this.markErrors([]);
   }
 
+  /** Rewrites several values, as if they had been typed. One that has no line of its own gets one. */
+  setValues(triples) {
+    const added = [];
+    for (const [section, name, value] of triples) {
+      if (this.isRead && this.#places[`${section}/${name}`]) this.setValue(section, name, value);
+      else added.push(`\n${name}${section === "initial" ? "(0)" : ""} = ${value}`);
+    }
+    this.#edit(this.text + added.join(""));
+  }
+
   /** Marks those of the service's errors that are about a line. */
   markErrors(errors) {
     const mistakes = errors.filter((error) => error.line).map((error) => this.#located(error));

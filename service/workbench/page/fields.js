@@ -1,6 +1,6 @@
 // The parts of forms. A field has a `node` to show, and `read`, which gives undefined where it is left empty.
 
-import { element, fillSelect, own } from "./dom.js";
+import { element, fillSelect, own, rounded } from "./dom.js";
 
 const labelled = (label, input, className = "") => element("label", { className }, label, input);
 
@@ -17,6 +17,8 @@ export function text(label, value, placeholder = "", convert = String) {
     read: () => (input.value.trim() ? convert(input.value.trim()) : undefined),
   };
 }
+
+export const numberOrText = (written) => (Number.isFinite(Number(written)) ? Number(written) : written);
 
 export const commas = (written) =>
   written
@@ -77,25 +79,55 @@ export function dependOn(chooser, pairs) {
   update();
 }
 
+const SHAPES = [
+  ["uniform", "low, high"],
+  ["log-uniform", "low, high on a log scale"],
+  ["normal", "normal: mean, sd"],
+  ["log-normal", "log-normal: mean, sd"],
+];
+
 /** A low and a high end for each name that is ticked. A distribution from an opened run stays until it is edited. */
-export function ranges(legend, usual, given) {
+export function ranges(legend, usual, given, hasShapes = false) {
   const rows = Object.entries(usual).map(([name, ends]) => {
     let kept = own(given, name);
     const on = tick(name, kept);
-    const shown = kept ? (Array.isArray(kept) ? kept : [kept.from, kept.to]) : ends;
+    const shown = !kept
+      ? ends
+      : Array.isArray(kept)
+        ? kept
+        : "mean" in kept
+          ? [kept.mean, kept.sd]
+          : [kept.from, kept.to];
+    const shapes = [
+      ...SHAPES,
+      ...(kept?.distribution && !SHAPES.some(([key]) => key === kept.distribution) ? [kept.distribution] : []),
+    ];
+    const shape = fillSelect(element("select", { "aria-label": `${name}, distribution` }), shapes, kept?.distribution);
     const boxes = ["low", "high"].map((end, index) =>
       element("input", { type: "number", step: "any", value: shown[index] ?? "", "aria-label": `${name}, ${end}` }),
     );
-    const enable = () => boxes.forEach((box) => (box.disabled = !on.input.checked));
+    const hasMean = () => shape.value.endsWith("normal");
+    let hadMean = hasMean();
+    shape.oninput = () => {
+      const [first, second] = boxes.map((box) => box.valueAsNumber);
+      const other = hadMean ? [first - 2 * second, first + 2 * second] : [(first + second) / 2, (second - first) / 4];
+      if (hadMean !== hasMean()) boxes.forEach((box, index) => (box.value = rounded(other[index])));
+      [kept, hadMean] = [null, hasMean()];
+    };
+    const typed = ([first, second]) => {
+      if (shape.value === "uniform") return [first, second];
+      return { distribution: shape.value, ...(hasMean() ? { mean: first, sd: second } : { from: first, to: second }) };
+    };
+    const enable = () => [...boxes, shape].forEach((box) => (box.disabled = !on.input.checked));
     on.input.onchange = enable;
     boxes.forEach((box) => (box.oninput = () => (kept = null)));
     enable();
-    const read = () => (on.input.checked ? [[name, kept ?? boxes.map((box) => box.valueAsNumber)]] : []);
-    return { node: element("div", { className: "range" }, on.node, boxes), read };
+    const read = () => (on.input.checked ? [[name, kept ?? typed(boxes.map((box) => box.valueAsNumber))]] : []);
+    return { node: element("div", { className: "range" }, on.node, boxes, hasShapes && shape), read };
   });
   const grid = element(
     "div",
-    { className: "ranges" },
+    { className: hasShapes ? "ranges shaped" : "ranges" },
     rows.map((row) => row.node),
   );
   const node = element("fieldset", { className: "wide" }, element("legend", {}, legend), grid);
@@ -103,14 +135,30 @@ export function ranges(legend, usual, given) {
   return { node, read };
 }
 
+export const json = (what) => (written) => {
+  try {
+    return JSON.parse(written);
+  } catch (error) {
+    throw new Error(`The ${what} are not JSON: ${error.message}`, { cause: error });
+  }
+};
+
 const WAVELETS = ["taylor-wavelet", "euler-wavelet"];
-const METHODS = ["auto", "runge-kutta", "taylor-series", "radau", "product-integration", ...WAVELETS, "generalized-euler"];
+const METHODS = [
+  "auto",
+  "runge-kutta",
+  "taylor-series",
+  "radau",
+  "product-integration",
+  ...WAVELETS,
+  "generalized-euler",
+];
 
 export function solver(label, given = {}, optional = false) {
   const method = choice(label, optional ? [["", "none"], ...METHODS] : METHODS, given.method);
   const fields = {
     method,
-    rtol: number("rtol", given.rtol, "default"),
+    rtol: number("Tolerance (rtol)", given.rtol, "default"),
     k: number("k", given.k, "chosen"),
     M: number("M", given.M, "chosen"),
     h: number("h", given.h, "1"),

@@ -1,8 +1,9 @@
 // The numbers of a result that its picture does not give exactly, as small tables.
 
 import { element, rounded } from "./dom.js";
+import { table } from "./tables.js";
+import { typeset } from "./typeset.js";
 
-const MOST_ROWS = 200;
 const BAND = ["value", "low", "high", "prediction_low", "prediction_high"];
 const ORBIT_ENDS = {
   range: "it reaches the end of the range",
@@ -42,10 +43,10 @@ const FINDINGS = {
     ),
   ],
   stability: ({ equilibria, r0_formula: formula }) => [
-    table("R0 as a formula", ["As text", "As LaTeX"], formula ? [[formula.text, formula.latex]] : []),
+    formula ? r0Formula(formula) : [],
     table(
       "Equilibria",
-      ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root", "One of a whole line"],
+      ["", ...keys(equilibria[0]?.state ?? {}), "Stable", "Rightmost root", "Part of a line of equilibria"],
       equilibria.map(({ state, stable, isolated, roots: [root] }, index) => [
         index,
         ...values(state),
@@ -132,7 +133,7 @@ const FINDINGS = {
     ),
     table(
       "Constraints",
-      ["Constraint", "Least room", "At t", "Cost saved for each unit more"],
+      ["Constraint", "Smallest margin", "At t", "Cost saved if eased by 1"],
       constraints.map(({ constraint, margin, time, price }) => [constraint, margin, time, price]),
     ),
     table(
@@ -156,33 +157,20 @@ const FINDINGS = {
   ],
 };
 
-export const findings = (result, request) => FINDINGS[result.kind]?.(result, request).flat() ?? [];
+export function findings(result, request) {
+  if (result.kind === "fit" && !keys(result.estimates).length)
+    return table("Distance", ["Sum of squares"], [[result.rss]]);
+  return FINDINGS[result.kind]?.(result, request).flat() ?? [];
+}
+
+function r0Formula({ text, latex, states }) {
+  const named = states.length ? ` ${states.join(", ")}: the value when nobody is infected.` : "";
+  const plain = element("p", { className: "quiet" }, element("code", {}, text), named);
+  return [element("h3", {}, "R0 as a formula"), ...typeset(`R_0 = ${latex}`), plain];
+}
 
 const withIntervals = (found) => entries(found).map(([name, one]) => [name, one.value, ...one.value_interval]);
 
 const complex = ({ re, im }) => (im ? `${rounded(re)} ± ${rounded(im)}i` : re);
 
 const largest = (errors) => errors && (values(errors).includes(null) ? null : Math.max(...values(errors)));
-
-function written(value) {
-  if (typeof value === "boolean") return value ? "yes" : "no";
-  return typeof value === "number" ? String(rounded(value)) : (value ?? "–");
-}
-
-function table(title, header, rows) {
-  if (!rows.length) return [];
-  const row = (tag, cells) =>
-    element(
-      "tr",
-      {},
-      cells.map((cell) => element(tag, {}, written(cell))),
-    );
-  const body = element(
-    "table",
-    { "aria-label": title },
-    row("th", header),
-    rows.slice(0, MOST_ROWS).map((cells) => row("td", cells)),
-  );
-  const heading = rows.length > MOST_ROWS ? `${title}: the first ${MOST_ROWS} of ${rows.length}` : title;
-  return [element("h3", {}, heading), element("div", { className: "table", tabIndex: 0 }, body)];
-}

@@ -1,7 +1,7 @@
 // The trajectories that follow the sliders. Each is a run, which is deleted when the next one shows.
 
 import { follow, isActive, post, remove } from "./api.js";
-import { find } from "./dom.js";
+import { Baseline } from "./baseline.js";
 import { Report } from "./report.js";
 
 const MOST_UNDER_WAY = 3;
@@ -11,7 +11,8 @@ const RETRY_MILLISECONDS = 2000;
 const flag = (id) => `lagwave-passing-${id}`;
 
 export class Live {
-  #section = find("#live");
+  #section;
+  #baseline = null;
   #passing = new Set(); // ids of the runs that are not for keeping
   #finished = []; // and of those that only the page still needs
   #asked = 0;
@@ -22,8 +23,8 @@ export class Live {
   #refused;
 
   /** `refused` hears of the errors in the newest scenario, and `kept` of a run that now stays. */
-  constructor(refused, kept) {
-    this.#refused = refused;
+  constructor(section, refused, kept) {
+    [this.#section, this.#refused] = [section, refused];
     this.report = new Report(this.#section, (run) => {
       this.#passing.delete(run.id);
       localStorage.removeItem(flag(run.id));
@@ -33,6 +34,17 @@ export class Live {
   }
 
   isPassing = (run) => localStorage.getItem(flag(run.id)) !== null;
+
+  get pinned() {
+    return this.#baseline?.request;
+  }
+
+  /** Later curves are set against those of this request, or with none against nothing. */
+  pin(request) {
+    this.#baseline?.drop();
+    const runs = { start: (scenario) => this.#start(scenario), discard: (id) => this.#discard(id) };
+    this.report.baseline = this.#baseline = request ? new Baseline(request, runs) : null;
+  }
 
   /** While several are under way, only the newest scenario waits for its turn. */
   solve(scenario) {
@@ -72,9 +84,7 @@ export class Live {
   async #answer(scenario, turn) {
     let run;
     try {
-      run = await post("v1/runs?wait=1", scenario);
-      this.#passing.add(run.id);
-      localStorage.setItem(flag(run.id), "");
+      run = await this.#start(scenario);
       if (isActive(run) && turn === this.#asked)
         this.report.wait(run.status === "queued" ? "Waiting for a worker…" : "Solving…");
       run = await follow(run, () => turn === this.#asked);
@@ -94,6 +104,13 @@ export class Live {
     const finished = [...this.#finished, run?.id];
     this.#finished = finished.filter((id) => id === this.report.run?.id);
     finished.filter((id) => !this.#finished.includes(id)).forEach((id) => this.#discard(id));
+  }
+
+  async #start(scenario) {
+    const run = await post("v1/runs?wait=1", scenario);
+    this.#passing.add(run.id);
+    localStorage.setItem(flag(run.id), "");
+    return run;
   }
 
   #discard(id) {

@@ -19,7 +19,9 @@ export function observations(given = {}, subject) {
   const table = upload(settings, `t,${subject.main}\n1,3\n2,8`);
   const meant = meaning(settings.count ? ["", settings.count] : first, Boolean(settings.count), subject);
   const fields = group({
-    columns: wide(text("More columns, as heading = series", others.map(joined).join(", "), "deaths = total(mu*I)", pairs)),
+    columns: wide(
+      text("More columns, as heading = series", others.map(joined).join(", "), "deaths = total(mu*I)", pairs),
+    ),
     where: text("Only rows where", written(settings.where), "region = North; age = all", conditions),
     from: text("Rows from", settings.from, "2020-W43"),
     until: text("Rows until", settings.until, "2021-03-31"),
@@ -27,7 +29,11 @@ export function observations(given = {}, subject) {
   });
   const rarer = group({
     time_column: text("Time column", settings.time_column, "found by its name"),
-    calendar: choice("Times are", [FROM_THE_DATA, "numbers", "dates", "weeks", "iso-weeks", "mmwr-weeks", "months"], settings.calendar),
+    calendar: choice(
+      "Times are",
+      [FROM_THE_DATA, "numbers", "dates", "weeks", "iso-weeks", "mmwr-weeks", "months"],
+      settings.calendar,
+    ),
     unit: choice("Unit of t", [FROM_THE_DATA, "hours", "days", "weeks", "months", "years"], settings.unit),
     interval: number("Interval of a count", settings.interval, "spacing"),
     dated: choice("A count is dated by its", [FROM_THE_DATA, "start", "end"], settings.dated),
@@ -39,7 +45,14 @@ export function observations(given = {}, subject) {
     const [own, rest] = [meant.read(), fields.read()];
     return { ...table.read(), ...rest, ...rarer.read(), ...own, columns: { ...own.columns, ...rest.columns } };
   };
-  return { node: element("div", { className: "fields" }, [table, meant, fields, rarer].map(({ node }) => node)), read };
+  return {
+    node: element(
+      "div",
+      { className: "fields" },
+      [table, meant, fields, rarer].map(({ node }) => node),
+    ),
+    read,
+  };
 }
 
 /** The question that decides what a fit means. */

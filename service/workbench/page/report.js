@@ -3,6 +3,7 @@
 import { get } from "./api.js";
 import { drawChart } from "./chart.js";
 import { button, element, fillSelect } from "./dom.js";
+import { group, number, text } from "./fields.js";
 import { findings } from "./findings.js";
 import { copy, curl, download, link } from "./sharing.js";
 
@@ -12,15 +13,27 @@ const TIPS = [
   [/"columns"|data\.columns/, "Here, answer “What does the column count?” above."],
   [/"where"/, "Here, those are the fields “Only rows where” and “Add up the rows of each time”."],
   [/Raise time\.end to find it/, "Here, raise “Rows to forecast”."],
+  [/interventions or events/, "Here, remove them under Interventions."],
   [/"omit_impossible"/, "Here, tick “Leave out impossible rows”."],
   [/^analysis\.(estimate|ranges|controls): this is empty/, "Tick at least one name."],
 ];
-const withTip = (text) => [text, ...TIPS.filter(([pattern]) => pattern.test(text)).map(([, tip]) => tip)].join(" ");
+const withTip = (message) =>
+  [message, ...TIPS.filter(([pattern]) => pattern.test(message)).map(([, tip]) => tip)].join(" ");
 
 const part = (tag, className, properties = {}) => element(tag, { className, ...properties });
 
 export class Report {
   run = null;
+  baseline = null;
+  /** Gives further things to do with a result. */
+  offers = () => [];
+  #hidden = new Set(); // labels that were clicked away in the legend
+  #lettering = group({
+    title: text("Title"),
+    xlabel: text("Horizontal label"),
+    ylabel: text("Vertical label"),
+    width: number("Width in inches", undefined, "7"),
+  });
   #asked = 0;
   #shown = 0;
   #chart = null;
@@ -46,26 +59,42 @@ export class Report {
     ];
     const view = element(
       "div",
-      { className: "row", onchange: () => this.show(this.run, this.#title.textContent) },
+      { className: "row", onchange: () => (this.#hidden.clear(), this.showAgain()) },
       controls,
     );
     const save = (format) =>
-      download(this.run, format, this.#view()).catch((error) =>
+      download(this.run, format, this.#printed()).catch((error) =>
         this.#copied.replaceChildren(element("p", { className: "problem" }, error.message)),
       );
     const actions = element(
       "div",
       { className: "row" },
       "Download",
-      ["csv", "json", "svg", "png"].map((format) => button(format.toUpperCase(), () => save(format))),
+      ["csv", "json", "svg", "png", "pdf"].map((format) => button(format.toUpperCase(), () => save(format))),
       button("Copy as curl", () => copy(curl(this.run), this.#copied)),
       button("Copy link", () => (shared(this.run), copy(link(this.run), this.#copied))),
     );
+    const lettering = element(
+      "details",
+      { className: "quiet" },
+      element("summary", {}, "Title, labels and width of a download"),
+      this.#lettering.node,
+    );
     const top = element("div", { className: "row" }, this.#legend, view);
-    const parts = [this.#title, this.#warnings, top, this.#panels, this.#notes, this.#findings, actions, this.#copied];
+    const parts = [
+      this.#title,
+      this.#warnings,
+      top,
+      this.#panels,
+      this.#notes,
+      this.#findings,
+      actions,
+      lettering,
+      this.#copied,
+    ];
     this.#body = element("div", { className: "report", hidden: true }, parts);
     section.append(this.#problem, this.#body);
-    new ResizeObserver(() => this.#chart && drawChart(this.#panels, this.#legend, this.#chart.panels)).observe(section);
+    new ResizeObserver(() => this.#chart && this.#paint()).observe(section);
   }
 
   /** Of two calls that overlap, the later one wins, whichever is answered first. */
@@ -73,14 +102,23 @@ export class Report {
     if (run.status !== "succeeded") return this.fail(run.error?.detail ?? `The run was ${run.status}.`);
     const turn = ++this.#asked;
     try {
-      const [chart, result] = await Promise.all([this.#chartOf(run), run.result ?? outline(run)]);
+      const [own, result] = await Promise.all([this.#chartOf(run), run.result ?? outline(run)]);
+      const [chart, compared] = (await this.baseline?.compared(own, run, String(this.#view()))) ?? [own, []];
       if (turn < this.#shown) return;
       [this.#shown, this.run, this.#chart] = [turn, run, chart];
       Object.assign(this.#title, { textContent: title, hidden: !title });
-      await this.#draw(chart, result ? findings(result, run.request) : []);
+      await this.#draw(chart, [
+        ...compared,
+        ...this.offers(run, result),
+        ...(result ? findings(result, run.request) : []),
+      ]);
     } catch (error) {
       if (turn === this.#asked) this.fail(error.message);
     }
+  }
+
+  showAgain() {
+    return this.run && this.show(this.run, this.#title.textContent);
   }
 
   /** An earlier picture stays in its place, faded, so that nobody takes it for the answer. */
@@ -98,6 +136,21 @@ export class Report {
   resetView() {
     this.#show.value = this.#against.value = "";
     this.#log.checked = false;
+    this.#hidden.clear();
+  }
+
+  /** A download shows the curves that the page does, where `show` can name them. */
+  #printed() {
+    const view = this.#view();
+    const lines = this.#chart.panels[0].marks.filter(({ type, label }) => type === "line" && !this.#hidden.has(label));
+    const labels = [...new Set(lines.map(({ label }) => label))];
+    if (this.#hidden.size && labels.every((label) => this.#chart.choices.includes(label))) view.set("show", labels);
+    for (const [key, value] of Object.entries(this.#lettering.read())) if (value !== undefined) view.set(key, value);
+    return view;
+  }
+
+  #paint() {
+    return drawChart(this.#panels, this.#legend, this.#chart.panels, this.#hidden);
   }
 
   #view() {
@@ -129,13 +182,23 @@ export class Report {
     this.#notes.textContent = [chart.accuracy, ...chart.notes].join(" ").trim();
     this.#findings.replaceChildren(...tables);
     this.#copied.replaceChildren();
-    fillSelect(this.#show, [["", "the usual"], ...chart.choices], this.#show.value);
+    const isSimulation = this.run.request.analysis.kind === "simulate";
+    const isGroup = (name) => chart.choices.some((other) => other.startsWith(`${name}[`));
+    const offered = (name) => [name, isGroup(name) ? `${name}, each group` : name];
+    fillSelect(
+      this.#show,
+      [["", isSimulation ? "all states" : "the main results"], ...chart.choices.map(offered)],
+      this.#show.value,
+    );
     fillSelect(this.#against, [["", "time"], ...chart.phase_choices], this.#against.value);
     this.#against.parentNode.hidden = chart.phase_choices.length < 2;
     this.#log.parentNode.hidden = ["sensitivity", "stability"].includes(this.run.request.analysis.kind);
-    return drawChart(this.#panels, this.#legend, chart.panels);
+    return this.#paint();
   }
 }
 
-/** A large sweep without its columns. */
-const outline = (run) => (run.request.analysis.kind === "sweep" ? get(`v1/runs/${run.id}/result?limit=0`) : null);
+/** Of a result that is too large to come with its run. A sweep comes without its columns. */
+function outline({ id, request: { analysis } }) {
+  if (analysis.kind === "sweep") return get(`v1/runs/${id}/result?limit=0`);
+  return analysis.kind === "fit" ? get(`v1/runs/${id}/result`) : null;
+}

@@ -4,8 +4,10 @@ import { described, heading, showAbout } from "./about.js";
 import { subjectOf } from "./analyses.js";
 import { fillSelect, find } from "./dom.js";
 import { Editor, validate } from "./editor.js";
-import { area, group, number, solver } from "./fields.js";
+import { area, group, json, number, solver } from "./fields.js";
+import { interventions, usualIntervention } from "./interventions.js";
 import { showSliders } from "./sliders.js";
+import { equationsShown } from "./typeset.js";
 
 const OWN = "";
 const DRAFT = "lagwave-draft"; // the last model that was typed, which neither a reload nor another model may lose
@@ -30,6 +32,8 @@ export class ScenarioForm {
   #entry;
   #described; // what the SBML said that the text came from
   #settings;
+  #interventions;
+  #typeset = equationsShown();
   #isTyped = false;
   #loads = 0;
   #changed;
@@ -51,12 +55,34 @@ export class ScenarioForm {
     fillSelect(this.#picker, [...entries.map(({ id, title }) => [id, `${id}: ${title}`]), [OWN, "Your own equations"]]);
     this.#picker.onchange = () => this.#pick(this.#picker.value);
     this.#presets.onchange = () => this.load({ model: this.#entry.id, preset: this.#presets.value });
-    find("#settings").oninput = () => this.#changed(false);
-    find("#settings").onsubmit = (event) => event.preventDefault();
+    for (const form of [find("#settings"), find("#interventions form")]) {
+      form.oninput = () => this.#changed(false);
+      form.onsubmit = (event) => event.preventDefault();
+    }
   }
 
   get subject() {
-    return subjectOf(this.editor, this.#isCatalogued ? this.#entry : null);
+    return { ...subjectOf(this.editor, this.#isCatalogued ? this.#entry : null), time: () => this.#time };
+  }
+
+  get #time() {
+    const [start, end, points] = [...find("#settings").elements].map((input) => input.valueAsNumber || undefined);
+    return { start, end, points };
+  }
+
+  /** What `load` takes to bring all this back. A field that cannot be read yet is left out. */
+  get state() {
+    const attempt = (field) => {
+      try {
+        return field.read();
+      } catch {
+        return undefined;
+      }
+    };
+    const { solver: options, tables } = attempt(this.#settings) ?? {};
+    const request = { time: this.#time, solver: options, tables, interventions: attempt(this.#interventions) };
+    const written = { text: this.editor.text, about: this.#described, isTyped: this.#isTyped };
+    return [{ model: this.#entry?.id, preset: this.#presets.value || undefined, ...request }, written];
   }
 
   get #isCatalogued() {
@@ -74,8 +100,15 @@ export class ScenarioForm {
   }
 
   async #load(request, written, turn) {
-    const { model, preset, parameters, initial, interventions, time, analysis } = request;
-    const asked = { model, preset, parameters, initial, interventions, ...(time?.start && { time }) };
+    const { model, preset, parameters, initial, time, analysis } = request;
+    const asked = {
+      model,
+      preset,
+      parameters,
+      initial,
+      interventions: request.interventions,
+      ...(time?.start && { time }),
+    };
     if (analysis?.kind === "control") asked.analysis = analysis; // only its costs may read some parameters
     const { text, about, isTyped = false } = written ?? writtenOut(await validate(asked));
     if (turn !== this.#loads) return;
@@ -85,6 +118,7 @@ export class ScenarioForm {
     const isStill = await this.editor.show(text);
     if (turn !== this.#loads) return;
     this.#showSettings({ time: entry?.time, ...request });
+    this.#showInterventions(request.interventions ?? []);
     if (isStill) this.#showModel();
     this.#changed(true);
   }
@@ -96,7 +130,7 @@ export class ScenarioForm {
     const chosen = this.#isCatalogued
       ? { model: this.#entry.id, preset: this.#presets.value, parameters, initial }
       : { model: { text: this.editor.text } };
-    return { ...chosen, time: { start, end, points }, ...settings };
+    return { ...chosen, time: { start, end, points }, ...settings, interventions: this.#interventions.read() };
   }
 
   #pick(id) {
@@ -106,14 +140,13 @@ export class ScenarioForm {
   }
 
   #openDraft() {
-    const { text, start, end, about } = JSON.parse(localStorage.getItem(DRAFT));
-    this.load({ time: { start, end } }, { text, about, isTyped: true });
+    const { text, start, end, about, interventions: own } = JSON.parse(localStorage.getItem(DRAFT));
+    this.load({ time: { start, end }, interventions: own }, { text, about, isTyped: true });
   }
 
   #keepDraft() {
-    const [start, end] = [...find("#settings").elements].map((input) => input.valueAsNumber || undefined);
-    const { text } = this.editor;
-    const draft = { text, start, end, about: this.#described };
+    const [{ time, interventions: own }, { text, about }] = this.state;
+    const draft = { text, ...time, about, interventions: own };
     if (this.#isTyped && !this.#isCatalogued) localStorage.setItem(DRAFT, JSON.stringify(draft));
     find("#draft").hidden = (JSON.parse(localStorage.getItem(DRAFT))?.text ?? text) === text;
   }
@@ -122,6 +155,11 @@ export class ScenarioForm {
     this.#isTyped = true;
     if (!(await reading)) return;
     this.#showModel();
+    try {
+      this.#showInterventions(this.#interventions.read() ?? []); // with the names that the model has now
+    } catch {
+      // One is unfinished, and stays as it is.
+    }
     this.#changed(false);
   }
 
@@ -134,27 +172,29 @@ export class ScenarioForm {
       this.editor.setValue(section, name, value);
       this.#changed(false);
     };
-    // An edited model keeps the meanings of its names, but is no longer held to their ranges.
-    const about = entry ?? { meanings: (this.#entry ?? this.#described)?.meanings };
+    // An edited model keeps the meanings of its names while it has all its states, but is not held to their ranges.
+    const origin = this.#entry ?? this.#described;
+    const states = origin?.states ?? Object.keys(origin?.model?.equations ?? {});
+    const isKin = states.every((name) => Object.hasOwn(model.equations, name));
+    const about = entry ?? { meanings: isKin ? origin?.meanings : undefined };
     for (const section of ["parameters", "initial"])
       showSliders(find(`#${section}`), section, model[section], about, moved);
-    showAbout(entry ?? this.#described, model.parameters);
+    showAbout(entry ?? (isKin ? this.#described : undefined), model.parameters);
+    if (this.editor.isRead) this.#typeset(model, this.editor.text);
   }
 
-  #showSettings({ time, solver: options, interventions, tables }) {
-    const written = interventions?.length ? JSON.stringify(interventions) : "";
+  #showInterventions(given) {
+    this.#interventions = interventions(this.subject, given, () => usualIntervention(this.subject, this.#time));
+    find("#interventions form").replaceChildren(this.#interventions.node);
+  }
+
+  #showSettings({ time, solver: options, tables }) {
     this.#settings = group({
       start: number("Start time", time.start, "0"),
       end: number("End time", time.end),
       points: number("Output times", time.points, "301"),
       solver: solver("Solver", options),
-      interventions: area(
-        "Interventions, as JSON",
-        written,
-        `[{"from": 10, "until": 20, "scale": {"${Object.keys(this.editor.model.parameters)[0] ?? "beta"}": 0.5}}]`,
-        readJson("interventions"),
-      ),
-      ...(tables && { tables: area("Tables, as JSON", JSON.stringify(tables), "", readJson("tables")) }),
+      ...(tables && { tables: area("Tables, as JSON", JSON.stringify(tables), "", json("tables")) }),
     });
     find("#settings").replaceChildren(this.#settings.node);
   }
@@ -170,11 +210,3 @@ function outline({ parameters, initial, ...structure }) {
   const groups = new Set(Object.keys(parameters).map((name) => name.split("[")[0]));
   return JSON.stringify([structure, [...groups]], (_, value) => (typeof value === "number" ? String(value) : value));
 }
-
-const readJson = (what) => (text) => {
-  try {
-    return JSON.parse(text);
-  } catch (error) {
-    throw new Error(`The ${what} are not JSON: ${error.message}`);
-  }
-};

@@ -3,6 +3,7 @@
 import { ANALYSES } from "./analyses.js";
 import { follow, post } from "./api.js";
 import { fillSelect, find } from "./dom.js";
+import { area, json } from "./fields.js";
 import { Report } from "./report.js";
 
 export class Study {
@@ -10,7 +11,13 @@ export class Study {
     find("#kind"),
     Object.entries(ANALYSES).map(([kind, { title }]) => [kind, title]),
   );
-  #report = new Report(find("#analysis"));
+  report = new Report(find("#analysis"));
+  #more = area(
+    "Further fields of the analysis, as JSON",
+    "",
+    '{"seed": 3, "weights": {"I": 2}}',
+    json("further fields"),
+  );
   #working = find("#working");
   #turn = 0;
   #given = {};
@@ -22,12 +29,16 @@ export class Study {
   /** `scenario` gives all but the analysis, and `changed` hears of each run that starts or ends. */
   constructor(scenario, changed) {
     this.#changed = changed;
-    this.#kind.onchange = () => this.fill(this.#subject, { kind: this.#kind.value });
+    find("#more").append(this.#more.node);
+    this.#kind.onchange = () => {
+      this.#more.input.value = "";
+      this.fill(this.#subject, { kind: this.#kind.value });
+    };
     find("#options").oninput = () => (this.#isEdited = true);
     find("#study").onsubmit = (event) => {
       event.preventDefault();
       this.watch(async () => {
-        const asked = { ...(await scenario()), analysis: this.#read() };
+        const asked = { ...(await scenario()), analysis: { ...this.#read(), ...this.#more.read() } };
         if (asked.analysis.kind === "fit") delete asked.time.end; // the data say how long it is
         this.markBehind(false);
         const run = await post("v1/runs", asked);
@@ -55,6 +66,10 @@ export class Study {
     this.fill(subject, given);
   }
 
+  get isBehind() {
+    return !find("#behind").hidden;
+  }
+
   markBehind(isBehind) {
     find("#behind").hidden = !isBehind || !this.#turn;
   }
@@ -70,17 +85,17 @@ export class Study {
   async watch(start) {
     const turn = ++this.#turn;
     const isCurrent = () => turn === this.#turn;
-    this.#report.wait();
+    this.report.wait();
     try {
       const started = await start();
       this.#changed();
       const run = await follow(started, (now) => isCurrent() && this.#showProgress(now));
       if (!isCurrent()) return;
-      this.#report.resetView();
-      await this.#report.show(run, run.title);
+      this.report.resetView();
+      await this.report.show(run, run.title);
       this.#changed();
     } catch (error) {
-      if (isCurrent()) this.#report.fail(error.message);
+      if (isCurrent()) this.report.fail(error.message);
     }
     if (!isCurrent()) return;
     if (this.#working.contains(document.activeElement)) find("#study .primary").focus();
@@ -92,7 +107,8 @@ export class Study {
     if (done) bar.value = done / total;
     else bar.removeAttribute("value");
     words.textContent = done ? `${done.toLocaleString()} of ${total.toLocaleString()}` : status;
-    cancel.onclick = () => post(`v1/runs/${id}/cancel?request=false`, {}).catch((error) => this.#report.fail(error.message));
+    cancel.onclick = () =>
+      post(`v1/runs/${id}/cancel?request=false`, {}).catch((error) => this.report.fail(error.message));
     this.#working.hidden = false;
     return true;
   }
