@@ -41,7 +41,10 @@ def exported(document: Any) -> str:
     with checked(_without_analysis(document)) as (given, model, _):
         model.check({})
         for table in model.system.text.driven:
-            message = "SBML export has no parameter that follows a table. Make this one of the model's own tables."
+            message = (
+                "SBML export does not support a parameter that follows a table of the scenario. Move this into the "
+                "model's own tables."
+            )
             raise invalid("unsupported", table.path, message)
         if isinstance(entry := given.source, Entry):
             return as_sbml(model, About(title=entry.title, citation=entry.citation, meanings=entry.meanings, units={}))

@@ -84,7 +84,11 @@ def _beginnings(times: Floats, pace: Pace, start: float) -> Floats:
     """One that is all but the time of a row, or the start, is that."""
     since = pace.since(times)
     if not (times - since > 0).all():
-        raise invalid("missing_field", (*DATA, "interval"), "the rows do not show how long each count took. Give that.")
+        raise invalid(
+            "missing_field",
+            (*DATA, "interval"),
+            "the rows do not show the length of the interval that each count covers. Set data.interval.",
+        )
     marks = np.union1d(times, start)
     after = np.clip(np.searchsorted(marks, since), 1, max(len(marks) - 1, 1)) % len(marks)
     nearest = np.where(since - marks[after - 1] < marks[after] - since, marks[after - 1], marks[after])

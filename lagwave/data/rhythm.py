@@ -18,16 +18,17 @@ def about_the_rhythm(times: Floats, counts: Floats, pace: Pace) -> Iterator[str]
     is_usual = np.abs(shares - 1) <= 2 * ALIKE
     if pace.interval is None and ((shares < 1 - 2 * ALIKE).any() or is_usual.sum() < 0.9 * len(shares)):
         yield (
-            f"The rows are unevenly spaced, and each was taken to count the {pace.spacing:.6g} before it, also that at "
-            f"t = {rows[1:][~is_usual][0]:.10g}. If that is so, set data.interval. If each counts all since the row "
-            "before it, add them up to a running total, and use total(…)."
+            f"The rows are unevenly spaced. Each count was taken to cover the {pace.spacing:.6g} units of time before "
+            f"its row, including the one at t = {rows[1:][~is_usual][0]:.10g}. If that is right, set data.interval to "
+            "confirm it. If each covers all the time since the previous row, add them up to a running total, and use "
+            "total(…)."
         )
     for column in counts.T:
         if every := _rarer(times[~np.isnan(column)], pace):
             if pace.interval is None:
                 yield (
-                    f"A column has a count only every {every:.6g}, and each was taken to count the {pace.spacing:.6g} "
-                    "before it. Say in data.interval how long they took."
+                    f"A column has a count only every {every:.6g} units of time, but each was taken to cover just the "
+                    f"{pace.spacing:.6g} before it. Set data.interval to the length of time that a count covers."
                 )
         elif (every := _rarer(times[column > 0], pace)) and np.median(column[column > 0]) >= BATCH:
             yield (

@@ -48,7 +48,9 @@ class _Sheet:
             self._measures = [measure_of(reading.count, names, (*DATA, "count"))]
             if self._measures[0].kind != "new" or reading.columns or reading.sum:
                 raise bad_cell(
-                    "the rows are new cases, so this is new(…) of their rate, with no columns or sum.", "count"
+                    "with count, each row is one new case. Write count as new(rate), as in new(beta*S*I), and leave "
+                    "out columns and sum.",
+                    "count",
                 )
         self._check_some(table.rows)
         self._clock = clock = clock_of(table, reading, start)

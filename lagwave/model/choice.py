@@ -18,7 +18,9 @@ def find_entry(id: str) -> Entry:
             raise invalid("unknown_name", ("model",), SBML_ELSEWHERE)
         if "=" in id:
             raise invalid(
-                "unknown_name", ("model",), 'a text alone is an id. Give equations as {"text": "y\' = -y …"}.'
+                "unknown_name",
+                ("model",),
+                'a plain string is read as a catalogue id. Give equations as {"text": "y\' = -y …"}.',
             )
         raise unknown("model", id, catalogue(), ("model",))
     return catalogue()[id]

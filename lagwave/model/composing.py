@@ -237,7 +237,10 @@ def _orders(text: InlineModel, groups: Groups, of_derivative: Path) -> dict[str,
         raise invalid("missing_field", path, "give a number in (0, 1], or a parameter's name.")
     if kind == MUTAZ_SAADAOUI and isinstance(order, dict):
         raise invalid(
-            "invalid_value", path, "this derivative changes the clock, which all states share. Give one order."
+            "invalid_value",
+            path,
+            "this derivative rescales time, which all states share, so it cannot have an order for each state. "
+            "Give one order.",
         )
     if kind not in JUMPING and normalization is not None:
         message = f"only {' and '.join(JUMPING)} derivatives have one."

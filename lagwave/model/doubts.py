@@ -8,10 +8,14 @@ from lagwave.model.inputs.events import moves_smoothly
 from lagwave.model.inputs.schedule import SET, Event
 from lagwave.model.language.expressions import Expressions
 
-AN_INSTANT = "this holds for an instant only, which moves no state. For a dose, use an event with at."
+AN_INSTANT = (
+    "this equality holds for an instant only, so it has no effect on any state. For a dose at a given time, use an "
+    'event with "at".'
+)
 REBOUND = (
-    "under a fractional derivative, a sudden change of a rate turns its state back at once, if only for an instant. "
-    "The condition may then turn true again, and how often the event fires depends on rounding. Give it once."
+    "under a fractional derivative, a sudden change of a rate briefly reverses the direction of its state. The "
+    'condition may then turn true again, so how often the event fires depends on rounding error. Set "once": true on '
+    "the event."
 )
 
 

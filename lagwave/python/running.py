@@ -23,7 +23,11 @@ Done = TypeVar("Done")
 def run_locally(scenario: Document) -> Result:
     request, analysis = validated(Scenario, scenario).resolve()
     if "webhook" in request:
-        raise invalid("invalid_value", ("webhook",), "only a service can call one. Run it there, or leave this out.")
+        raise invalid(
+            "invalid_value",
+            ("webhook",),
+            "only a service can call a webhook. Run the scenario on a service, or leave out webhook.",
+        )
     with progress_bar() as report:
         return Result(_solve(analysis, request, report), request)
 

@@ -25,9 +25,10 @@ class Ensemble:
         if len(failures):
             (first,) = describe_failures(failures[:1], self.sweep.problem.model.system.culprits)
             detail = (
-                f"{len(failures):,} of {self.points:,} solves failed and are left out, with the samples that need "
-                "them. So the result holds only for where the model can be solved, and is biased if that is not the "
-                f"whole of the ranges. The first was {self.sample.describe(first['index'])}: {first['detail']}"
+                f"{len(failures):,} of {self.points:,} solves failed and are left out, with the samples that depend "
+                "on them. The result covers only the values at which the model can be solved, so it may be biased. "
+                f"Narrow the ranges to avoid the failures. The first was {self.sample.describe(first['index'])}: "
+                f"{first['detail']}"
             )
             fields["warnings"].append(accuracy.warning("failed_points", detail))
         return {"samples": self.sample.count, "solves": self.points, "failed": len(failures), **fields}

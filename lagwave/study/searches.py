@@ -14,8 +14,8 @@ from lagwave.study.checks import accuracy
 from lagwave.study.plan import Document
 
 HISTORY = (
-    "A total counts the history, which by default has been at the initial values for ever. "
-    "Set history to what came before, such as 0 for the infected."
+    "A conserved total includes those still in a delay at the start, so it depends on the history, which by default "
+    "equals the initial values at all earlier times. Set history to what came before, such as 0 for the infected."
 )
 
 
@@ -41,7 +41,10 @@ def search_report(equations: Equations, searches: Sequence[Search]) -> Document:
 def search_warnings(equations: Equations, varied: Varied, searches: Sequence[Search]) -> Iterator[Document]:
     """With a search for each point of `varied`."""
     if not all(search.finished for search in searches):
-        detail = "The search was still finding new equilibria when it stopped, or could not prove some. More may exist."
+        detail = (
+            "The search was still finding new equilibria when it stopped, or could not verify some candidates. More "
+            "may exist. To search elsewhere, change the initial values."
+        )
         yield accuracy.warning("not_converged", detail)
     none_left = not any(search.equilibria for search in searches)
     for index, search in enumerate(searches if equations.only_seem_populations or none_left else ()):

@@ -66,7 +66,10 @@ class Setting:
         """That the model can have equilibria, and is small enough for them to be found."""
         system = self.model.system
         if feature := _unsteady(system):
-            message = f"equilibria and R0 cannot honour {feature}. Any analysis that solves can, as simulate does."
+            message = (
+                f"equilibria and R0 cannot be computed for a model with {feature}. Remove that part of the model, or "
+                "use an analysis that solves it over time, such as simulate."
+            )
             raise invalid("invalid_value", path, message)
         rates = [*enumerate(system.rates), *system.new_infections.items()]
         if forced := sorted({system.states.declared[state] for state, rate in rates if rate.uses_time}):
@@ -75,7 +78,11 @@ class Setting:
         spreads = [spread for rate in system.rates for spread in spreads_in(rate)] if system.integrands else []
         if np.isnan(table(evaluate(spreads, self.model.parameters), 1)).any():
             self.model.check({})
-            message = "a weight in an average grows as fast as its density falls, so there is no equilibrium or R0."
+            message = (
+                "a weight in an average grows with the lag at least as fast as the lag's density falls, so the "
+                "average diverges and there is no equilibrium or R0. Make the weight grow more slowly, or the lag's "
+                "tail shorter."
+            )
             raise invalid("invalid_value", path, message)
         check_limit(len(system.states), limits.STEADY_STATES, "states for equilibria or R0", path)
         try:
@@ -90,13 +97,20 @@ def _unsteady(system: System) -> str | None:
     for lag in system.written_lags:
         if lag.node.uses_time:
             return f"a lag that varies with t, as in {lag.term}"
-    return None if system.rests_exactly else "an average whose lag is more than a time or a factor, as in exp(-L*N)"
+    return (
+        None
+        if system.rests_exactly
+        else "an average whose lag is more than a time or a factor (it is combined with a state, as in exp(-L*N))"
+    )
 
 
 def _check_earliest(model: Model, times: Floats, path: Path) -> None:
     since = times - model.system.start
     if model.system.derivative == MUTAZ_SAADAOUI and ((since > 0) & (since < EARLIEST_TIME)).any():
-        message = f"with this derivative, a time is the start or at least {EARLIEST_TIME} later. Choose a smaller unit."
+        message = (
+            f"with this derivative, each output time must be the start itself or at least {EARLIEST_TIME} after it. "
+            "Choose a smaller unit of time."
+        )
         raise invalid("out_of_range", path, message)
 
 

@@ -65,8 +65,8 @@ class SolverOptions(Request):
         """Checks that the options fit each other and the model."""
         method = self.solver().method_for(system)
         if feature := obstacle(method, system):
-            remedy = f"These can: {listed(able_methods(system))}."
-            raise invalid("invalid_value", (*path, "method"), f"{method} cannot honour {feature}. {remedy}")
+            remedy = f"Methods that do: {listed(able_methods(system))}."
+            raise invalid("invalid_value", (*path, "method"), f"{method} does not support {feature}. {remedy}")
         for name, owners in OWN_FIELDS.items():
             if getattr(self, name) is not None and method not in owners:
                 message = f"{name} belongs to the method {' or '.join(owners)}, and not to {self.method}."

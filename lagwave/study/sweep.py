@@ -158,7 +158,8 @@ class Sweep:
             yield accuracy.warning("no_r0", "R0 is null where it does not exist. A stability analysis there says why.")
         if doubtful := [point for summary in summaries for point in summary.get("doubtful", ())]:
             detail = (
-                f"R0 is doubtful, first at {self.grid.describe(doubtful[0])}: new_infections is no part of its "
-                "equation, or the free state has no susceptibles left. A stability analysis there says which."
+                f"R0 may be misleading, first at {self.grid.describe(doubtful[0])}: new_infections does not match the "
+                "equations, or the disease-free equilibrium has no susceptibles left. Run a stability analysis at "
+                "that point to see which."
             )
             yield accuracy.warning("doubtful_r0", detail)

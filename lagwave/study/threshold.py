@@ -20,19 +20,28 @@ INDEX_ACCURACY = 1e-6
 R0_ROUNDING = 1e-12  # it is often the small difference of an inflow and what survives of that
 HINT = 'R0 needs new_infections: each infected state with its inflow of new cases, as in {"E": "beta*S*I", "I": "0"}.'
 OBSTACLES = {
-    Obstacle.NO_FREE_STATE: "Without infection, the other states come to no stable rest.",
-    Obstacle.NOT_SMOOTH: "The equations have no finite derivative at the state without infection.",
+    Obstacle.NO_FREE_STATE: (
+        "No stable disease-free equilibrium was found: with the infected states at 0, the other states do not settle. "
+        "Check for unbounded growth or oscillation, as when births exceed deaths."
+    ),
+    Obstacle.NOT_SMOOTH: (
+        "The equations have no finite derivative at the disease-free equilibrium, so they cannot be linearised there. "
+        "Look for a term such as sqrt(I), or a division by a state that is 0."
+    ),
     Obstacle.IMPORTED: "Cases arise even where nobody is infected. Does new_infections name every infected state?",
     Obstacle.UNNAMED: (
         "The infected pass into a state that new_infections does not name, and that state makes new cases or relapses. "
         'Name it too, with "0" as its inflow.'
     ),
     Obstacle.MISDECLARED: (
-        "Apart from new_infections, one infected state lowers another, or new_infections itself is negative. "
-        "Where a delayed term moves people on from an exposed state, name only the state that they arrive in, "
-        "with that term as its inflow."
+        "The next-generation method does not apply: apart from new_infections, one infected state lowers another, or "
+        "new_infections itself is negative. If a delayed term moves people out of an exposed state, name only the "
+        "state that they arrive in, with that term as its entry in new_infections."
     ),
-    Obstacle.ENDLESS: "Even without new_infections, the infected states do not empty.",
+    Obstacle.ENDLESS: (
+        "Even without new_infections, the infected states do not decay to 0. Check that each has an outflow, such as "
+        "recovery or death, and that new_infections includes every term of transmission."
+    ),
 }
 
 
@@ -53,7 +62,10 @@ def threshold(model: Model, checkpoint: Checkpoint) -> tuple[Document, Floats, l
         "r0_indices": indices,
     }
     missing = listed(name for name, index in indices.items() if np.isnan(index))
-    detail = f"R0 has no index by {missing}: it is 0, or has a kink or a jump at this value."
+    detail = (
+        f"R0 has no index of sensitivity to {missing}: R0 is 0, or is not differentiable at this value (a kink or a "
+        "jump)."
+    )
     warnings = [accuracy.warning("undefined_index", detail)] if missing else []
     return fields, free, [*doubts(model, found), *warnings]
 
@@ -64,18 +76,24 @@ def doubts(model: Model, found: Reproduction) -> Iterator[Document]:
     if np.isnan(found.numbers[0]):
         return
     if unwritten := listed(names[found.unwritten[0]]):
-        detail = f"The new_infections of {unwritten} is no part of its equation. Look for a factor that one lacks."
+        detail = (
+            f"The new_infections of {unwritten} does not match any part of that state's equation, so R0 may be wrong. "
+            "Check whether one of the two lacks a factor."
+        )
         yield accuracy.warning("doubtful_r0", detail)
     if emptied := listed(
         f"{names[state]} = {found.free_states[0, state]:.6g}" for state in found.emptied[0].nonzero()[0]
     ):
         detail = (
-            f"R0 is taken where the model comes to rest without infection, and there {emptied}: the susceptibles "
-            "have gone. For R0 at the start, set to 0 the rates that drain them, such as that of vaccination."
+            f"R0 is computed at the disease-free equilibrium, where {emptied}: no susceptibles are left. For R0 in "
+            "the initial population, set to 0 the rates that remove susceptibles, such as the vaccination rate."
         )
         yield accuracy.warning("doubtful_r0", detail)
     if found.numbers[0] < 1 - INDEX_ACCURACY and _grows(model, found.linear):
-        detail = "R0 is below 1, yet the infected states grow in waves: a delayed rate of leaving overshoots."
+        detail = (
+            "R0 is below 1, yet the infected states oscillate and grow, because a delayed outflow overshoots. R0 is "
+            "not a threshold for this model, so go by the stability of the equilibria."
+        )
         yield accuracy.warning("doubtful_r0", detail)
 
 

@@ -48,10 +48,14 @@ def limits_in(source: Source) -> Iterator[Limit]:
         is_turned = bool(other)
         kind, value, bound = (other, bound, value) if is_turned else (kind, value, bound)
         if token.kind == "==" and kind not in (FINAL, INTEGRAL):
-            raise source.invalid("not_allowed_here", token.span, "only final(…) or integral(…) can be made equal.")
+            raise source.invalid(
+                "not_allowed_here",
+                token.span,
+                "only final(…) or integral(…) can be constrained with ==. Use <= or >= for anything else.",
+            )
         for sign in (-sign if is_turned else sign for sign in SIGNS[token.kind]):
             if (kind, sign) in (("peak", -1), ("min", 1)):
-                message = "a peak can only be kept down, and a minimum only kept up."
+                message = "a peak can only have an upper bound, and a minimum only a lower bound, as in peak(I) <= 150."
                 raise source.invalid("not_allowed_here", token.span, message)
             yield Limit(source, kind if kind in (FINAL, INTEGRAL) else ALONG, sign, value, bound, token.kind == "==")
 

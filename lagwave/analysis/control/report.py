@@ -53,7 +53,15 @@ def report(
     ends = sorted((end for end in fine if "failure" not in end), key=lambda end: rank(end, tolerance))
     if not ends:
         failure = Failure(**fine[0]["failure"])
-        raise SolveFailed(replace(failure, detail=f"No start could be simulated. The first: {failure.detail}"))
+        raise SolveFailed(
+            replace(
+                failure,
+                detail=(
+                    "The model could not be simulated from any starting guess of the controls. The first failed with: "
+                    f"{failure.detail}"
+                ),
+            )
+        )
     best = ends[0]
     course, switches = _sharpest(task, integrator, times, tolerance, best)
     if any(best["unmet"]):
@@ -142,8 +150,8 @@ def _infeasible(task: Task, best: Document, course: Course) -> Failure:
 def _shortfalls(task: Task, best: Document, course: Course, error: float, tolerance: float) -> Iterator[Document]:
     if best["error"] is None:
         detail = (
-            "The optimiser did not converge on these controls, so they may be far from optimal. The objective and the "
-            "series are theirs. Narrow the bounds, or shorten the run."
+            "The optimiser did not converge, so these controls may be far from optimal. The objective and the series "
+            "are those that these controls give. Narrow the bounds, or shorten the run."
         )
         yield warning("not_converged", detail)
     elif not error <= tolerance * best["size"]:

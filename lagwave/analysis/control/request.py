@@ -57,7 +57,10 @@ class ControlRequest(AnalysisBase):
         for source in (source for source in system.text.observed if source.bound and source.path[1] == "minimize"):
             raise invalid("invalid_value", source.path, "a cost is one number. Add up a group, as in sum(i, I[i]).")
         if has_reference(setting.solver):
-            message = f"{setting.solver.method} cannot check controls. Leave this at auto, and post their tables later."
+            message = (
+                f"{setting.solver.method} cannot be used for optimal control. Leave the method at auto. To try the "
+                "optimal controls with another method, pass the result's tables to a simulation."
+            )
             raise invalid("invalid_value", ("solver", "method"), message)
         setting.check_series(2)
         setting.model.check({})
@@ -88,7 +91,12 @@ class ControlRequest(AnalysisBase):
             members = {at: one for at, one in enumerate(system.parameters.declared) if split(canonical(one))[0] == base}
             for member in [one for at, one in members.items() if at not in own] if is_group and members else [name]:
                 if system.parameters.find(member) is None and member.removeprefix("initial.") in system.series.declared:
-                    raise invalid("invalid_value", path, "a control is a parameter. Put one into the equations.")
+                    raise invalid(
+                        "invalid_value",
+                        path,
+                        "a control is a parameter, not a state or a definition. Add a parameter to the equations, "
+                        "such as u in -u*S, and name it here.",
+                    )
                 found[system.parameters.declared[inputs.add(member, path, np.array(bounds)).position]] = bounds
         check_limit(len(found), limits.CONTROLS, "controls", STEERED)
         return found

@@ -22,7 +22,10 @@ from lagwave.model.system import System
 from lagwave.study.setting import Setting
 
 NEAR = 1e-9  # of the span: times that are closer count as one
-AT_THE_END = "this reads a control at the last instant alone, where any value is free. Use a running cost or a state."
+AT_THE_END = (
+    "this uses a control only at the final time, where its value can be chosen at no cost. Put the control in the "
+    "running cost, or use a state here."
+)
 
 
 class Constraint(NamedTuple):
@@ -66,7 +69,10 @@ class Task:
         self.forcings = [one for one in {*read, *system.slopes, *self.observed} if one.uses_time and not one.uses_state]
         timetable = Timetable(self.model, self.span, self.near)
         if feature := _obstacle(system, nodes, timetable):
-            message = f"optimal control cannot honour {feature}. Compare policies as scenarios, or sweep their numbers."
+            message = (
+                f"optimal control does not support {feature}. Compare fixed policies with the scenarios analysis, or "
+                "sweep their parameters."
+            )
             raise invalid("invalid_value", ("analysis", "kind"), message)
         self._check_read()
         if self._reads_controls(1):
@@ -118,7 +124,12 @@ class Task:
         read = {node.index for node in nodes if node.op in ("state", "delayed")}
         for state, name in enumerate(self.names, start=self.states):
             if state not in read:
-                raise invalid("invalid_value", (*STEERED, name), "no equation, cost or constraint reads this.")
+                raise invalid(
+                    "invalid_value",
+                    (*STEERED, name),
+                    "no equation, cost or constraint uses this control, so it has no effect. Use it in one, or remove "
+                    "it.",
+                )
 
     def _within(self, times: Floats) -> Floats:
         return np.unique(times[(times > self.near) & (times < self.span - self.near)])

@@ -89,5 +89,8 @@ class Trial:
         self.final_cost = float(outcome.samples[0, -1, 1 - len(task.observed)])
         names = ["The cost", *(one.name for one in task.constraints)]
         for at in np.flatnonzero(~np.isfinite([self.score.objective, *self.score.excesses])):
-            detail = f"{names[at]} has no value for some controls within their bounds. Narrow those, or guard it."
+            detail = (
+                f"{names[at]} has no value for some controls within their bounds. Narrow the bounds, or guard the "
+                "expression against a division by 0 and the root or logarithm of a negative number."
+            )
             raise SolveFailed(Failure("not_a_number", detail, task.start, None))

@@ -79,11 +79,14 @@ def about_profiles(misfit: Misfit, traces: Mapping[str, Document]) -> Iterator[D
     detail = f"The interval of {{}} is cut short by the bounds of {bounds}. Widen those if that is plausible."
     yield from _about("bounded_interval", dict.fromkeys(name for name, _ in held), detail)
     if any(end["gain"] > BETTER for _, end in ends):
-        yield not_converged("A profile passed values that fit better than this fit")
+        yield not_converged("The profile likelihood found values that fit better than this fit")
 
 
 def rough(names: Iterable[str]) -> Iterator[Document]:
-    detail = 'The interval of {} is too wide for the linear model that it comes from. Set "intervals": "profile".'
+    detail = (
+        "The interval of {} comes from a linear approximation, which is unreliable over so wide a range. Set "
+        '"intervals": "profile" to use the profile likelihood.'
+    )
     yield from _about("rough_interval", dict.fromkeys(names), detail)
 
 

@@ -94,7 +94,10 @@ class FitRequest(AnalysisBase):
         if not self.estimate and (
             self.loss != "least-squares" or self.metrics or self.forecast or self.intervals != "linear"
         ):
-            message = "this is empty, so there can be no other loss, and no metrics, forecast or profile."
+            message = (
+                "this is empty, so the model is only compared with the data. Name a parameter to estimate, or leave "
+                "out loss, metrics, forecast and intervals."
+            )
             raise invalid("invalid_value", ESTIMATE, message)
         factors = resolve_ranges(dict(self.estimate), setting, ESTIMATE)[1] if self.estimate else []
         unknowns = sorted(Unknown(name, key, within.low, within.high) for name, key, within in factors)
@@ -104,7 +107,12 @@ class FitRequest(AnalysisBase):
         weights = self._weights(system.series, data)
         data = screened(data, weights, self.loss, system, self.omit_impossible)
         if (count := int((~np.isnan(data.values) & (weights > 0)).sum())) < len(unknowns):
-            raise invalid("invalid_value", DATA, f"{count} observations cannot fix {len(unknowns)} unknowns.")
+            raise invalid(
+                "invalid_value",
+                DATA,
+                f"{count} observations are too few to determine {len(unknowns)} unknowns. Add data, or estimate fewer "
+                "parameters.",
+            )
         misfit = Misfit(Problem(model, setting.end, setting.solver), unknowns, data, self.loss, weights)
         curves, ahead = whole_solution(model, setting.end, setting.times, setting.solver), self._ahead(data)
         profiles = self.intervals == "profile" and misfit.freedom > 0
@@ -130,7 +138,12 @@ class FitRequest(AnalysisBase):
         if not self.forecast:
             return np.empty(0)
         if np.isnan(pace.step):
-            raise invalid("invalid_value", FORECAST, "the data have one time only, so nothing says when the next is.")
+            raise invalid(
+                "invalid_value",
+                FORECAST,
+                "the data have one time only, so there is no spacing for the forecast to continue. Add data at "
+                "another time, or leave out forecast.",
+            )
         return pace.later(data.times[-1:], np.arange(1.0, self.forecast + 1))
 
     def _weights(self, names: Names, data: Observations) -> Floats:

@@ -61,6 +61,6 @@ def _resolved(setting: Setting, case: Case, metrics: list[str], path: Path) -> S
             raise
         raise invalid(first.code, path, f"in this case, {first.detail}") from None
     if feature := obstacle(method := own.solver.method_for(own.model.system), own.model.system):
-        message = f"{method} cannot honour {feature}, which {quoted(str(path[-1]))} has. Leave this at auto."
+        message = f"{method} does not support {feature}, which {quoted(str(path[-1]))} has. Leave the method at auto."
         raise invalid("invalid_value", ("solver", "method"), message)
     return own

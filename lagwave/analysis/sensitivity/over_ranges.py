@@ -71,6 +71,8 @@ class GlobalSensitivity(Ensemble):
                 f"where ±{wanted} counts as converged. About {enough:,} samples would do."
             )
             if self._method == "sobol":
-                detail += " An index below 0, or a first above its total, is only this sampling error."
+                detail += (
+                    " An index below 0, or a first-order index above its total index, is due to this sampling error."
+                )
             warnings.append({**accuracy.warning("not_converged", detail), "samples": enough})
         return warnings

@@ -99,7 +99,10 @@ def _derivatives(setting: Setting, names: list[str]) -> list[Varying]:
 def _secant(factor: Factor) -> Varying:
     if factor.distribution.kind != "uniform":
         raise invalid(
-            "invalid_value", ("analysis", "ranges", factor.name), "a secant takes [low, high], and no distribution."
+            "invalid_value",
+            ("analysis", "ranges", factor.name),
+            "the secant method takes a range as [low, high], not a distribution. For a distribution, use sobol, "
+            "morris or prcc.",
         )
     return Varying(factor.name, factor.input, (factor.distribution.low, factor.distribution.high))
 

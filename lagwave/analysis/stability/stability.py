@@ -94,8 +94,9 @@ class Stability(SingleChunk):
             entry["stable"] is None and not one for entry, one in zip(entries, obstacles, strict=True)
         ):
             detail = (
-                f"The linearised equations do not decide {undecided}: a root lies on the border of stability, or the "
-                "equations are not smooth there. Simulate from nearby."
+                f"The linearised equations do not decide the stability of {undecided}: a characteristic root lies on "
+                "the stability boundary, or the equations are not smooth there. Simulate from initial values near the "
+                "equilibrium to find out."
             )
             yield accuracy.warning("undecided_stability", detail)
 

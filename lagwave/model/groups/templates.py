@@ -108,7 +108,10 @@ class Template:
             name, offset = part
             index = self._indices.named[name]
             if name not in bound:
-                message = f"nothing here runs over {name}. Add it up with sum({name}, …), or put [{name}] on the left."
+                message = (
+                    f"nothing here runs over the index {name}. Sum over it with sum({name}, …), or put [{name}] on "
+                    "the left-hand side."
+                )
                 raise source.invalid("not_allowed_here", self._span(term), message)
             if not base:
                 return Term("number", term.span, value=float(index.numbers[bound[name]]))

@@ -72,7 +72,10 @@ def check_equalities(events: Sequence[Event], equalities: Sequence[Written], slo
     conditions = {event.text.when for event in events}
     for gap, source, span in equalities:
         if source in conditions and moves_smoothly(gap, slopes):
-            message = "the two sides are equal for an instant at most. Write >= or <=, or give times with at."
+            message = (
+                "the two sides are equal for an instant at most, which the solver would miss. Write >= or <=, or give "
+                'the event\'s times with "at".'
+            )
             raise source.invalid("not_allowed_here", span, message)
 
 
@@ -101,7 +104,7 @@ def check_timings(events: Sequence[Event], periods: Periods, held: Mapping[int, 
         (*timings, *((change[1:4], change.path) for change in (*periods.sets, *periods.scales))) if held else ()
     ):
         for index in filter(held.__contains__, _parameters_in(nodes)):
-            message = f"this is settled before the run, but an event changes {held[index].name}."
+            message = f"this is evaluated once, before the run, but an event changes {held[index].name} during it."
             remedy = 'For a time that moves, write "when": "t >= next", and let the event add to next.'
             raise invalid("not_allowed_here", path, f"{message} {remedy}")
 

@@ -124,5 +124,8 @@ def _check_fields(given: dict[str, Any], path: Path) -> None:
     if not any(map(given.get, CHANGES)):
         raise invalid("invalid_value", path, "this changes nothing. Give set or scale, or for an event also add.")
     if own is TIMED and "until" in given and "every" not in given:
-        message = "an event lasts for good, so until goes with every. For a period, write from in the place of at."
+        message = (
+            "an event's change is permanent, so until goes with every, where it ends the repeats. For a temporary "
+            'change, write "from" in place of "at".'
+        )
         raise invalid("invalid_value", path, message)

@@ -137,7 +137,12 @@ class Schedule:
         if text.every:
             yield event.every, text.every.path, 1e-300, "the time between two events must be more than 0."
         if text.after and event.after.constant:
-            yield event.after, text.after.path, 0.0, "a change cannot come before its cause."
+            yield (
+                event.after,
+                text.after.path,
+                0.0,
+                '"after" must be 0 or more: a change cannot come before the event that triggers it.',
+            )
         if text.stop and text.every:
             yield event.until, text.stop.path, -math.inf, ""
         yield from ((jump.amount, jump.path, -math.inf, "") for jump in event.jumps if jump.amount.constant)

@@ -96,7 +96,7 @@ class _Parser:
             sign = self._take()
             self._signed()
             if sign.kind == "!" and RANKS.get(self.token.kind, OR) >= COMPARE:
-                message = "languages differ on how far '!' reaches. Write (!a) or !(a) with all that it covers."
+                message = "it is ambiguous how far '!' reaches here. Add brackets: (!a) == b or !(a == b)."
                 raise self.source.invalid("syntax", sign.span, message)
             if sign.kind != "+":
                 self.terms.append(Term("neg" if sign.kind == "-" else "not", sign.span, 1))

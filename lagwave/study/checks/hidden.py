@@ -40,7 +40,10 @@ class Hidden(NamedTuple):
 
     def __str__(self) -> str:
         finding = "grows" if self.certain else "may grow"
-        return f"from about t = {self.since:.4g} a disturbance {finding} that the steps are too long to follow"
+        return (
+            f"from about t = {self.since:.4g} a small perturbation {finding}, and the solver's steps are too long to "
+            "resolve it"
+        )
 
 
 def hidden_growth(integrator: Integrator, problem: Problem, varied: Varied, check: Outcome) -> dict[int, Hidden]:

@@ -79,8 +79,9 @@ def findings(
     if hidden := joined("hidden_points"):
         estimates = dict.fromkeys(outputs, np.nan)
         details.append(
-            f"At {len(hidden)} of {checked} checked points, first at {grid.describe(hidden[0])}, a disturbance grows "
-            "that the steps are too long to follow, so the error is unknown. A single simulation follows it."
+            f"At {len(hidden)} of {checked} checked points, first at {grid.describe(hidden[0])}, a small perturbation "
+            "grows, and the solver's steps are too long to resolve it, so the error is unknown. Simulate that point "
+            "by itself, which takes shorter steps."
         )
     warnings = [accuracy.warning("accuracy_not_reached", detail) for detail in details]
     if flat := joined("flat_points"):

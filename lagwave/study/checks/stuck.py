@@ -19,8 +19,8 @@ from lagwave.study.checks.accuracy import distance
 PUSH = 1e-10  # of the state, over the whole run
 ESCAPED = 1e-3  # of the series' size. Rounding that is amplified less than this push would be stays under 1e-8
 ADVICE = (
-    "A state comes within rounding of an equilibrium that later repels it. "
-    "Solve for its distance from there, or for the logarithm of that."
+    "A state comes within rounding error of an equilibrium that later repels it. Rewrite the model with the state's "
+    "distance from that equilibrium, or the logarithm of that distance, as the variable."
 )
 
 

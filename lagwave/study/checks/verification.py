@@ -253,20 +253,24 @@ class Verified:
         """For an analysis that judges its own solves by a second one each: what those two would agree on."""
         if self.problem.fine.until or self.cause:
             detail = (
-                "A disturbance grows that two solves may both miss, or the error is unknown. Simulate to see which."
+                "The accuracy could not be confirmed: the solver may miss a small perturbation that grows, or its "
+                "error could not be estimated. Simulate the same scenario to see which."
             )
             yield accuracy.warning("accuracy_not_reached", detail)
         yield from self._negative_states()
 
     def _advice(self) -> str:
         if self.problem.fine.until:
-            return "An equilibrium turns unstable on the way, and rounding decides when the solution leaves it."
+            return (
+                "An equilibrium turns unstable during the run, and rounding error decides when the solution leaves "
+                "it, so that time is unreliable."
+            )
         if self.problem.solver.is_fixed:
             return wavelets.coarse_grid_advice(self.problem, {})
         if is_tightest(self.problem.solver, self.level) or self.is_at_rounding():
             return (
-                "The model amplifies small errors, or a series is tiny beside the terms that it is made of. "
-                "Shorten the run, loosen solver.rtol, or set solver.atol."
+                "The model amplifies small errors, or a series is a tiny difference of much larger terms and loses "
+                "digits to rounding. Shorten the run, loosen solver.rtol, or set solver.atol."
             )
         return "Raise solver.max_steps, or loosen solver.rtol."
 

@@ -60,7 +60,7 @@ def test_cases_work_with_a_memory_and_with_sbml():
         ({"initial": {"X": 1}}, "/initial/X", "unknown state"),
         ({"interventions": [{"from": 1, "set": {"mu": "2*"}}]}, "/interventions/0/set/mu", "column"),
         ({"tables": {"mu": {"t": [0], "values": [-1]}}}, "/tables/mu", "at least 0"),
-        ({"interventions": [{"from": 0.5, "scale": {"mu": 2}}]}, "", "R0 cannot honour interventions"),
+        ({"interventions": [{"from": 0.5, "scale": {"mu": 2}}]}, "", "for a model with interventions"),
     ],
 )
 def test_a_mistake_names_its_case(case, place, words):

@@ -73,7 +73,7 @@ def test_warnings_and_failures_are_pythons_own():
         ("sdtr", {"times": np.array([1, np.inf])}, "times.1"),
         ("sdtr", {"solver": {"k": 2.5}}, "solver.k: this must be an integer"),
         ("sdtr", {"solver": {"method": "rk45"}}, "unknown choice"),
-        ("saq", {"solver": {"method": "radau"}}, "cannot honour caputo"),
+        ("saq", {"solver": {"method": "radau"}}, "does not support caputo"),
         ("sdtr", {"interventions": [{"at": 1}]}, "changes nothing"),
         (scalar("-y"), {}, "Pass end or times"),
         (scalar("-k*y"), {"end": 1}, "column 2: unknown name 'k'"),

@@ -75,7 +75,10 @@ class Changes:
     def _when(self, text: InterventionText, when: Source) -> Iterator[Event]:
         formulas, assignments = self._formulas, self._assignments(text)
         if text.frozen and (text.scales or text.adds):
-            message = "SBML takes all of a new value at one time, so it cannot hold frozen with scale or add. Use set."
+            message = (
+                "SBML evaluates an event's whole assignment at one time, so it cannot express frozen with scale or "
+                "add. Use set instead."
+            )
             raise invalid("unsupported", text.path, message)
         trigger = formulas.joined("and", [*self._within(text), self._quantities.node(when)], 1)
         if text.once:

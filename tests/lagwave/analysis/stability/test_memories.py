@@ -156,7 +156,7 @@ def test_a_weight_that_vanishes_drops_its_term_and_one_that_diverges_is_refused(
     own = scalar("1 - y - average((L > 14)*y(t - L))", lags={"L": uniform(1, 6)})
     assert stability(own)["equilibria"][0]["roots"] == [{"re": -1, "im": 0}]
     own = scalar("average(exp(0.5*L)*y(t - L)) - y", lags={"L": gamma(6, 2.5)})
-    assert "grows as fast as its density falls" in mistakes_in(own, analysis={"kind": "stability"})[0].detail
+    assert "the average diverges" in mistakes_in(own, analysis={"kind": "stability"})[0].detail
 
 
 def test_a_lag_that_is_tangled_with_a_state_has_no_equilibria_here():

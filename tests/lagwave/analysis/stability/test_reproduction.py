@@ -182,10 +182,8 @@ def test_a_slope_of_0_has_an_r0_of_0():
 
 
 DOUBTFUL = {
-    "no part of its equation": model(
-        {"S": "-b*S*I/N", "I": "b*S*I/N - g*I"}, [999, 1], {"I": "b*S*I"}, b=0.3, g=0.1, N=1000
-    ),
-    "the susceptibles have gone": model(
+    "does not match": model({"S": "-b*S*I/N", "I": "b*S*I/N - g*I"}, [999, 1], {"I": "b*S*I"}, b=0.3, g=0.1, N=1000),
+    "no susceptibles are left": model(
         {"S": "-b*S*I - v*S", "I": "b*S*I - g*I", "V": "v*S"}, [0.99, 0.01, 0], {"I": "b*S*I"}, b=0.3, g=0.1, v=1e-3
     ),
     "overshoots": model(LOSS | {"I": "b*S*I - g*I(t - 10)"}, [0.99, 0.01], {"I": "b*S*I"}, b=0.1, g=0.5),
@@ -202,5 +200,5 @@ def test_a_doubt_names_its_cause(cause):
     "analysis", [sweep({"b": [0.2, 0.3]}, ["R0"]), {"kind": "sensitivity", "metrics": ["R0"], "parameters": ["b"]}]
 )
 def test_the_metric_carries_the_doubt(analysis):
-    result = solve(DOUBTFUL["no part of its equation"], time={"end": 1}, analysis=analysis)
+    result = solve(DOUBTFUL["does not match"], time={"end": 1}, analysis=analysis)
     assert warning_codes(result) == ["doubtful_r0"]

@@ -230,10 +230,10 @@ def test_fractional_with_a_delay_has_no_verdict_but_the_rest():
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (model({"S": "1 - S*I", "I": "S*I - I"}, [1, 1], {"I": "S*I"}), "no stable rest"),
+        (model({"S": "1 - S*I", "I": "S*I - I"}, [1, 1], {"I": "S*I"}), "No stable disease-free"),
         (model({"S": "1 - S - S*I", "I": "0.1 + S*I - I"}, [1, 1], {"I": "S*I"}), "nobody is infected"),
         (model({"S": "1 - S - S*I", "I": "S*sqrt(I) - I"}, [1, 1], {"I": "S*sqrt(I)"}), "derivative"),
-        (model({"S": "1 - S - S*I", "I": "S*I + 0*I"}, [1, 1], {"I": "S*I"}), "do not empty"),
+        (model({"S": "1 - S - S*I", "I": "S*I + 0*I"}, [1, 1], {"I": "S*I"}), "do not decay"),
         (model({"E": "I - I(t - 1)/2 - E", "I": "I(t - 1)/2 - I"}, [1, 1], {"E": "I", "I": "0"}), "arrive in"),
     ],
 )

@@ -74,7 +74,7 @@ def test_r0_counts_those_who_survive_the_first_period_for_as_long_as_the_second_
 
 def test_only_the_stiff_methods_take_it():
     (mistake,) = mistakes_in(seir(gamma(1, 2), gamma(1, 2)), solver={"method": "taylor-wavelet"})
-    assert "cannot honour an average inside another. These can: radau." in mistake.detail
+    assert "does not support an average inside another. Methods that do: radau." in mistake.detail
 
 
 def test_an_inner_average_that_fades_to_nothing_does_not_stall_the_steps():

@@ -137,7 +137,7 @@ def test_each_member_has_its_own_event_and_its_own_table():
         ("equations", {"S[i]": "-bta*new[i]"}, "equations/S[i]", "column 2: unknown name 'bta'. Did you mean 'beta'?"),
         ("equations", {"S[i]": "-nwe[i]"}, "equations/S[i]", "unknown group 'nwe'. Did you mean 'new'?"),
         ("equations", {"S[i]": "-new"}, "equations/S[i]", "new is a group"),
-        ("equations", {"S[i]": "-new[j]"}, "equations/S[i]", "nothing here runs over j"),
+        ("equations", {"S[i]": "-new[j]"}, "equations/S[i]", "runs over the index j"),
         ("equations", {"S[i]": "-new[i - 1]"}, "equations/S[i]", "Give S[0-17] an entry of its own"),
         ("equations", {"S[i]": "-new[old]"}, "equations/S[i]", "there is no new[old]. The members are new[0-17]"),
         ("equations", {"S[i]": "-C[i]"}, "equations/S[i]", "there is no C[0-17]"),

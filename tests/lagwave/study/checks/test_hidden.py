@@ -24,7 +24,7 @@ def test_the_cycle_is_found():
 
 def test_without_the_steps_to_follow_it_the_warning_says_when():
     result = solve(predator_and_prey(2e-5), at=[200_000], solver=RADAU | {"max_steps": 5000})
-    assert "from about t = 5e+04 a disturbance grows" in result["warnings"][0]["detail"]
+    assert "from about t = 5e+04 a small perturbation grows" in result["warnings"][0]["detail"]
 
 
 @pytest.mark.parametrize("solver", [RADAU, wavelet()])
@@ -120,4 +120,4 @@ def test_and_where_it_grows_through_a_term_that_all_states_share():
     definitions = {**means, "K": "2 + 2e-5*t", "gain": "hunters*(prey/(1 + prey) - 0.5)"}
     text = {"equations": equations, "definitions": definitions, "initial": dict.fromkeys(equations, 1)}
     result = solve(text, at=[200_000], solver=RADAU | {"max_steps": 5000})
-    assert "from about t = 5e+04 a disturbance grows" in result["warnings"][0]["detail"]
+    assert "from about t = 5e+04 a small perturbation grows" in result["warnings"][0]["detail"]

@@ -19,7 +19,7 @@ def test_a_state_that_should_come_back_does_or_says_that_it_may_not(equation, in
 
 def test_the_warning_names_the_cause_and_a_sweep_has_it_too():
     model = scalar("a*(t/100 - 1)*(y - 1)", 2, parameters={"a": 1})
-    assert "within rounding of an equilibrium" in solve(model, at=[200])["warnings"][0]["detail"]
+    assert "within rounding error of an equilibrium" in solve(model, at=[200])["warnings"][0]["detail"]
     assert warning_codes(solve(model, at=[200], analysis=sweep({"a": [1, 2]}, ["final(y)"]))) == [
         "accuracy_not_reached"
     ]
@@ -42,5 +42,5 @@ def test_a_state_that_rightly_stays_earns_no_warning(model, end):
 def test_a_definition_that_misses_does_not_hide_a_state_that_is_stuck():
     model = scalar("(t - 40)*y*(1 - y)", 0.5, definitions={"noise": "1e9*(y/3 + 1) - 1e9*y/3 - 1e9 + 1e-9*y"})
     result = solve(model, at=[1, 90], solver={"method": "runge-kutta"})
-    assert "rounding of an equilibrium" in result["warnings"][0]["detail"]
+    assert "rounding error of an equilibrium" in result["warnings"][0]["detail"]
     assert result["accuracy"]["estimated_error"]["y"] > 0.1

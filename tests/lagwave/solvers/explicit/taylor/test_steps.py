@@ -242,5 +242,5 @@ def test_a_comparison_has_its_residual():
 
 def test_a_switch_is_refused_by_name():
     (mistake,) = mistakes_in(scalar("-max(y, 0.5)"), solver=SERIES)
-    assert "taylor-series cannot honour a switch" in mistake.detail
+    assert "taylor-series does not support a switch" in mistake.detail
     assert "runge-kutta" in mistake.detail
