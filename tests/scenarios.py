@@ -97,6 +97,11 @@ EVERY_KIND = {
     "prcc": _sdtr("sensitivity", method="prcc", samples=32, metrics=[f"D({t})" for t in (9, 1, 3, 5, 7)]),
     "uncertainty": _sdtr("uncertainty", samples=16),
     "stability": _sdtr("stability"),
+    "orbits": _sdtr("bifurcation", vary={"tau": spaced(8.5, 9.5, 3)}, orbits=True),
+    "chart": {
+        "model": "sir",
+        "analysis": {"kind": "bifurcation", "vary": {"beta": spaced(0.1, 0.5, 3), "gamma": spaced(0.1, 0.3, 3)}},
+    },
     "bifurcation": _sdtr("bifurcation", vary={"beta1": spaced(0.005, 0.02, 8)}),
     "fit": _sdtr("fit", data={"t": [1, 2, 3, 5], "D": [115, None, 160, 180]}, estimate={"tau": [1, 6]}, starts=2),
     "scenarios": _sdtr(

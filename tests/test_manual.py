@@ -10,6 +10,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from scripts.pictures import tutorial_blocks
 from tests.harness import DEADLINE, LAGWAVE, environment
 from tests.scenarios import EVERY_KIND
 
@@ -35,6 +36,17 @@ def test_the_notebook(tmp_path):
     printed = output([sys.executable, "-"], block("python.md", "python"), tmp_path)
     assert "184.5495" in printed
     assert printed.splitlines()[-1].endswith("[False, False, False]")
+
+
+def test_the_tutorial_prints_and_draws_what_it_shows(tmp_path):
+    assert output([sys.executable, "-"], tutorial_blocks("python"), tmp_path) == tutorial_blocks("text")
+    shown = re.findall(r"pictures/([\w.-]+)", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"))
+    assert sorted(path.name for path in tmp_path.iterdir()) == sorted(shown)
+
+
+def test_the_readme_leads_to_every_page():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
 
 
 def test_the_commands(tmp_path):

@@ -117,7 +117,7 @@ def _footer(chart: Chart, width: float) -> str:
 
 def _panel(axes: Axes, panel: Panel, legend: Legend, size: tuple[float, float]) -> None:
     names = [_plain(name, 0.4 * size[0], lines=1) for name in panel.y.categories]
-    across, up = size[0] - 0.6 - LETTER * max(map(len, names), default=0), size[1] - 0.6
+    across, up = size[0] - 0.4 - LETTER * max(map(len, names), default=9), size[1] - 0.6
     title, label = panel.title, panel.y.label
     if len(label) * LETTER > 2 * up and not title:  # there is more room above a panel than beside it
         title, label = label, ""

@@ -14,7 +14,7 @@ from lagwave.output.chart import Band, Line, Mark, Panel, Rule, Span, TimeAxis
 from lagwave.output.opened import OpenedRun
 from lagwave.study.plan import Document
 
-SHADES = ("#8a96a3", "#c9a227", "#5aa469", "#a779c9")
+SHADES = ("#6b7785", "#b8900f", "#8e5bb5", "#8c5a3c")
 MOST_TIMES, MOST_KINDS, LONGEST_LABEL = 60, len(SHADES), 40
 LONGEST_TEXT = 100_000  # of a model that is read again for its events
 SIGNS = dict(zip(CHANGES, ("=", "×", "+"), strict=True))
@@ -44,7 +44,7 @@ def mark_happenings(run: OpenedRun, panels: list[Panel]) -> list[str]:
         found, notes = found[:MOST_TIMES], [f"Only the first {MOST_TIMES} interventions and events are marked."]
     for label, start, stop in found:
         colour = SHADES[labels.index(label) if len(labels) <= MOST_KINDS else 0]
-        label = label if len(labels) <= MOST_KINDS else "event" if stop is None else "intervention"
+        label = label if len(labels) <= MOST_KINDS else "change" if stop is None else "period"
         if stop is None:
             marks.append(Rule(axis="x", at=start, label=label, colour=colour))
         else:
@@ -99,7 +99,8 @@ def _timed(given: Document, prefix: str, values: Mapping[str, float]) -> Iterato
         for time in np.sort(times[times < until])[: 2 * MOST_TIMES] + number(given.get("after", 0)):
             yield Happening(label, float(time))
     elif "when" not in given:
-        yield Happening(label, number(given.get("from", -np.inf)), until)
+        start = number(given.get("from", -np.inf))
+        yield Happening(f"{label} from here", start) if until == np.inf else Happening(label, start, until)
 
 
 def _label(given: Document, prefix: str) -> str:

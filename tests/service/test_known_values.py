@@ -8,6 +8,7 @@ import pytest
 import lagwave
 from lagwave.data.scenarios import read_scenario
 from schemas.run import Run
+from tests.lettering import collisions
 from tests.scenarios import timeless
 
 KNOWN = json.loads(Path(__file__).with_name("known_values.json").read_text(encoding="utf-8"))
@@ -40,6 +41,7 @@ def test_example_succeeds_fits_the_schema_and_repeats(service, example):
 
 @pytest.mark.filterwarnings("ignore::lagwave.ResultWarning")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_python_and_the_service_give_an_example_the_same_result(service, example):
+def test_python_and_the_service_agree_on_an_example_whose_figure_has_its_text_clear(service, example):
     here, there = lagwave.run(example), lagwave.Client(service.url).run(example)
     np.testing.assert_equal((timeless(here), here.request), (timeless(there), there.request))
+    assert collisions(here.plot()) == []

@@ -21,7 +21,7 @@ class Piece(NamedTuple):
     minus: bool = False  # stands before it
 
     def within(self, rank: int) -> str:
-        text = "-" * self.minus + self.text
+        text = f"-{self.unsigned()}" if self.minus else self.text
         return text if (SUM if self.minus else self.rank) >= rank else BRACKETS.format(text)
 
     def unsigned(self, rank: int = PRODUCT) -> str:
@@ -69,7 +69,7 @@ def _piece(term: Term, args: list[Piece]) -> Piece:
         case "name":
             return Piece(name_in_latex(term.name))
         case "neg":
-            return Piece(args[0].within(PRODUCT), PRODUCT, True)
+            return Piece(args[0].within(PRODUCT), PRODUCT, True) if args[0].minus else args[0]._replace(minus=True)
         case "add" | "sub":
             right = args[1].within(PRODUCT if args[1].minus or term.op == "sub" else SUM)
             return Piece(f"{args[0].within(SUM)} {'+' if term.op == 'add' else '-'} {right}", SUM)

@@ -1,11 +1,14 @@
 import io
+import re
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlencode
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from lagwave.output.labels import in_print
 from lagwave.output.sketch import outline
 from tests.harness import Service, is_alive, wait_for
 from tests.scenarios import EVERY_KIND, scalar, spaced, sweep
@@ -56,10 +59,10 @@ def test_series_and_phase_planes(service, finished):
 def test_a_family_is_in_order_of_its_parameter(service, finished):
     run = finished("family")
     rows = run["result"]["series"]["D"]
-    wanted = [("beta1 = 0.02", rows[1]), ("beta1 = 0.03", rows[2]), ("beta1 = 0.04", rows[0])]
+    wanted = [("β₁ = 0.02", rows[1]), ("β₁ = 0.03", rows[2]), ("β₁ = 0.04", rows[0])]
     for panel in (panels(service, run)[1], panels(service, run, "phase=S,D")[0]):
         assert [(line["label"], line["y"]) for line in panel["marks"]] == wanted
-    assert panels(service, run, "show=peak(D)")[0]["x"]["label"] == "beta1"
+    assert panels(service, run, "show=peak(D)")[0]["x"]["label"] == "β₁"
 
 
 def test_extrema_are_marked(service, finished):
@@ -79,9 +82,10 @@ def test_a_heat_map_holds_each_value_at_its_place_and_says_where_it_cuts(service
 
 def test_peak_stands_against_late_phase(service, finished):
     panel, indices = panels(service, finished("secant"))[1], finished("secant")["result"]["indices"]
+    printed = {in_print(indices)(name): own for name, own in indices.items()}
     for bars, time in zip(marks(panel, "bars"), (5, 30), strict=True):
         assert bars["label"] == f"t = {time}"
-        assert bars["x"] == [indices[name][f"D({time})"] for name in panel["y"]["categories"]]
+        assert bars["x"] == [printed[name][f"D({time})"] for name in panel["y"]["categories"]]
     assert marks(panels(service, finished("prcc"))[0], "line")[0]["x"] == [1, 3, 5, 7, 9]
 
 
@@ -171,3 +175,16 @@ def test_a_stuck_painter_blocks_nothing_a_dead_one_is_replaced_and_none_outlives
         wait_for(lambda: not any(is_alive(process) and "valkey" not in process.name() for process in everybody))
         for process in filter(is_alive, everybody):
             process.kill()
+
+
+def test_a_readers_words_stay_text_in_each_format(service, finished):
+    words = {"title": "$\\frac{tau$ <b>&", "xlabel": "cost in $ or $", "ylabel": "a\\$b_1^2"}
+    query = urlencode(words | {"width": 3.5})
+    assert set(words.values()) <= set(texts(service, finished("simulate"), query))
+    assert imread(io.BytesIO(plot(service, finished("simulate"), query, "png").content)).shape[1] == 700
+    pdf = plot(service, finished("simulate"), query, "pdf")
+    assert pdf.headers["content-type"] == "application/pdf"
+    assert re.search(rb"^%PDF.*/MediaBox \[ 0 0 252 .*/FontFile2", pdf.content, re.DOTALL)
+    assert pdf.content == plot(service, finished("simulate"), query, "pdf").content
+    for wrong in ("width=100", "width=nan", f"title={'x' * 201}"):
+        assert plot(service, finished("simulate"), wrong, "pdf").status_code == 422

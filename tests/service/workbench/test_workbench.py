@@ -5,6 +5,7 @@ import subprocess
 import pytest
 from playwright.sync_api import expect
 
+from lagwave.output.sketch import WithSums
 from tests.harness import DEADLINE, Service, environment, wait_for
 from tests.observed import weekly_rows, workbook
 from tests.outbreaks import SIR, TRUTH
@@ -36,8 +37,9 @@ def test_every_catalogue_model_and_preset_is_plotted(page, service):
         for preset in entry["presets"]:
             if len(entry["presets"]) > 1:
                 page.locator("#preset").select_option(preset)
-            name, series = next(iter(solve(entry["id"], preset=preset)["series"].items()))
-            assert curve(page, name) == list(series)
+            series = WithSums(solve(entry["id"], preset=preset)["series"])
+            name = next(iter(series))
+            assert curve(page, name) == list(series[name])
 
 
 def test_a_slider_works_by_keyboard_and_leaves_no_runs_behind(page, service):
@@ -110,6 +112,9 @@ def test_what_was_typed_outlasts_a_reload_and_a_result_says_when_it_is_behind(pa
     page.get_by_label("Value of k").fill("0.7")
     expect(page.get_by_text("have changed since")).to_be_visible()
     page.reload()
+    expect(page.locator("#text")).to_have_value(re.compile("k = 0.7"))
+    expect(page.get_by_text("have changed since")).to_be_visible()
+    page.locator("#runs a").first.click()
     expect(page.locator("#text")).to_have_value(re.compile("k = 0.2"))
     page.get_by_role("button", name="Bring back").click()
     expect(page.locator("#text")).to_have_value("y' = -k*y  # decay\ny(0) = 1\nk = 0.7")
@@ -153,7 +158,7 @@ def test_warnings_and_failures_are_in_plain_sight(page):
 @pytest.mark.parametrize(
     ("kind", "fields", "types", "text"),
     [
-        ("sweep", {}, {"scatter"}, "tau = 3.223"),
+        ("sweep", {}, {"scatter"}, "τ = 3.223"),
         ("sweep", {"And vary": "beta1", "Metrics": "R0"}, {"heatmap", "contour"}, "R0 is 1"),
         ("sensitivity", {}, {"bar"}, "Effects that reverse"),
         ("sensitivity", {"Method": "local"}, {"bar"}, "normalised index"),
@@ -161,6 +166,8 @@ def test_warnings_and_failures_are_in_plain_sight(page):
         ("uncertainty", {}, {"scatter"}, "2.5% to 97.5%"),
         ("stability", {}, {"scatter"}, "R0 = 2.7737"),
         ("bifurcation", {"To": "12"}, {"scatter"}, "8.9001"),
+        ("bifurcation", {"To": "12", "And vary": "beta2"}, {"scatter"}, "no stable equilibrium"),
+        ("stability", {}, {"scatter"}, "K*beta1*exp(-mu*tau)"),
         ("compare", {}, {"scatter"}, "taylor-wavelet, k = 6"),
         ("simulate", {}, {"scatter"}, "sdtr: simulate"),
     ],
@@ -178,8 +185,9 @@ def test_each_analysis_starts_from_its_form(page, kind, fields, types, text):
 def test_cases_are_typed_and_compared(page):
     options = page.locator("#options")
     page.locator("#kind").select_option("scenarios")
-    options.get_by_label("Values in case 2").fill("beta1 = 0.015")
-    options.get_by_label("From time").nth(1).fill("1")
+    options.get_by_role("button", name="Add an intervention").nth(1).click()
+    options.get_by_label("From time").fill("1")
+    options.get_by_label("Until time").fill("")
     options.get_by_role("button", name="Add a case").click()
     options.get_by_label("Values in case 3").fill("tau = 2, initial.D = 10")
     run(page)

@@ -40,6 +40,7 @@ def _holds(model: Model, rebuilt: Callable[..., Model], text: str, zeros: bool, 
     values = np.array(model.parameters)[:, None]
     shifts = REACH * np.random.default_rng(0).random((len(values), 1 + NEARBY)) * (np.arange(1 + NEARBY) > 0)
     moved = values * (1 - shifts) + shifts * (values == 0) * (not zeros)
-    found = reproduction(model, {Input(False, index): row for index, row in enumerate(moved)}, checkpoint)
-    own = table(Tape([root])(list(moved), states=found.free_states.T), len(found.numbers))[:, 0]
+    varied = {Input(False, index): row for index, row in enumerate(moved)}
+    found = reproduction(model, varied, checkpoint)
+    own = table(Tape([root])(*model.values(varied), states=found.free_states.T), len(found.numbers))[:, 0]
     return bool((np.isclose(own, found.numbers, rtol=AGREES, atol=0) | np.isnan(found.numbers)).all())

@@ -125,6 +125,20 @@ def test_the_shape_of_a_lag_as_an_axis():
     np.testing.assert_allclose(a, k * np.tan(angle) / np.cos(angle) ** k, rtol=1e-8)
 
 
+def test_no_hopf_curve_hops_to_its_neighbour():
+    """On each, ωτ stays within one turn."""
+    text = scalar("b*exp(-tau/10)*y(t - tau) - y/2", -1, parameters={"b": 30, "tau": 5})
+    curves = solve(text, analysis=across(tau=(4, 9), b=(10, 25)))["curves"]
+    turns = [set(np.ceil(np.multiply(one["omega"], one["parameters"]["tau"]) / (2 * np.pi))) for one in curves]
+    assert len(turns) > 8
+    assert all(len(own) == 1 for own in turns)
+
+
+def test_an_edge_that_is_degenerate_all_along_is_no_curve():
+    result = solve(scalar("r*(k - y)", parameters={"r": 1, "k": 1}), analysis=across(r=(0, 1), k=(1, 2)))
+    assert result["curves"] == []
+
+
 def test_orbits_take_one_parameter():
     (mistake,) = mistakes_in(MACKEY_GLASS, analysis=across(b=(1, 2), tau=(0, 1)) | {"orbits": True})
     assert "Vary only one" in mistake.detail

@@ -162,3 +162,16 @@ def test_a_branch_without_end_and_roots_without_number_are_cut_short_with_a_warn
     expected = [(math.pi / 2 + 2 * math.pi * k) / 15 for k in range(46, 50)]
     assert [at for _, at, _ in points(result)] == pytest.approx(expected)
     assert warning_codes(result) == ["accuracy_not_reached"]
+
+
+def test_a_range_may_begin_where_the_parameter_divides_by_zero():
+    text = model({"N": "N*(1 - N/K) - N*P/(1 + N)", "P": "N*P/(1 + N)/2 - P/5"}, [1, 1], K=3)
+    result = diagram(text, "K", 0, 5)
+    assert points(result) == like(("transcritical", 2 / 3, "forward"), ("hopf", 7 / 3, "destabilizing"))
+    assert result["warnings"] == []
+
+
+def test_a_fold_that_coincides_with_a_hopf_point():
+    """Rössler's equilibria solve x² - cx + 0.04 = 0."""
+    text = model({"x": "-y - z", "y": "x + y/5", "z": "0.2 + z*(x - c)"}, [-1, 1, 1], c=5.7)
+    assert points(diagram(text, "c", 0, 6)) == like(("fold", 0.4, None), ("hopf", 0.4, None))

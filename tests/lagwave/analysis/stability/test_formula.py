@@ -38,6 +38,10 @@ BY_HAND = {
         epidemic(SIR, {"I": "b*S*I/N"}, {"S": "N*(1 - v) - 1", "I": 1, "R": "v*N"}, numbers="b=.3 g=.1 N=1e3 v=0"),
         "b*(1 - v)/g",
     ),
+    "no state for the recovered": (
+        epidemic({"S": SIR["S"], "I": SIR["I"]}, {"I": "b*S*I/N"}, {"S": "N - 1", "I": 1}, numbers="b=.3 g=.1 N=1e6"),
+        "b/g",
+    ),
     "a population that cancels": (
         epidemic(SIR, {"I": "b*S*I/N"}, {"S": 990, "R": 0}, numbers="b=.3 g=.1", definitions={"N": "S + I + R"}),
         "b/g",
