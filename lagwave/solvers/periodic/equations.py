@@ -4,6 +4,7 @@ Beside the model's equations at each node, one fixes the phase, one the place al
 total. A total makes one equation redundant, so it also brings an unknown leak, which comes out as 0.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ DIFFERENCE = 1e-7  # in the parameter
 SOLVED, ITERATIONS = 3e-9, 10
 QUIET = 0.2  # a state that hardly takes part is measured as if it had this share of the others' relative range
 NOISE = 1e-12
-BORDER = 1e-4  # rows that are full are scaled down, so that they are the last pivots and bring no fill
 
 
 class Variational(NamedTuple):
@@ -65,14 +65,14 @@ class Collocation:
         units, metric, orbit, last = self.units(guess), self.metric(guess), guess, np.inf
         phase = np.append(guess.mesh.own.read(guess.values)[1], [0.0, 0.0]) * metric * units
         across = np.eye(1, len(units), len(units) - 1)[0] if fixed else guess.way * metric * units
-        borders = np.array([row * BORDER / np.abs(row).max() for row in (phase, across)])
+        borders = np.array([row / np.abs(row).max() for row in (phase, across)])
         for _ in range(ITERATIONS):
             self._checkpoint()
             missed, matrix, variational = self._linearised(orbit, units, borders)
             if not (np.isfinite(missed).all() and np.isfinite(matrix.data).all()):
                 return None
-            sides = np.zeros((len(missed) + 2, 2))
-            sides[:-2, 0], sides[-1, 1] = missed, 1.0
+            sides = np.zeros((matrix.shape[0], 2))
+            sides[: len(missed), 0], sides[len(missed) + 1, 1] = missed, 1.0
             try:
                 step, way = splu(matrix, diag_pivot_thresh=0.1).solve(sides)[: len(units)].T
             except RuntimeError:  # it is singular
@@ -90,8 +90,6 @@ class Collocation:
         return None
 
     def _linearised(self, orbit: Orbit, units: Floats, borders: Floats) -> tuple[Floats, Any, Variational]:
-        from scipy.sparse import csc_array
-
         rates, count, period, size = self.rates, len(orbit.logs), orbit.period, orbit.values.size
         inward = DIFFERENCE * np.sign((self.span.low + self.span.high) / 2 - orbit.parameter + 1e-300)
         inputs, beside = (rates.inputs(orbit.parameter + shift * units[PARAMETER]) for shift in (0, inward))
@@ -105,16 +103,12 @@ class Collocation:
         if len(rates.totals):
             totals, slopes = rates.missed_totals(orbit, inputs)
             slopes = (slopes * (gains * orbit.mesh.weights[:, None])[:, None]).transpose(1, 0, 2).reshape(-1, size)
-            scales, moved = BORDER / np.abs(slopes).max(axis=1), rates.missed_totals(orbit, beside)[0] - totals
+            scales, moved = 1 / np.abs(slopes).max(axis=1), rates.missed_totals(orbit, beside)[0] - totals
             borders = np.vstack([np.column_stack([slopes, 0 * totals, moved / inward]) * scales[:, None], borders])
             leaks = rates.totals.weights[:, rates.kept] * (orbit.mesh.weights @ gains)
             full += [leak / np.abs(leak).max() * widths for leak in leaks]
             missed = np.append(missed, totals * scales)
-        (down, right), (below, across) = np.indices((len(full), size)), np.indices(borders.shape)
-        rows = np.concatenate([variational.rows, right, size + below], axis=None)
-        columns = np.concatenate([variational.columns % size, size + down, across], axis=None)
-        entries = np.concatenate([variational.entries, *full, borders], axis=None)
-        return missed, csc_array((entries, (rows, columns)), shape=(size + len(full),) * 2), variational
+        return missed, _bordered(variational, full, borders, len(orbit.mesh)), variational
 
     def _variational(self, orbit: Orbit, along: Along, units: Floats, flow: Floats) -> tuple[Variational, Floats]:
         """With the derivative of the flow by the logarithm of the period."""
@@ -137,7 +131,34 @@ class Collocation:
             parts.append(((firsts + rows)[:, None], count * nodes[:, :, None] + columns, spread))
             moved = entries * (reading.slopes / units)[:, columns] * reading.lag[:, None] / orbit.period
             by_period += moved @ (rows[:, None] == every)
-        triplets = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
-        rows, columns, entries = (np.concatenate(part, axis=None) for part in triplets)
+        rows, columns, entries = _triplets(parts)
         lags = np.array([reading.lag for reading in along.readings])
         return Variational(rows, columns, entries, flow, present.transpose(2, 0, 1), lags), by_period
+
+
+def _bordered(variational: Variational, full: list[Floats], borders: Floats, intervals: int) -> Any:
+    """With those columns and rows. A full row would fill the factors, so each is a running sum over the intervals.
+
+    The sums are further unknowns, and their equations come last.
+    """
+    from scipy.sparse import csc_array
+
+    size, count = variational.flow.size, len(borders)
+    sums = size + count + np.arange(count * intervals).reshape(count, intervals)
+    own, nodes = size + np.arange(count), np.arange(size)
+    parts = [
+        (variational.rows, variational.columns % size, variational.entries),
+        (nodes, own[:, None], np.reshape(full, (count, size))),
+        (sums.repeat(size // intervals, axis=1), nodes, borders[:, :size]),
+        (sums, sums, -1.0),
+        (sums[:, 1:], sums[:, :-1], 1.0),
+        (own, sums[:, -1], 1.0),
+        (own[:, None], size + np.arange(2), borders[:, size:]),
+    ]
+    rows, columns, entries = _triplets(parts)
+    return csc_array((entries, (rows, columns)), shape=(sums.max() + 1,) * 2)
+
+
+def _triplets(parts: Sequence[tuple[Any, Any, Any]]) -> list[Any]:
+    """Rows, columns and entries, from parts whose three arrays broadcast."""
+    return [np.concatenate(one, axis=None) for one in zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)]

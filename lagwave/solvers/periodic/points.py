@@ -104,7 +104,7 @@ class Step:
 
     def _error(self, at: Station, test: Test, rise: float) -> float:
         doubt = abs(test(at.fine) - test(at.coarse)) + abs(test(at.fine))
-        return at.error + abs(float(at.orbit.way[PARAMETER]) / rise) * doubt / parameter_size(self._equations, at.orbit)
+        return float(at.error + abs(at.orbit.way[PARAMETER] / rise) * doubt / parameter_size(self._equations, at.orbit))
 
     def _interpolated(self, near: float, test: Test) -> tuple[Station, float]:
         """From orbits on both sides. Where two branches cross, a mesh opens a small gap between them."""

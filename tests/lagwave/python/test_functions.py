@@ -114,7 +114,8 @@ def test_errors_name_the_callers_own_arguments(call, message):
 @pytest.mark.parametrize("name", EVERY_KIND)
 def test_each_function_takes_its_analysiss_fields(name):
     fields = {**EVERY_KIND[name]["analysis"], "interventions": EVERY_KIND[name].get("interventions")}
-    result = getattr(lagwave, fields.pop("kind"))(EVERY_KIND[kind]["model"], times=np.arange(0, 31, 10), **fields)
+    function = getattr(lagwave, fields.pop("kind"))
+    result = function(EVERY_KIND[name]["model"], times=np.arange(0, 31, 10), **fields)
     np.testing.assert_equal(
         timeless(result), timeless(lagwave.run(EVERY_KIND[name] | {"time": {"at": [0, 10, 20, 30]}}))
     )
