@@ -9,7 +9,7 @@ from lagwave.model.evaluation import Floats
 from lagwave.solvers.periodic.equations import Collocation
 from lagwave.solvers.periodic.mesh import Mesh
 from lagwave.solvers.periodic.orbit import LOG_PERIOD, PARAMETER, Orbit
-from lagwave.solvers.periodic.points import DOUBLING, FOLD, Point, Step
+from lagwave.solvers.periodic.points import DOUBLING, FOLD, Passed, Point
 from lagwave.solvers.periodic.stations import FEWEST_INTERVALS, TOLERANCE, Station, station
 from lagwave.solvers.steady.lyapunov import NormalForm
 from lagwave.solvers.steady.straying import may_stray
@@ -49,7 +49,7 @@ class Follower:
             return Branch([], [], "stuck")
         if self._is_negative(first):
             return Branch([], [], "negative")
-        stations, points, lengths, length, heading = [first], list[Point](), list[float](), LONGEST, first.heading
+        stations, passed, lengths, length = [first], Passed(self._equations, first), list[float](), LONGEST
         while length > SHORTEST and len(stations) < self._most:
             last = stations[-1]
             guess, length, lands = self._guess(last.onward, length)
@@ -59,23 +59,23 @@ class Follower:
                 continue
             if self._is_negative(new):
                 if (length := length / 2) < CAREFUL:
-                    return Branch(stations, points, "negative")
+                    return Branch(stations, passed.points, "negative")
                 continue
             along, off = self._offsets(last.onward, new.orbit)
             if length > CAREFUL and lengths and _may_stray([*stations[-2:], new], [lengths[-1], along]):
                 length /= 2
                 continue
-            found = Step(self._equations, last, new, along).points(heading * new.heading < 0)
+            before = passed.points
+            passed.add(last, new, along)
             if _passes_a_doubling(self._equations, last.onward, new.orbit):  # from there it would only come back
-                doublings = [point._replace(type=DOUBLING) for point in found if point.type == FOLD]
-                return Branch(stations, points + doublings, DOUBLING)
-            points += found
+                doublings = [one._replace(type=DOUBLING) for one in passed.points[len(before) :] if one.type == FOLD]
+                return Branch(stations, before + doublings, DOUBLING)
             stations.append(new)
             lengths.append(along)
             if end := ("range", None) if lands else self._end(stations):
-                return Branch(stations, points, *end)
-            heading, length = new.heading or heading, length * float(np.clip(BEND * along / (off + 1e-12), 0.5, 2))
-        return Branch(stations, points, "homoclinic" if _has_settled(stations, NEARLY_SETTLED) else "stuck")
+                return Branch(stations, passed.points, *end)
+            length *= float(np.clip(BEND * along / (off + 1e-12), 0.5, 2))
+        return Branch(stations, passed.points, "homoclinic" if _has_settled(stations, NEARLY_SETTLED) else "stuck")
 
     def _first(self, hopf: Hopf, form: NormalForm) -> Station | None:
         """So small that nothing happens before it."""

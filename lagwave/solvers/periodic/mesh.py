@@ -53,7 +53,11 @@ class Mesh:
         return Stencil(first[:, None] + np.arange(DEGREE + 1), powers @ TO_POWERS, slopes)
 
     def halved(self) -> "Mesh":
-        return Mesh(np.interp(np.arange(2 * len(self) + 1) / 2, np.arange(len(self) + 1), self.edges))
+        return self.split(np.full(len(self), 2))
+
+    def split(self, parts: Indices) -> "Mesh":
+        """Each interval into so many."""
+        return Mesh(np.interp(np.arange(parts.sum() + 1), np.append(0, parts.cumsum()), self.edges))
 
     def adapted(self, values: Floats, count: float, least: Floats, most: int) -> "Mesh":
         """With `count` intervals whose highest terms are alike, and at least so many in each of the present ones."""

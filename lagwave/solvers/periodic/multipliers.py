@@ -61,8 +61,12 @@ def _product(variational: Variational) -> PeriodMap:
     ends, product = ends / np.linalg.norm(ends, axis=1, keepdims=True), np.eye(count)
     shifted = (steps @ np.roll(ends, 1, axis=0)[:, :, None])[:, :, 0]
     gains = (shifted * ends).sum(axis=1)
-    for step in steps - ends[:, :, None] * (ends[:, None] @ steps):
+    growth = 0.0  # kept apart, since a disturbance may pass the range of floats and come back
+    for index, step in enumerate(steps - ends[:, :, None] * (ends[:, None] @ steps)):
         product = step @ product
+        if index % 16 == 15 and (size := np.abs(product).max()):
+            product, growth = product / size, growth + np.log(size)
+    product *= np.exp(growth)
     error = abs(gains.prod() - 1) + np.abs(shifted / gains[:, None] - ends).max()
     return PeriodMap(product.__matmul__, ends[-1], lambda size: float(error))
 

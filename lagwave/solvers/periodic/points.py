@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import partial
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -34,6 +34,32 @@ class Lost(Exception):
     pass
 
 
+class Passed:
+    """The points of a branch so far.
+
+    Where the parameter stands still, as in a canard, only a multiplier that crosses 1 shows a fold. Such a crossing
+    counts as one unless the branch then goes on as it came.
+    """
+
+    def __init__(self, equations: Collocation, first: Station) -> None:
+        self._equations, self._heading, self._points = equations, first.heading, list[Point]()
+        self._unsure: int | None = None
+
+    def add(self, first: Station, second: Station, length: float) -> None:
+        turns = self._heading * second.heading < 0
+        if turns and self._unsure is not None and first.fine.unstable == second.fine.unstable:
+            self._points, turns = self.points, False
+        for point in Step(self._equations, first, second, length).points(turns):
+            self._unsure = len(self._points) if point.type == BRANCH_POINT else self._unsure
+            self._points.append(point)
+        if second.heading:
+            self._heading, self._unsure = second.heading, None
+
+    @property
+    def points(self) -> list[Point]:
+        return [one._replace(type=FOLD) if index == self._unsure else one for index, one in enumerate(self._points)]
+
+
 class Step:
     """Its orbits, by their distance from the first."""
 
@@ -46,8 +72,10 @@ class Step:
         first, second = self._seen[0.0], self._seen[self._length]
         with suppress(Lost):
             found = list(self._within(0.0, self._length, turns, SPLITS))
-            if found or {first.stable, second.stable} != {True, False} or not (first.heading and second.heading):
+            if found or {first.stable, second.stable} != {True, False}:
                 return found
+            if abs(first.fine.unstable - second.fine.unstable) == 1:  # the largest is known even if others are not
+                return [self._crossing(0.0, self._length, 0)]
         return [Point(None, first, np.inf)]
 
     def _at(self, length: float) -> Station:
@@ -68,12 +96,14 @@ class Step:
             yield from self._within(start, (start + stop) / 2, is_early, splits - 1)
             yield from self._within((start + stop) / 2, stop, turns and not is_early, splits - 1)
         elif turns:
-            yield Point(FOLD, *self._located(start, stop, lambda check: check.slope))
+            by_slope = high - low != 1 or all(end.heading for end in ends)
+            yield Point(FOLD, *self._located(start, stop, attrgetter("slope") if by_slope else partial(_growth, low)))
         elif is_known and low < high and any(abs(end.fine.growth[low]) > end.doubt[low] for end in ends):
-            found, error = self._located(start, stop, partial(_growth, low))
-            kind = _kind(found.fine.multipliers.values[low])
-            if kind != BRANCH_POINT or all(end.heading for end in ends):
-                yield Point(kind, found, error)
+            yield self._crossing(start, stop, low)
+
+    def _crossing(self, start: float, stop: float, rank: int) -> Point:
+        found, error = self._located(start, stop, partial(_growth, rank))
+        return Point(_kind(found.fine.multipliers.values[rank]), found, error)
 
     def _located(self, start: float, stop: float, test: Test) -> tuple[Station, float]:
         """With the relative error of its parameter."""

@@ -14,8 +14,9 @@ TOLERANCE = 5e-7  # of the coarser mesh. The finer one is returned
 FEWEST_INTERVALS, MOST_INTERVALS, MOST_UNKNOWNS = 4, 400, 40_000
 ATTEMPTS = 6
 RESOLVED = 4.0  # of a mode that is not damped: its exponent times an interval. Collocation would damp a faster one
+DAMPED = 5.0  # the same limit, for a mode that is damped, where the multipliers depend on how much
 STEEP = 4.0  # a state that falls by this factor, and cannot pass 0, is held as its logarithm
-RANKS = 100
+RANKS, SMALL, AGREED = 100, 0.01, 1e-4
 
 
 class Check(NamedTuple):
@@ -26,9 +27,9 @@ class Check(NamedTuple):
 
     @property
     def growth(self) -> Floats:
-        """The logarithms of the largest multipliers' sizes. Any that is small counts as 0.01."""
+        """The logarithms of the largest multipliers' sizes. Any that is small counts as SMALL."""
         sizes = np.abs(self.multipliers.values[:RANKS])
-        return np.log(np.maximum(np.append(sizes, np.zeros(RANKS - len(sizes))), 0.01))
+        return np.log(np.maximum(np.append(sizes, np.zeros(RANKS - len(sizes))), SMALL))
 
     @property
     def unstable(self) -> int:
@@ -54,8 +55,8 @@ class Station(NamedTuple):
     @property
     def stable(self) -> bool | None:
         fine, coarse = self.fine.growth[0], self.coarse.growth[0]
-        if min(fine, coarse) > max(3, np.log(1e-5 * self.fine.multipliers.size)):  # it need not be known well
-            return False
+        if min(fine, coarse) - 2 * abs(fine - coarse) > max(3, np.log(1e-5 * self.fine.multipliers.size)):
+            return False  # it need not be known well
         return bool(fine < 0) if abs(np.expm1(fine)) > self.doubt[0] * np.exp(fine) else None
 
     @property
@@ -86,7 +87,7 @@ def station(equations: Collocation, guess: Orbit, reach: float = np.inf, fixed: 
         if found and error > TOLERANCE and error > found.error:
             return found
         is_last = attempt == ATTEMPTS - 1 or len(guess.mesh) >= _most_intervals(guess)
-        checks = _check(equations, fine), _check(equations, coarse)
+        checks = _checks(equations, fine, coarse)
         extremes = fine.orbit.states(fine.orbit.extremes())
         found = Station(fine.orbit, onward, extremes, error, *checks, fine.variational.lags.min(initial=0.0))
         is_clear = found.stable is not None or doublings or found.doubt[0] < 1e-6
@@ -104,6 +105,21 @@ def distance(equations: Collocation, orbit: Orbit, other: Orbit) -> float:
 def parameter_size(equations: Collocation, orbit: Orbit) -> float:
     """What its error is measured by. Near 0 that is a share of the range."""
     return abs(orbit.parameter) + 1e-2 * equations.span.unit(orbit.parameter)
+
+
+def _checks(equations: Collocation, fine: Solved, coarse: Solved) -> tuple[Check, Check]:
+    """A long interval damps a fast mode too little. Where that may make an orbit seem unstable, it is split."""
+    first, second = _check(equations, fine), _check(equations, coarse)
+    is_settled = abs(first.growth[0] - second.growth[0]) < AGREED and first.multipliers.size < OVERFLOW
+    if is_settled or first.growth[0] <= np.log(SMALL):
+        return first, second
+    mesh, speeds = coarse.orbit.mesh, np.abs(np.linalg.eigvals(coarse.variational.present)).max(axis=1)
+    parts, most = speeds * mesh.widths / DAMPED, MOST_UNKNOWNS / (2 * DEGREE * len(fine.orbit.logs)) - len(mesh)
+    if parts.max() <= 1 or most < len(mesh):
+        return first, second
+    mesh = mesh.split(1 + (parts * min(most / parts.sum(), 1)).astype(np.intp))
+    finer, coarser = (equations.solve(fine.orbit.on(one)) for one in (mesh.halved(), mesh))
+    return (_check(equations, finer), _check(equations, coarser)) if finer and coarser else (first, second)
 
 
 def _check(equations: Collocation, solved: Solved) -> Check:

@@ -6,6 +6,7 @@ from scipy.integrate import solve_ivp
 
 from lagwave.model.model import Input
 from lagwave.solvers.periodic.equations import Collocation
+from lagwave.solvers.periodic.following import Follower
 from lagwave.solvers.periodic.mesh import DEGREE, Mesh
 from lagwave.solvers.periodic.orbit import Orbit
 from lagwave.solvers.periodic.rates import Rates
@@ -158,6 +159,46 @@ def test_a_stiff_relaxation_oscillation_through_its_canard():
     assert branch["max"]["x"][-1] == pytest.approx(peaks.y_events[0][-2:, 0].max(), rel=1e-7)
     assert all(branch["stable"])
     assert not branch["points"]
+
+
+def test_folds_inside_canards_mirror_each_other():
+    """FitzHugh and Nagumo's equations keep their form when p becomes 1.75 - p."""
+    (branch,) = orbits(model({"v": "v - v^3/3 - w + p", "w": "0.08*(v + 0.7 - 0.8*w)"}, [-1, -0.5], p=0), 0, 2)
+    first, second = branch["points"]
+    assert (first["type"], second["type"]) == ("fold", "fold")
+    assert first["at"] + second["at"] == pytest.approx(1.75, rel=1e-9)
+    assert first["period"] == pytest.approx(second["period"], rel=1e-6)
+    assert first["max"]["v"] == pytest.approx(-second["min"]["v"], rel=1e-6)
+
+
+def test_an_invasion_inside_a_canard_is_no_fold():
+    rates = {"x": "50*(y - x^3/3 + x)", "y": "p - x", "z": "z*(x^2 - 1.4)"}
+    (branch,) = orbits(model(rates, [-1, 0, 0], p=1), 0.9, 1.1)
+    assert points(branch) == like(("branch-point", 1 - 0.02 / 8 - 3 * 0.02**2 / 32), rel=1e-5)
+
+
+def test_a_stable_branch_folds_before_a_saddle_that_repels():
+    """The saddle's trace is positive, so the orbits nearest to it are unstable."""
+    (branch,) = orbits(model({"I": "p*(1 - I - R)*I^2 - 1.01*I", "R": "I - 0.05*R"}, [0.04, 0.8], p=400), 300, 500)
+    assert (branch["end"], branch["stable"][0], branch["stable"][-1]) == ("homoclinic", True, False)
+    assert points(branch) == like(("fold", branch["parameter"][-1]))
+
+
+def test_a_stiff_attraction_counts_in_full(monkeypatch):
+    """In the plane, the multiplier is the exponential of the integral of the Jacobian's trace. An Oregonator."""
+    followed, follow = [], Follower.follow
+    monkeypatch.setattr(Follower, "follow", lambda *given: followed.append(follow(*given)) or followed[-1])
+    orbits(model({"x": "25*(x*(1 - x) - p*z*(x - 0.0008)/(x + 0.0008))", "z": "x - z"}, [0.1, 0.1], p=1), 0.512, 0.523)
+
+    def growth(station):
+        orbit = station.orbit
+        x, z = orbit.states(orbit.values).T
+        trace = 25 * (1 - 2 * x - orbit.parameter * z * 0.0016 / (x + 0.0008) ** 2) - 1
+        return orbit.period * orbit.mesh.weights @ trace
+
+    ((stations, (fold,), *_),) = followed
+    assert [one.stable for one in stations] == [growth(one) < 0 for one in stations]
+    assert (fold.type, growth(fold.station)) == ("fold", pytest.approx(0, abs=1e-4))
 
 
 def test_lorenz_ends_at_its_homoclinic_orbit():
