@@ -143,7 +143,7 @@ def _message(error: Mapping[str, Any]) -> str:
     rule = rule.replace("Input should", "this must").replace("a valid ", "a ").replace("a integer", "an integer")
     rule = rule.replace("List should", "this list must").replace(" after validation", "")
     if bounds := [bound for bound in error.get("ctx", {}).values() if kind in OUT_OF_RANGE]:
-        rule = f"{rule.rpartition(' ')[0]} {bounds[0]:,}"
+        return f"{rule.rpartition(' ')[0]} {bounds[0]:,}."
     return f"{rule}, not the text {quoted(given)}." if isinstance(given, str) else f"{rule}."
 
 

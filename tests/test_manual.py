@@ -1,5 +1,6 @@
 """Runs the lines that the manual shows."""
 
+import codeop
 import io
 import os
 import re
@@ -40,7 +41,10 @@ def test_the_notebook(tmp_path):
 
 def test_the_tutorial_prints_and_draws_what_it_shows(tmp_path):
     assert output([sys.executable, "-"], tutorial_blocks("python"), tmp_path) == tutorial_blocks("text")
-    shown = re.findall(r"pictures/([\w.-]+)", (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"))
+    page, pasted = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8"), ""
+    for line in "\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)).splitlines():  # as Python's prompt reads
+        pasted = "" if codeop.compile_command(pasted + line) else f"{pasted}{line}\n"
+    shown = re.findall(r"pictures/([\w.-]+)", page)
     assert sorted(path.name for path in tmp_path.iterdir()) == sorted(shown)
 
 

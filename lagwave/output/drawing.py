@@ -15,7 +15,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 
-from lagwave.output.chart import Area, Band, Bars, Chart, Heat, Line, Panel, PictureView, Points, Rule, Span
+from lagwave.output.chart import Area, Band, Bars, Chart, Heat, Line, Panel, PictureView, Points, Rule, Span, TimeAxis
 from lagwave.output.lettering import untangle
 
 LETTER, NARROWEST, MARGIN = 0.072, 2.3, 0.05  # inches: of a wide letter, of a panel, and round a strip of text
@@ -74,8 +74,13 @@ def _figure(chart: Chart, width: float, new: Callable[..., Figure]) -> Figure:
     rows, bars = -(-count // columns), max(len(panel.y.categories) for panel in chart.panels)
     size = width / columns, max(min(0.95 + 0.42 * width / columns, 5.0), 0.8 + 0.2 * bars)
     figure, legend = new(figsize=(width, rows * size[1]), layout="constrained"), Legend()
+    timed = []
     for index, panel in enumerate(chart.panels, start=1):
-        _panel(figure.add_subplot(rows, columns, index), panel, legend, size)
+        _panel(axes := figure.add_subplot(rows, columns, index), panel, legend, size)
+        timed += [axes] * isinstance(panel.x, TimeAxis)
+    limits = np.ravel([axes.get_xlim() for axes in timed])
+    for axes in timed:  # so that a time has one place in all
+        axes.set_xlim(limits.min(), limits.max())
     for axes in figure.axes:  # so that ticks which are made later, outside this style, are the same
         axes.tick_params(which="both", labelsize=STYLE["font.size"])
     # The title, the legend and the notes each get a strip of their own, as high as they turn out to be.
@@ -122,6 +127,8 @@ def _panel(axes: Axes, panel: Panel, legend: Legend, size: tuple[float, float]) 
     if len(label) * LETTER > 2 * up and not title:  # there is more room above a panel than beside it
         title, label = label, ""
     axes.set(title=_plain(title, across), xlabel=_plain(panel.x.label, across), ylabel=_plain(label, up))
+    if len(label) == 1:  # on its side, an I is a dash
+        axes.yaxis.label.set(rotation=0, rotation_mode="default", ha="right", va="center")
     bars = [mark for mark in panel.marks if isinstance(mark, Bars)]
     for mark in panel.marks:
         drawn: Any = None

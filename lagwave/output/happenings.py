@@ -24,6 +24,7 @@ class Happening(NamedTuple):
     label: str
     start: float
     stop: float | None = None  # of a period
+    case: str | None = None  # the one that it belongs to
 
 
 def mark_happenings(run: OpenedRun, panels: list[Panel]) -> list[str]:
@@ -39,11 +40,17 @@ def mark_happenings(run: OpenedRun, panels: list[Panel]) -> list[str]:
         if (first <= one.start <= last if one.stop is None else one.start < last and one.stop > first)
         and not (one.stop is not None and one.start <= first and one.stop >= last)  # it would only tint the panel
     ]
+    periods = {one.label for one in found if one.stop is not None}
+    found = [
+        one._replace(label=f"{one.label} (event)") if one.stop is None and one.label in periods else one
+        for one in found
+    ]
     labels, notes, marks = list(dict.fromkeys(one.label for one in found)), [], list[Mark]()
+    curves_colours = {mark.label: mark.colour for mark in timed[0].marks if isinstance(mark, Line) and mark.label}
     if len(found) > MOST_TIMES:
         found, notes = found[:MOST_TIMES], [f"Only the first {MOST_TIMES} interventions and events are marked."]
-    for label, start, stop in found:
-        colour = SHADES[labels.index(label) if len(labels) <= MOST_KINDS else 0]
+    for label, start, stop, case in found:
+        colour = curves_colours.get(case or "", SHADES[labels.index(label)]) if len(labels) <= MOST_KINDS else SHADES[0]
         label = label if len(labels) <= MOST_KINDS else "change" if stop is None else "period"
         if stop is None:
             marks.append(Rule(axis="x", at=start, label=label, colour=colour))
@@ -72,7 +79,7 @@ def _happenings(run: OpenedRun) -> Iterator[Happening]:
     for name, case in cases.items():
         own = _numbers({**values, **case.get("parameters", {})})
         for given in case.get("interventions", ()):
-            yield from _timed(given, f"{name}: ", own)
+            yield from (one._replace(case=name) for one in _timed(given, f"{name}: ", own))
 
 
 def _numbers(values: Document) -> dict[str, float]:

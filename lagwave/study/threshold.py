@@ -30,8 +30,8 @@ OBSTACLES = {
     ),
     Obstacle.IMPORTED: "Cases arise even where nobody is infected. Does new_infections name every infected state?",
     Obstacle.UNNAMED: (
-        "The infected pass into a state that new_infections does not name, and that state makes new cases or relapses. "
-        'Name it too, with "0" as its inflow.'
+        "Infection passes through {unnamed} to new cases or relapses, so new_infections must name every such state "
+        'too. Where it gets no new cases itself, write {{"{first}": "0"}}, or in a text: new_infections {first} = 0'
     ),
     Obstacle.MISDECLARED: (
         "The next-generation method does not apply: apart from new_infections, one infected state lowers another, or "
@@ -54,7 +54,9 @@ def threshold(model: Model, checkpoint: Checkpoint) -> tuple[Document, Floats, l
     free = found.free_states
     for obstacle, points in found.obstacles.items():
         if points[0]:
-            return fields, free, [accuracy.warning("no_r0", f"R0 does not exist. {OBSTACLES[obstacle]}")]
+            names = np.array(model.system.states.declared)[found.unnamed[0]].tolist()
+            cause = OBSTACLES[obstacle].format(unnamed=listed(names), first="".join(names[:1]))
+            return fields, free, [accuracy.warning("no_r0", f"R0 cannot be computed. {cause}")]
     indices = _indices(model, checkpoint)
     fields = {
         "r0": float(found.numbers[0]),

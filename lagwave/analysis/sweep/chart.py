@@ -58,6 +58,7 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
             t, styled = numbers(run.result["t"]), zip(rows(series[name], list(family)), family.values(), strict=True)
             panels.append(sketch.over_time(t, name, [line(t, row, **style) for row, style in styled]))
             continue
+        _note_late_peaks(sketch, name, numbers(metrics[name]), run.request["time"])
         if by_rows:
             panels += _scatters(sketch, name, numbers(metrics[name]), varied, given, MOST_PANELS // len(names))
             continue
@@ -67,6 +68,12 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
         else:
             panels.append(_curve(sketch, name, drawn[0], values, run.result.get("extrema", {}).get(name, [])))
     return panels
+
+
+def _note_late_peaks(sketch: Sketch, metric: str, values: Floats, time: dict[str, Any]) -> None:
+    end = time["end"] if "end" in time else max(time["at"])
+    if reading_of(metric).label == "peak_time" and (late := int((values == end).sum())):
+        sketch.notes.append(f"At {late:,} of {values.size:,} points, {metric} is the end: the peak may come later.")
 
 
 def _varied(name: str, given: Spaced | Floats) -> Varied:

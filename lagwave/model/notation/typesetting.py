@@ -30,7 +30,8 @@ class Piece(NamedTuple):
 
 def as_latex(model: InlineModel) -> str:
     """An `aligned` environment, with the equations, the definitions and the distributed lags."""
-    return "\\begin{aligned}\n" + " \\\\\n".join(_lines(model)) + "\n\\end{aligned}\n"
+    left_out = "% The model's events are not shown.\n" if model.events else ""
+    return left_out + "\\begin{aligned}\n" + " \\\\\n".join(_lines(model)) + "\n\\end{aligned}\n"
 
 
 def _lines(model: InlineModel) -> Iterator[str]:

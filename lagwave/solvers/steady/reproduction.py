@@ -45,6 +45,7 @@ class Reproduction(NamedTuple):
     free_states: Floats  # [point, state]
     obstacles: dict[Obstacle, Flags]  # the points that each one stands in the way of; the first counts
     linear: Linear  # among the infected states
+    unnamed: Flags  # [point, state]: it carries infection, and new_infections does not name it
     unwritten: Flags  # [point, state]: its new_infections is no part of its equation
     emptied: Flags  # [point, state]: those that infection would come from, of whom the free state has none
 
@@ -64,11 +65,12 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         here, (linear, smooth) = field.at(parameters, free), matrices_of(system).at(parameters, free)
         if len(empty := np.flatnonzero(~free.any(axis=1))):  # as S/N where nobody is left
             smooth[empty] &= np.isfinite(field.at(some(parameters, empty), free[empty], 0.0).rates).all(axis=1)
+        unnamed = _carriers(field.jacobian(np.abs(here.entries)), infected)
         obstacles: dict[Obstacle, Flags] = {
             Obstacle.NO_FREE_STATE: np.asarray(np.isnan(free).any(axis=1)),
             Obstacle.NOT_SMOOTH: ~smooth,
             Obstacle.IMPORTED: np.asarray(~here.vanishes()[:, infected].all(axis=1)),
-            Obstacle.UNNAMED: _returns_through_others(field.jacobian(np.abs(here.entries)), infected),
+            Obstacle.UNNAMED: np.asarray(unnamed.any(axis=1)),
             Obstacle.MISDECLARED: linear.has_wrong_signs(),
         }
         valid, numbers = ~np.any(list(obstacles.values()), axis=0), np.full(len(free), np.nan)
@@ -76,7 +78,7 @@ def reproduction(model: Model, varied: Varied, checkpoint: Checkpoint, level: in
         numbers[valid] = spectral_radii(linear.among(valid, live_states(system)[infected]), ordinary[valid])
         doubts = _unwritten(system, parameters, free), _emptied(system, parameters, start, free, linear)
     free[~live_states(system) & ~here.vanishes()] = np.nan  # a sink that goes on filling
-    return Reproduction(numbers, free, {**obstacles, Obstacle.ENDLESS: np.isnan(numbers)}, linear, *doubts)
+    return Reproduction(numbers, free, {**obstacles, Obstacle.ENDLESS: np.isnan(numbers)}, linear, unnamed, *doubts)
 
 
 class _Matrices:
@@ -115,16 +117,19 @@ def _values(tape: Tape, parameters: Sequence[Value], x: Floats, zero: Value = JU
     return np.where(np.abs(values) < NEGLIGIBLE, 0.0, values)
 
 
-def _returns_through_others(sizes: Floats, infected: Flags) -> Flags:
-    """Whether infection passes through a state that is not named, and back: the matrix would leave that way out."""
-    returning = np.zeros(len(sizes), dtype=bool)
-    if len(points := np.flatnonzero((sizes[:, infected][:, :, ~infected] > 0).any(axis=(1, 2)))):
-        feeds = sizes[points] > 0
-        reached = feeds[:, :, infected].any(axis=2) & ~infected
+def _carriers(sizes: Floats, infected: Flags) -> Flags:
+    """The other states through which infection passes and comes back: the matrix would leave that way out."""
+
+    def reached(feeds: Flags) -> Flags:
+        found: Flags = feeds[:, :, infected].any(axis=2) & ~infected
         for _ in range((~infected).sum()):
-            reached |= (feeds & reached[:, None, :]).any(axis=2) & ~infected
-        returning[points] = (feeds[:, infected] & reached[:, None, :]).any(axis=(1, 2))
-    return returning
+            found |= (feeds & found[:, None, :]).any(axis=2) & ~infected
+        return found
+
+    carriers = np.zeros(sizes.shape[:2], dtype=bool)
+    if len(points := np.flatnonzero((sizes[:, infected][:, :, ~infected] > 0).any(axis=(1, 2)))):
+        carriers[points] = reached(sizes[points] > 0) & reached(sizes[points].transpose(0, 2, 1) > 0)
+    return carriers
 
 
 def _unwritten(system: System, parameters: Sequence[Value], free: Floats) -> Flags:

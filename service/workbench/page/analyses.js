@@ -24,13 +24,16 @@ export const ANALYSES = {
   },
   stability: {
     title: "Stability",
-    purpose: "Equilibria with their characteristic roots, and R0.",
+    purpose: "Equilibria with their characteristic roots, and R0. The interventions above are left out.",
+    isAtRest: true,
     form: () => group({}),
   },
   bifurcation: {
     title: "Bifurcation",
     purpose:
-      "Follows the equilibria, and the oscillations, as one parameter moves. Two give a chart of what is stable.",
+      "Follows the equilibria, and the oscillations, as one parameter moves. Two give a chart of what is stable. " +
+      "The interventions above are left out.",
+    isAtRest: true,
     form: (subject, given) =>
       group({ vary: axes(subject, given.vary, [50, 50]), orbits: tick("Follow periodic orbits", given.orbits) }),
   },

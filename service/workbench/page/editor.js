@@ -13,6 +13,7 @@ export class Editor {
   #area = find("#text");
   #places = {};
   #reading = null;
+  #turn = 0;
   #changed;
 
   /** `changed` is given a promise of whether the text is still the one that was read. */
@@ -30,8 +31,9 @@ export class Editor {
     if (this.#area.value !== text) this.#area.value = text;
     [text, this.isRead] = [this.#area.value, false];
     find("#marks").replaceChildren(`${text}\n`);
+    const turn = ++this.#turn;
     while (this.#reading) await this.#reading;
-    if (text !== this.text) return false;
+    if (turn !== this.#turn || text !== this.text) return false;
     const answer = await (this.#reading = validate({ text }).catch((refusal) => refusal));
     this.#reading = null;
     if (text !== this.text) return false;

@@ -74,10 +74,15 @@ const FINDINGS = {
     ),
     table(
       "Curves",
-      ["Type", ...["From", "to"].flatMap((end) => keys(analysis.vary).map((name) => `${end} ${name}`))],
-      curves.map(({ type, parameters }) => [
+      [
+        "Type",
+        ...["From", "to"].flatMap((end) => keys(analysis.vary).map((name) => `${end} ${name}`)),
+        "Changes stability",
+      ],
+      curves.map(({ type, parameters, changes_stability: changes }) => [
         type,
         ...[0, -1].flatMap((end) => values(parameters).map((along) => along.at(end))),
+        changes.every(Boolean) || (changes.some(Boolean) && "in part"),
       ]),
     ),
   ],
@@ -123,7 +128,11 @@ const FINDINGS = {
   control: ({ objective, baseline_objective, accuracy, switches, constraints, minima }) => [
     table(
       "Cost",
-      ["With these controls", "Within", "At the scenario's values"],
+      [
+        "With these controls",
+        "Within",
+        `At the scenario's values${constraints.length ? ", ignoring the constraints" : ""}`,
+      ],
       [[String(rounded(objective, 7)), accuracy.objective, baseline_objective]],
     ),
     table(

@@ -5,8 +5,8 @@ import { choice, commas, dependOn, group, numberOrText, text, tick } from "./fie
 
 const KINDS = [
   ["period", "for a period"],
-  ["at", "once or repeatedly, for good"],
-  ["when", "at a threshold, for good"],
+  ["at", "at a time, or repeatedly"],
+  ["when", "at a threshold"],
 ];
 const ACTIONS = [
   ["scale", "Multiply"],
@@ -14,7 +14,6 @@ const ACTIONS = [
   ["add", "Add to"],
 ];
 const FLAGS = {
-  once: "Only the first time",
   not_at_start: "Not if it holds at the start",
   lapses: "Dropped if it stops holding while it waits",
   frozen: "With the amounts of the moment it first holds",
@@ -63,17 +62,23 @@ function intervention(subject, given) {
     every: value("Again every", "every", "never"),
     until: value("Until time", "until", "the end"),
     after: value("After a wait of", "after", "0"),
+    once: tick("Only the first time", given.once || !("when" in given)),
   };
   const flags = Object.fromEntries(Object.entries(FLAGS).map(([key, label]) => [key, tick(label, given[key])]));
   const [timing, rarer] = [group({ kind, ...fields }), group(flags)];
   const more = { node: element("details", { className: "wide" }, element("summary", {}, "More options"), rarer.node) };
+  const lasting = {
+    node: element("p", { className: "quiet" }, "Nothing undoes the change, and each repeat adds to it."),
+  };
   // The times of a period would mean something else to an event.
   kind.input.addEventListener("input", () => (fields.from.input.value = fields.until.input.value = ""));
   dependOn(kind, [
     [fields.at, (chosen) => chosen === "at"],
     [fields.every, (chosen) => chosen === "at"],
     [fields.when, (chosen) => chosen === "when"],
+    [fields.once, (chosen) => chosen === "when"],
     [more, (chosen) => chosen === "when"],
+    [lasting, (chosen) => chosen !== "period"],
     [fields.from, (chosen) => chosen !== "at"],
     [fields.after, (chosen) => chosen !== "period"],
   ]);
@@ -93,7 +98,7 @@ function intervention(subject, given) {
     }
     return { ...found, ...(chosen === "when" && rarer.read()) };
   };
-  const node = element("div", { className: "intervention" }, timing.node, more.node, changes.node);
+  const node = element("div", { className: "intervention" }, timing.node, more.node, changes.node, lasting.node);
   return { node, read, noun: "intervention" };
 }
 

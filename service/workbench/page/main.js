@@ -37,7 +37,7 @@ function start(entries) {
       [live, beside].forEach(({ report }) => report.resetView());
       pin(null);
       showData(null);
-      study.fill(form.subject);
+      study.reset(form.subject);
     } else {
       study.adapt(form.subject);
     }
@@ -72,7 +72,13 @@ function start(entries) {
         : ["parameters", name, rounded(value, 8)],
     );
     const look = () => (showData({ data, omit_impossible }), find("#beside").scrollIntoView({ block: "end" }));
-    const use = button("Use these estimates", () => (look(), form.editor.setValues(values)));
+    const use = button("Use these estimates", async () => {
+      const { isBehind } = study;
+      look();
+      form.editor.setValues(values);
+      await form.settled;
+      study.markBehind(isBehind);
+    });
     return [
       element("div", { className: "row" }, values.length > 0 && use, button("Show the data beside the sliders", look)),
     ];
@@ -84,7 +90,7 @@ function start(entries) {
       const run = await get(`v1/runs/${id}`);
       if (id === linkedRun()) {
         if (!kept) await form.load(run.request);
-        study.fill(form.subject, run.request.analysis);
+        if (!kept?.study) study.fill(form.subject, run.request.analysis);
         study.markBehind(kept?.isBehind ?? false);
       }
       return run;
@@ -94,6 +100,7 @@ function start(entries) {
 
   async function restore(kept) {
     await form.load(...(kept?.state ?? [{ model: FIRST_MODEL }]));
+    if (kept?.study) study.restore(form.subject, kept.study);
     if (kept?.pinned || kept?.observed) {
       pin(kept.pinned);
       observed = kept.observed;
@@ -111,7 +118,8 @@ function start(entries) {
     addEventListener("pagehide", () => {
       const page = { state: form.state, hash: location.hash, isBehind: study.isBehind, pinned: live.pinned };
       try {
-        for (const kept of [page, { ...page, observed }]) sessionStorage.setItem(PAGE, JSON.stringify(kept));
+        for (const more of [{}, { study: study.state }, { observed }])
+          sessionStorage.setItem(PAGE, JSON.stringify(Object.assign(page, more)));
       } catch {
         // Large data do not fit.
       }

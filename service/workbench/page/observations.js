@@ -18,6 +18,14 @@ export function observations(given = {}, subject) {
   const [first, ...others] = Object.entries(settings.columns ?? {});
   const table = upload(settings, `t,${subject.main}\n1,3\n2,8`);
   const meant = meaning(settings.count ? ["", settings.count] : first, Boolean(settings.count), subject);
+  meant.node.addEventListener("input", ({ target }) => {
+    const headings = table
+      .read()
+      .csv?.match(/.+/)?.[0]
+      .split(/[,;\t]/);
+    if (target.matches("select") && headings?.length === 2)
+      meant.heading.value ||= headings[1].replaceAll('"', "").trim();
+  });
   const fields = group({
     columns: wide(
       text("More columns, as heading = series", others.map(joined).join(", "), "deaths = total(mu*I)", pairs),
@@ -60,7 +68,7 @@ function meaning([heading, held] = [], isList, { main, inflow }) {
   const [, kind, inside] = held?.match(/^\s*(new|total)\s*\((.*)\)\s*$/s) ?? [held, held && "now"];
   const fields = {
     kind: choice("What does the column count?", MEANINGS, isList ? "count" : kind),
-    heading: text("Its heading", heading, "cases"),
+    heading: text("Its heading", heading),
     rate: text("At the rate", inside ?? inflow, "beta*S*I/N"),
     series: text("In the series", kind === "now" ? held : main),
   };
@@ -74,10 +82,10 @@ function meaning([heading, held] = [], isList, { main, inflow }) {
     if (!kind) return {};
     if (!(rate ?? series)) throw new Error("Give the rate or the series that the column counts.");
     if (kind === "count") return { count: `new(${rate})` };
-    if (!heading) throw new Error("Give the heading of the column.");
+    if (!heading) throw new Error("Under “Its heading”, type the column's name as it stands in the data.");
     return { columns: { [heading]: series ?? `${kind}(${rate})` } };
   };
-  return { node, read: () => settings(read()) };
+  return { node, heading: fields.heading.input, read: () => settings(read()) };
 }
 
 const joined = (pair) => pair.join(" = ");

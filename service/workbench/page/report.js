@@ -10,15 +10,15 @@ import { copy, curl, download, link } from "./sharing.js";
 // The service's advice is about JSON. This says where on the page the same goes.
 const TIPS = [
   [/R0 needs new_infections/, "Here, add a line for each to the equations, as in: new_infections I = beta*S*I"],
-  [/"columns"|data\.columns/, "Here, answer “What does the column count?” above."],
+  [/"columns"|data\.columns/, "Here, that is the question “What does the column count?” of Fit to data."],
   [/"where"/, "Here, those are the fields “Only rows where” and “Add up the rows of each time”."],
   [/Raise time\.end to find it/, "Here, raise “Rows to forecast”."],
-  [/interventions or events/, "Here, remove them under Interventions."],
   [/"omit_impossible"/, "Here, tick “Leave out impossible rows”."],
   [/^analysis\.(estimate|ranges|controls): this is empty/, "Tick at least one name."],
 ];
+const withoutPath = (message) => message.replaceAll(/^analysis\.(kind: )?/gm, "");
 const withTip = (message) =>
-  [message, ...TIPS.filter(([pattern]) => pattern.test(message)).map(([, tip]) => tip)].join(" ");
+  [withoutPath(message), ...TIPS.filter(([pattern]) => pattern.test(message)).map(([, tip]) => tip)].join(" ");
 
 const part = (tag, className, properties = {}) => element(tag, { className, ...properties });
 
@@ -157,6 +157,7 @@ export class Report {
     const [shown, against] = [this.#show.value, this.#against.value];
     const others = this.#chart?.phase_choices.filter((name) => name !== against) ?? [];
     const phase = against && others.length ? `${against},${others.includes(shown) ? shown : others[0]}` : "";
+    if (phase) this.#show.value = phase.slice(against.length + 1);
     return new URLSearchParams({
       ...(phase ? { phase } : shown && { show: shown }),
       ...(this.#log.checked && { log: true }),

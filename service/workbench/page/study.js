@@ -5,6 +5,7 @@ import { follow, post } from "./api.js";
 import { fillSelect, find } from "./dom.js";
 import { area, json } from "./fields.js";
 import { Report } from "./report.js";
+import { retype, typedIn } from "./typed.js";
 
 export class Study {
   #kind = fillSelect(
@@ -22,6 +23,7 @@ export class Study {
   #turn = 0;
   #given = {};
   #isEdited = false;
+  #left = {}; // the forms of other kinds, as they were left
   #subject;
   #form;
   #changed;
@@ -30,16 +32,14 @@ export class Study {
   constructor(scenario, changed) {
     this.#changed = changed;
     find("#more").append(this.#more.node);
-    this.#kind.onchange = () => {
-      this.#more.input.value = "";
-      this.fill(this.#subject, { kind: this.#kind.value });
-    };
+    this.#kind.onchange = () => this.restore(this.#subject, { ...this.state, kind: this.#kind.value });
     find("#options").oninput = () => (this.#isEdited = true);
     find("#study").onsubmit = (event) => {
       event.preventDefault();
       this.watch(async () => {
         const asked = { ...(await scenario()), analysis: { ...this.#read(), ...this.#more.read() } };
         if (asked.analysis.kind === "fit") delete asked.time.end; // the data say how long it is
+        if (ANALYSES[asked.analysis.kind].isAtRest) delete asked.interventions;
         this.markBehind(false);
         const run = await post("v1/runs", asked);
         history.replaceState(null, "", `#run=${run.id}`);
@@ -48,7 +48,33 @@ export class Study {
     };
   }
 
-  fill(subject, given = { kind: this.#kind.value }) {
+  /** What `restore` takes to bring back the form of each kind. */
+  get state() {
+    const { kind } = this.#given;
+    const own = { given: this.#given, more: this.#more.input.value };
+    try {
+      if (this.#isEdited) own.given = this.#read();
+    } catch {
+      own.typed = typedIn(this.#form.node);
+    }
+    return { kind, forms: { ...this.#left, [kind]: own } };
+  }
+
+  restore(subject, { kind, forms }) {
+    const { given = { kind }, typed = {}, more = "" } = forms[kind] ?? {};
+    this.fill(subject, given);
+    retype(this.#form.node, typed);
+    [this.#left, this.#more.input.value] = [forms, more];
+  }
+
+  /** For another model. Only a fit's data stay, since they may be meant for it too. */
+  reset(subject) {
+    const { given, typed } = (this.#form && this.state.forms.fit) ?? {};
+    const fit = { given: { kind: "fit", data: given?.data }, typed };
+    this.restore(subject, { kind: this.#kind.value, forms: { fit } });
+  }
+
+  fill(subject, given) {
     [this.#subject, this.#given, this.#kind.value, this.#isEdited] = [subject, given, given.kind, false];
     this.#form = ANALYSES[given.kind].form(subject, given);
     find("#purpose").textContent = ANALYSES[given.kind].purpose;
@@ -58,6 +84,7 @@ export class Study {
   /** After a change to the model. The form's defaults follow it, and what the user has typed stays. */
   adapt(subject) {
     let given = this.#given;
+    this.#subject = subject;
     try {
       if (this.#isEdited) given = this.#read();
     } catch {
@@ -78,7 +105,7 @@ export class Study {
     const sameMethod = (read) => read.method === this.#given.method;
     const read = this.#form.read();
     // An opened run may have options that have no field here.
-    return { ...(sameMethod(read) && this.#given), ...read, kind: this.#kind.value };
+    return { ...(sameMethod(read) && this.#given), ...read, kind: this.#given.kind };
   }
 
   /** Follows the run that `start` gives. One that was followed before goes on, among the past runs. */

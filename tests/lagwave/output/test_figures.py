@@ -96,6 +96,21 @@ def test_a_models_own_events_are_marked():
     assert happenings(lagwave.simulate(text, end=3)) == [("k × 0", 1, 2), ("y = 1", pytest.approx(np.log(2)))]
 
 
+def test_an_event_is_told_from_a_period_and_a_cases_mark_has_its_colour():
+    halving = [{"from": 1, "until": 2, "scale": {"beta": 0.5}}, {"at": 3, "scale": {"beta": 0.5}}]
+    marked = happenings(lagwave.simulate(DECAY, end=4, interventions=halving))
+    assert marked == [("β × 0.5", 1, 2), ("β × 0.5 (event)", 3)]
+    _, curve, mark = panels(lagwave.scenarios(DECAY, {"a": {}, "b": {"interventions": halving[:1]}}, end=4))[0].marks
+    assert (mark.type, mark.colour) == ("span", curve.colour)
+
+
+def test_a_sweep_says_where_a_peak_is_cut_off():
+    result = lagwave.sweep(DECAY, {"beta": [-2, -1, 1]}, ["peak_time(y)"], times=[1, 3])
+    assert chart_of(opened(result), View()).notes == [
+        "At 2 of 3 points, peak_time(y) is the end: the peak may come later."
+    ]
+
+
 def test_groups_are_summed_or_chosen():
     result = lagwave.simulate("seir-age", times=[10, 50])
     members = [name for name in result["series"] if name.startswith("I[")]

@@ -47,7 +47,7 @@ def assert_same(column, values):
         ("uncertainty", None, ["quantile", "t", *SERIES], 21),
         ("stability", None, ["equilibrium", *STATES, "free", "isolated", "stable", "root_re", "root_im", "r0"], 3),
         ("stability", "r0_indices", ["parameter", "index"], 13),
-        ("bifurcation", "points", ["branch", "beta1", *STATES, "type", "omega", "direction"], 2),
+        ("bifurcation", "points", ["branch", "beta1", *STATES, "type", "omega", "direction", "criticality"], 2),
         ("fit", None, ["parameter", "value", "value_low", "value_high", "standard_error", "on_bound"], 1),
         ("fit", "residuals", ["series", "t", "observed", "fitted", "residual"], 3),
     ],

@@ -93,7 +93,8 @@ def test_a_failure_has_its_cause_and_leaves_an_older_file_alone(lagwave, service
         ("run s.yaml", b"model: !!python/object/apply:os.getcwd []", "not valid YAML"),
         ("run s.yaml", b"model: &a [*a]", "cannot be read as a scenario"),
         ("run s.yaml --data s.yaml", b"model: sdtr", "--data is for a fit"),
-        ("run s.yaml -o out.pdf", b"model: sdtr", "must end in .json, .csv, .svg or .png"),
+        ("run s.yaml -o out.jpg", b"model: sdtr", "must end in .json, .csv, .svg, .png or .pdf"),
+        ("run sdtr -o a.pdf --width 20", b"", "width: this must be less than or equal to 14.0."),
         ("run s.yaml -o nowhere/out.csv", b"model: sdtr", "no folder nowhere"),
         ("run s.json -o s.json", b'{"model": "sdtr"}', "would overwrite an input"),
         ("run s.yaml --log", b"model: sdtr", "--log is for a figure"),
@@ -155,6 +156,14 @@ def test_failed_points_are_mentioned(lagwave, service, remote):
     scenario = {"model": scalar("y^2"), "time": {"end": 2}, "analysis": sweep({"initial.y": [0, 1]})}
     ended = lagwave("run s.json -o a.csv" + f" --url {service.url}" * remote, {"s.json": scenario})
     assert "1 of 2 points failed, and have no values. The first is point 1: y or its rate" in ended.stderr
+
+
+def test_a_figure_and_equations_for_a_paper(lagwave, tmp_path):
+    assert lagwave("run sdtr -o a.svg --title $5&<b> --ylabel people --width 3.5").returncode == 0
+    drawn = (tmp_path / "a.svg").read_text(encoding="utf-8")
+    assert [part in drawn for part in ('width="252pt"', ">$5&amp;&lt;b&gt;<", ">people<")] == [True] * 3
+    lagwave("export m.txt -o a.tex", {"m.txt": b"y' = -beta*y\ny(0) = 1\nbeta = 2\nevent at 1; set y = 1"})
+    assert (tmp_path / "a.tex").read_text().startswith("% The model's events are not shown.\n\\begin{aligned}")
 
 
 def test_an_id_and_set_take_the_place_of_a_file(lagwave):

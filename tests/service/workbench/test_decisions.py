@@ -61,6 +61,7 @@ def test_interventions_have_a_form_are_marked_and_outlast_a_reload(page):
     second = page.locator(".intervention").nth(1)
     second.get_by_label("It acts").select_option("when")
     second.get_by_label("When", exact=True).fill("D > 150")
+    second.get_by_label("Only the first time").uncheck()
     second.get_by_label("Change", exact=True).select_option("add")
     second.get_by_label("What").select_option("D")
     second.get_by_label("By, or to").fill("")
@@ -86,13 +87,15 @@ def test_a_fits_estimates_and_its_data_go_to_the_sliders(page):
     csv = "date,cases\n" + "\n".join(f"{week},{count}" for week, count in zip(weeks, counts, strict=True))
     options.get_by_label("Observations").fill(csv)
     options.get_by_label("What does the column count?").select_option("new")
-    options.get_by_label("Its heading").fill("cases")
+    expect(options.get_by_label("Its heading")).to_have_value("cases")
     options.get_by_label("beta", exact=True).check()
     press(page, "Run")
     expect(page.locator("#analysis .legend")).to_contain_text("95% band of the fit")
     press(page, "Use these estimates")
     fit = lagwave.fit(SEIR, {"csv": csv, "columns": {"cases": "new(beta*S*I/N)"}}, {"beta": (0, 1)})
     expect(page.get_by_label("Value of beta")).to_have_value(f"{fit['estimates']['beta']['value']:.8g}")
+    settled(page)
+    expect(page.locator("#behind")).to_be_hidden()
     for value, is_near in ((None, True), ("0.3", False)):
         if value:
             page.get_by_label("Value of beta").fill(value)
@@ -100,6 +103,30 @@ def test_a_fits_estimates_and_its_data_go_to_the_sliders(page):
         model, data = traces(page, "#beside")
         assert (data["y"], model["y"][-1] == pytest.approx(counts[-1], rel=0.05)) == (counts, is_near)
     expect(page.locator("#beside .xtick text").first).to_have_text(re.compile("2024-01"))
+
+
+@pytest.mark.parametrize("meaning", ["", "now"], ids=["finished", "unfinished"])
+def test_a_form_outlasts_another_analysis_and_a_reload(page, meaning):
+    options, csv = page.locator("#options"), "t,D,T\n1,110,30\n2,120,40"
+    press(page, "Add an intervention")
+    page.locator("#kind").select_option("fit")
+    options.get_by_label("Observations").fill(csv)
+    options.get_by_label("What does the column count?").select_option(meaning)
+    options.get_by_label("gamma", exact=True).check()
+    options.get_by_label("gamma, high").fill("0.7")
+    page.locator("#kind").select_option("stability")
+    press(page, "Run")
+    expect(page.locator("#analysis .report")).to_contain_text("R0 as a formula")
+    page.locator("#kind").select_option("fit")
+    for _ in ("on coming back", "after a reload"):
+        expect(options.get_by_label("Observations")).to_have_value(csv)
+        expect(options.get_by_label("gamma, high")).to_have_value("0.7")
+        expect(options.get_by_label("gamma, high")).to_be_enabled()
+        page.reload()
+    expect(page.locator("#analysis .report")).to_contain_text("R0 as a formula")
+    page.locator("#model").select_option("sir")
+    expect(options.get_by_label("beta", exact=True)).to_be_visible()
+    expect(options.get_by_label("Observations")).to_have_value(csv)
 
 
 def test_the_legend_hides_a_curve_and_a_group_has_a_sum(page):

@@ -323,5 +323,6 @@ def test_a_threshold_between_two_tiny_equilibria():
 def test_r0_is_not_given_where_relapses_pass_through_a_state_that_is_not_named():
     equations = {"S": "mu - b*S*I - mu*S", "I": "b*S*I - (g + mu)*I + r*R", "R": "g*I - (r + mu)*R"}
     text = model(equations, [1, 0.1, 0], {"I": "b*S*I"}, mu=0.01, b=0.05, g=0.1, r=0.05)
-    assert (stability(text)["r0"], "Name it too" in stability(text)["warnings"][0]["detail"]) == (None, True)
+    assert stability(text)["r0"] is None
+    assert "through R to" in stability(text)["warnings"][0]["detail"]
     assert stability(text | {"new_infections": {"I": "b*S*I", "R": "0"}})["r0"] == pytest.approx(1.875)
