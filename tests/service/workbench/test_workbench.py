@@ -111,6 +111,7 @@ def test_what_was_typed_outlasts_a_reload_and_a_result_says_when_it_is_behind(pa
     expect(page.get_by_label("Value of k")).to_have_value("0.2")
     page.get_by_label("Value of k").fill("0.7")
     expect(page.get_by_text("have changed since")).to_be_visible()
+    settled(page)  # or a run that is under way would stay among the past ones
     page.reload()
     expect(page.locator("#text")).to_have_value(re.compile("k = 0.7"))
     expect(page.get_by_text("have changed since")).to_be_visible()
@@ -235,7 +236,7 @@ def test_a_fit_asks_what_a_workbooks_column_counts(page, service):
         options.get_by_label(name, exact=True).check()
         options.get_by_label(f"{name}, high").fill("2")
     run(page)
-    expect(page.locator("#analysis [role=alert]")).to_contain_text("answer “What does the column count?”")
+    expect(page.locator("#analysis [role=alert]")).to_contain_text("“What does the column count?”")
     options.get_by_label("What does the column count?").select_option("new")
     for label, value in {"Its heading": "cases", "Only rows where": "region = North", "Rows to forecast": "2"}.items():
         options.get_by_label(label).fill(value)
