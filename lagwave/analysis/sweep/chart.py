@@ -58,11 +58,12 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
             t, styled = numbers(run.result["t"]), zip(rows(series[name], list(family)), family.values(), strict=True)
             panels.append(sketch.over_time(t, name, [line(t, row, **style) for row, style in styled]))
             continue
-        _note_late_peaks(sketch, name, numbers(metrics[name]), run.request["time"])
+        column = numbers(metrics[name])
+        _note_late_peaks(sketch, name, column, run.request["time"]["end"])
         if by_rows:
-            panels += _scatters(sketch, name, numbers(metrics[name]), varied, given, MOST_PANELS // len(names))
+            panels += _scatters(sketch, name, column, varied, given, MOST_PANELS // len(names))
             continue
-        drawn, values = _slice(sketch, varied, numbers(metrics[name]).reshape(shape))
+        drawn, values = _slice(sketch, varied, column.reshape(shape))
         if len(drawn) == 2:
             panels.append(_heat_map(sketch, name, drawn[0], drawn[1], values))
         else:
@@ -70,8 +71,7 @@ def chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
     return panels
 
 
-def _note_late_peaks(sketch: Sketch, metric: str, values: Floats, time: dict[str, Any]) -> None:
-    end = time["end"] if "end" in time else max(time["at"])
+def _note_late_peaks(sketch: Sketch, metric: str, values: Floats, end: float) -> None:
     if reading_of(metric).label == "peak_time" and (late := int((values == end).sum())):
         sketch.notes.append(f"At {late:,} of {values.size:,} points, {metric} is the end: the peak may come later.")
 

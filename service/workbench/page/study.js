@@ -67,7 +67,7 @@ export class Study {
     [this.#left, this.#more.input.value] = [forms, more];
   }
 
-  /** For another model. Only a fit's data stay, since they may be meant for it too. */
+  /** For another model. A fit's data stay, since they may be meant for it too, and so does its form if unfinished. */
   reset(subject) {
     const { given, typed } = (this.#form && this.state.forms.fit) ?? {};
     const fit = { given: { kind: "fit", data: given?.data }, typed };

@@ -236,7 +236,7 @@ def test_a_fit_asks_what_a_workbooks_column_counts(page, service):
         options.get_by_label(name, exact=True).check()
         options.get_by_label(f"{name}, high").fill("2")
     run(page)
-    expect(page.locator("#analysis [role=alert]")).to_contain_text("“What does the column count?”")
+    expect(page.locator("#analysis [role=alert]")).to_contain_text("“What does the column count?” of Fit to data")
     options.get_by_label("What does the column count?").select_option("new")
     for label, value in {"Its heading": "cases", "Only rows where": "region = North", "Rows to forecast": "2"}.items():
         options.get_by_label(label).fill(value)
