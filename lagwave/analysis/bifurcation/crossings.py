@@ -16,6 +16,7 @@ SAME_POINT = 1e-5
 PLAINLY_FIRM = 1e-4
 CLEAR_OF, JUST_BESIDE = 0.03, 3e-4
 NEARLY = 1e-3  # 0, beside the growth at the two stations
+MISSED, NEARER = 1e-7, 0.05  # shares of the change in growth between two stations, and of the way
 
 
 class Crossing(NamedTuple):
@@ -95,7 +96,7 @@ def _is_a_vertex(survey: Survey, stations: list[Station], first: Station, second
     return bool(is_upright and is_loose and max(least[:2]) < 1e-8 * max(least))
 
 
-def _locate(survey: Survey, first: Station, second: Station, rank: int) -> Station:
+def _locate(survey: Survey, first: Station, second: Station, rank: int, retries: int = 2) -> Station:
     """Where the root of that rank is on the border. Its growth is continuous, whichever root has the rank."""
     from scipy.optimize import brentq
 
@@ -108,7 +109,11 @@ def _locate(survey: Survey, first: Station, second: Station, rank: int) -> Stati
         return float(at.growth[rank]) - (0 if clear else at.modes.rounding) if rank < len(at.growth) else -1.0
 
     share = brentq(growth, 0.0, 1.0, xtol=1e-11, disp=False)
-    growth(share)
+    if abs(growth(share)) > MISSED * abs(growth(1.0) - growth(0.0)) and retries:
+        # It may have stepped onto a branch that crosses here. Between nearer stations that is far less likely.
+        before, after = max(share - NEARER, 0.0), min(share + NEARER, 1.0)
+        if growth(before) * growth(after) < 0:
+            return _locate(survey, seen[before], seen[after], rank, retries - 1)
     return seen[share]
 
 

@@ -4,6 +4,7 @@ A place on a branch is its live states with the parameter last. Lengths are in u
 """
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class Tracer:
         self.equations, self._key, self.low, self.high = equations, key, scales.span.low, scales.span.high
         self._longest, self._furthest, self.units = 1 / max(points - 1, 1), FURTHEST * scales.largest, scales.units
         self.has_kinks = bool(equations.model.system.triggers)
+        self._tangent = lru_cache(MOST_PLACES)(lambda place: self.flat_directions(np.frombuffer(place), 1)[0].copy())
 
     def point(self, place: Floats) -> Varied:
         return {self._key: place[-1:]}
@@ -185,10 +187,21 @@ class Tracer:
         return near_segments(places, place, self.units(place))
 
     def between(self, first: Floats, second: Floats, share: float, freedom: int) -> Floats:
-        """On the branch through both. Exactly where two branches cross, that is on the straight line."""
-        guess = first + share * (second - first)
-        corrected = self.correct(guess, second - first, freedom)
+        """On the branch through both. Exactly where two branches cross, that is on Hermite's cubic.
+
+        From the straight line, Newton's method would land on the other branch all along a stretch near a crossing.
+        """
+        chord = second - first
+        early, late = (0.0, 0.0) if freedom else (self._bend(end, chord) for end in (first, second))
+        guess = first + share * (chord + (1 - share) * ((1 - share) * early - share * late))
+        corrected = self.correct(guess, chord, freedom)
         return guess if corrected is None else corrected[0]
+
+    def _bend(self, end: Floats, chord: Floats) -> Floats:
+        """The tangent at that end of a chord, less the chord. It is 0 at a corner, and for states that do not move."""
+        units, way = self.units(end), self._tangent(end.tobytes())
+        along, length = way @ (chord / units), np.linalg.norm(chord / units)
+        return (way * units * length**2 / along - chord) * (chord != 0) if abs(along) > TURN * length else 0 * chord
 
 
 def near_segments(places: Floats, place: Floats, units: Floats) -> Iterator[tuple[Floats, Floats, float]]:

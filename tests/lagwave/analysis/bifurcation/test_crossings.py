@@ -175,3 +175,23 @@ def test_a_fold_that_coincides_with_a_hopf_point():
     """Rössler's equilibria solve x² - cx + 0.04 = 0."""
     text = model({"x": "-y - z", "y": "x + y/5", "z": "0.2 + z*(x - c)"}, [-1, 1, 1], c=5.7)
     assert points(diagram(text, "c", 0, 6)) == like(("fold", 0.4, None), ("hopf", 0.4, None))
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "stop", "meetings"),
+    [
+        ("0.5", "p^2 + 0.3", 2, [0.2**0.5]),
+        ("1.84", "1.68 + 0.95*exp(-p)", 4.3, [math.log(0.95 / 0.16)]),
+        ("1.74", "0.43 + 1.73*exp(-p)", 4.3, [math.log(1.73 / 1.31)]),
+        ("1.43 + 1.37*p/(1 + p)", "1.44 + 0.9*p", 1.5, sorted(np.roots([0.9, -0.46, 0.01]))),
+        ("1.76 + 0.31*sqrt(p)", "0.89 + 0.97*p", 3, [max(np.roots([0.97, -0.31, -0.87])) ** 2]),
+    ],
+)
+@pytest.mark.parametrize("brake", [{}, {"y": "5*(x - y)"}], ids=["one state", "two"])
+def test_curved_branches_cross_once_and_in_the_right_place(one, other, stop, meetings, brake):
+    equations = {"x": f"(x - ({one}))*({other} - {'y' if brake else 'x'})", **brake}
+    result = diagram(model(equations, [1] * len(equations), p=1), "p", 0.001, stop)
+    assert [found[:2] for found in points(result)] == [
+        ("transcritical", pytest.approx(at, rel=1e-6)) for at in meetings
+    ]
+    assert result["warnings"] == []
