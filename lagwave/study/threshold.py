@@ -87,8 +87,8 @@ def doubts(model: Model, found: Reproduction) -> Iterator[Document]:
         f"{names[state]} = {found.free_states[0, state]:.6g}" for state in found.emptied[0].nonzero()[0]
     ):
         detail = (
-            f"R0 is computed at the disease-free equilibrium, where {emptied}: no susceptibles are left. For R0 in "
-            "the initial population, set to 0 the rates that remove susceptibles, such as the vaccination rate."
+            f"R0 is computed at the disease-free equilibrium, where {emptied}: no susceptibles are left there. "
+            "For R0 in the initial population, set to 0 the rates that remove susceptibles, such as vaccination."
         )
         yield accuracy.warning("doubtful_r0", detail)
     if found.numbers[0] < 1 - INDEX_ACCURACY and _grows(model, found.linear):

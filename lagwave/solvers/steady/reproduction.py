@@ -147,5 +147,13 @@ def _emptied(system: System, parameters: Sequence[Value], start: Floats, free: F
     if not susceptible.any():  # they are written as the rest of a total, so it is those who are immune that show it
         before = np.abs(matrices_of(system).at(parameters, start)[0].births).max(axis=(1, 2, 3))
         ended = (np.abs(linear.births).max(axis=(1, 2, 3)) <= 1e-9 * before) & (before > 0)
-        emptied = ended[:, None] & (free != start)
+        return ended[:, None] & (free != start)
+    # The less susceptible may die out, as the vaccinated do where vaccination has ended. Then those who are left would
+    # be infected no faster in their place.
+    left = np.where(susceptible & ~gone, free, 0.0)
+    if len(points := np.flatnonzero(emptied.any(axis=1) & left.any(axis=1))):
+        shares = (start * emptied)[points] / (start * emptied)[points].sum(axis=1, keepdims=True)
+        moved = (free - left)[points] + shares * left[points].sum(axis=1, keepdims=True)
+        births = matrices_of(system).at(some(parameters, points), moved)[0].births
+        emptied[points[(np.abs(births) < np.abs(linear.births[points]) + NEGLIGIBLE).all(axis=(1, 2, 3))]] = False
     return emptied

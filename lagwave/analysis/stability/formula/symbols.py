@@ -32,6 +32,7 @@ FUNCTIONS = (
 )
 LARGEST_EXACT, LARGEST_POWER = 1000, 8
 CAP = 1e30  # min or max with a number this large only guards against overflow
+LENGTH = sympy.Symbol("length", positive=True)  # of a distributed lag, inside an integral over it
 
 
 class Symbols:
@@ -129,6 +130,10 @@ class Symbols:
                 return self.initial(node.index)
             case "delayed_slope":
                 return sympy.S.Zero
+            case "length":
+                return LENGTH
+            case "integral":
+                return self._integral(*node.args)
             case "lag" | "spread":
                 return found[node.args[0]]
             case "if_negative":  # of its two ways to write log(1 + x), the second is the plain one
@@ -142,6 +147,20 @@ class Symbols:
             return sympy.nan
         args = [found[arg] for arg in node.args]
         return sympy.nan if sympy.nan in args else _applied(node.op, args)
+
+    def _integral(self, integrand: Node, low: Node, high: Node, is_cut_off: Node, *breaks: Node) -> Expression:
+        """Only of a smooth weight between the two ends that a lag really has."""
+        if breaks or not is_cut_off.equals(0):
+            return sympy.nan
+        inner, *ends = self.of([integrand, low, high])
+        sides = {
+            end: pick(end.args, key=self.value)
+            for end, pick, kind in zip(ends, (min, max), (sympy.Min, sympy.Max), strict=True)
+            if isinstance(end, kind)
+        }
+        factor, weight = sympy.expand_power_exp(inner.xreplace(sides)).as_independent(LENGTH, as_Add=False)
+        area = sympy.integrate(weight, (LENGTH, *(end.xreplace(sides) for end in ends)), conds="none")
+        return sympy.nan if area.has(sympy.Integral, sympy.Piecewise) else factor * sympy.factor_terms(area)
 
 
 def _applied(op: str, args: list[Expression]) -> Expression:

@@ -7,7 +7,7 @@ from matplotlib.mathtext import MathTextParser
 from lagwave.analysis.stability.formula import checking
 from lagwave.analysis.stability.formula.budget import Budget, OutOfTime
 from lagwave.model.notation.latex import name_in_latex
-from tests.memories import gamma, log_normal
+from tests.memories import gamma, log_normal, uniform
 from tests.scenarios import scalar, solve
 
 
@@ -112,6 +112,15 @@ BY_HAND = {
             lags={"L": gamma("m", "k")},
         ),
         "b/(g*(1 + mu*m/k)^k)",
+    ),
+    "survival over a uniform lag": (
+        epidemic(
+            {"S": BIRTHS, "I": f"{LATENT} - g*I"},
+            {"I": LATENT},
+            numbers="b=.3 g=.1 mu=.001 u=2 w=6",
+            lags={"L": uniform("u", "w")},
+        ),
+        "b*(exp(-mu*u) - exp(-mu*w))/(g*mu*(w - u))",
     ),
     "decimals, and names that SymPy has for other things": (
         epidemic(

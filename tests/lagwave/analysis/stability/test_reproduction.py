@@ -190,6 +190,20 @@ DOUBTFUL = {
 }
 
 
+@pytest.mark.parametrize("population", [0.2, 1, 5])
+@pytest.mark.parametrize("incidence", ["b*I", "b*I/(S + V + I)"])
+def test_a_leaky_vaccine_is_in_doubt_only_where_the_unprotected_have_gone(population, incidence):
+    new = f"{incidence}*(S + V/5)"
+    equations = {"S": f"m*(N - S) - {incidence}*S - v*S", "V": f"v*S - m*V - {incidence}*V/5", "I": f"{new} - g*I"}
+    text = model(equations, [0.3, 0.69, 0.01], {"I": new}, b=0.3, g=0.1, m=0.01, v=0, N=population)
+    result = stability(text)
+    assert result["r0"] == pytest.approx(3 * population if incidence == "b*I" else 3)
+    assert "doubtful_r0" not in warning_codes(result)
+    assert "doubtful_r0" in warning_codes(stability(text, parameters={"m": 0, "v": 0.01}))
+    swept = solve(text, analysis=sweep({"v": [0, 0.01]}, ["R0"]))
+    assert swept["warnings"] == []
+
+
 @pytest.mark.parametrize("cause", DOUBTFUL)
 def test_a_doubt_names_its_cause(cause):
     details = {warning["code"]: warning["detail"] for warning in stability(DOUBTFUL[cause])["warnings"]}
