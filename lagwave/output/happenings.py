@@ -69,7 +69,7 @@ def _happenings(run: OpenedRun) -> Iterator[Happening]:
     varied = [name for field in ("vary", "ranges") for name in analysis.get(field) or ()]
     cases: Mapping[str, Document] = analysis.get("cases", {})
     varied += (name for case in cases.values() for name in case.get("parameters", ()))
-    fixed = _numbers({name: value for name, value in values.items() if name not in varied})
+    fixed = constants({name: value for name, value in values.items() if name not in varied})
     for given in (one for some in sources.values() for one in some):
         if "events" not in run.result or not given.keys() & {"at", "when"}:
             yield from _timed(given, "", fixed)
@@ -77,12 +77,13 @@ def _happenings(run: OpenedRun) -> Iterator[Happening]:
         listed = sources[event["source"]][event["index"] :]
         yield Happening(_label(listed[0], "") if listed else "event", event["time"])
     for name, case in cases.items():
-        own = _numbers({**values, **case.get("parameters", {})})
+        own = constants({**values, **case.get("parameters", {})})
         for given in case.get("interventions", ()):
             yield from (one._replace(case=name) for one in _timed(given, f"{name}: ", own))
 
 
-def _numbers(values: Document) -> dict[str, float]:
+def constants(values: Document) -> dict[str, float]:
+    """Those that are plain numbers, by the names that expressions use."""
     return {canonical(name): value for name, value in values.items() if isinstance(value, float | int)}
 
 

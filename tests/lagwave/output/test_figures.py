@@ -104,6 +104,20 @@ def test_an_event_is_told_from_a_period_and_a_cases_mark_has_its_colour():
     assert (mark.type, mark.colour) == ("span", curve.colour)
 
 
+def test_a_constant_limit_on_a_series_is_drawn():
+    limits = ["cap >= y", "-1e9 <= y", "u <= 0.9", "y <= 2 + u", "integral(y) <= 1"]
+    analysis = {
+        "kind": "control",
+        "controls": {"u": [0, 1]},
+        "minimize": {"running": "(u - 1)^2"},
+        "constraints": limits,
+    }
+    text = scalar("u", 0, parameters={"u": 0, "cap": 0.5})
+    result = lagwave.run({"model": text, "time": {"end": 1}, "analysis": analysis | {"starts": 1}})
+    rules = {panel.y.label: [mark.at for mark in panel.marks if mark.type == "rule"] for panel in panels(result)}
+    assert rules == {"u": [0.9], "y": [0.5]}
+
+
 def test_a_sweep_says_where_a_peak_is_cut_off():
     result = lagwave.sweep(DECAY, {"beta": [-2, -1, 1]}, ["peak_time(y)"], times=[1, 3])
     assert chart_of(opened(result), View()).notes == [
