@@ -85,12 +85,23 @@ class Follower:
         start = Orbit(mesh, np.zeros(len(hopf.states), dtype=bool), rest, np.append(wave, [0.0, 0.0]))
         size = FIRST_SIZE / (np.abs(form.shape) / self._sizes).max()
         size = np.fmin(size, np.sqrt(FIRST_GROWTH / (np.abs(form.cubic) * period)))
+        nearest = None
         for shrinking in 4.0 ** -np.arange(8):
             if found := station(self._equations, start.advanced(size * shrinking)):
                 at, unit = found.orbit.parameter, self._span.unit(hopf.parameter)
-                if self._span.low <= at <= self._span.high and abs(at - hopf.parameter) < FIRST_SHIFT * unit:
-                    return found
-        return None
+                if self._span.low <= at <= self._span.high and abs(shift := at - hopf.parameter) < FIRST_SHIFT * unit:
+                    # Until a fold is near, the parameter moves with the square of the orbit's size.
+                    rise = found.onward.way[PARAMETER] / self._swelling(found.onward)  # as that grows e-fold
+                    if abs(rise - 2 * shift) < max(abs(shift), SETTLED * unit):
+                        return found
+                    nearest = found
+        return nearest
+
+    def _swelling(self, orbit: Orbit) -> float:
+        """How fast the logarithm of its size rises along its way."""
+        swing = np.append(orbit.values - orbit.mesh.weights @ orbit.values, [0.0, 0.0])
+        metric = self._equations.metric(orbit)
+        return float((swing * orbit.way) @ metric / (swing**2 @ metric))
 
     def _is_negative(self, at: Station) -> bool:
         """A population or a lag."""
@@ -99,9 +110,7 @@ class Follower:
 
     def _guess(self, start: Orbit, length: float) -> tuple[Orbit, float, bool]:
         """With the length that is allowed, and whether it lies on the edge. No step passes through a Hopf point."""
-        slope, metric = start.way[PARAMETER], self._equations.metric(start)
-        swing = np.append(start.values - start.mesh.weights @ start.values, [0.0, 0.0])
-        shrinking = float(-(swing * start.way) @ metric / (swing**2 @ metric))
+        slope, shrinking = start.way[PARAMETER], -self._swelling(start)
         widest = self._widest * self._span.unit(start.parameter) / (abs(slope) + 1e-300)
         length = min(length, LONGEST, widest, SLOWER / max(start.way[LOG_PERIOD], 0.01), 0.5 / max(shrinking, 0.1))
         edge = self._span.high if slope > 0 else self._span.low

@@ -46,6 +46,13 @@ FIXED_IMMUNITY = model(
 ) | {"history": {"I": "0"}}
 
 
+@pytest.mark.parametrize("bend", [0.002, 0.01])
+def test_a_fold_among_orbits_that_are_tiny_beside_the_states(bend):
+    text = circle(f"p - 1 + {bend}*s - s^2", "4") | {"initial": {"x": -5, "y": 5}}
+    (branch,) = orbits(text, 0, 2)
+    assert points(branch) == like(("fold", 1 - bend**2 / 4), rel=1e-9)
+
+
 def test_a_subcritical_branch_turns_at_its_fold():
     (branch,) = orbits(circle("p + s - s^2", "1 + s"), -1, 1)
     s, p = np.array(branch["max"]["x"]) ** 2, np.array(branch["parameter"])
