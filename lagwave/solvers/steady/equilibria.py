@@ -9,7 +9,7 @@ from lagwave.model.model import Varied
 from lagwave.solvers.steady.collection import MOST_EQUILIBRIA, Collection, Equilibrium
 from lagwave.solvers.steady.equations import Equations, at_points
 from lagwave.solvers.steady.field import initial_states
-from lagwave.solvers.steady.newton import newton, per_capita, repeated
+from lagwave.solvers.steady.newton import descended, newton, per_capita, repeated
 from lagwave.solvers.steady.settling import settle
 
 DECADES = (-6, 3)  # of the starts, around each state's initial size
@@ -69,6 +69,8 @@ def _completed(equations: Equations, point: Varied, reached: Floats, initial: Fl
         return x[np.argsort((np.abs(x - initial) / equations.sizes).sum(axis=1))]
 
     kept, negative, random = Collection(equations, point), Collection(equations, point, True), np.random.default_rng(1)
+    if np.isnan(reached).all():
+        reached = np.vstack([reached, newton(equations, point, descended(equations, point, initial)[None])])
     kept.add(np.vstack([reached[:1], nearest_first(reached[1:])]))
     idle, tried, finished = 0, starts, False
     for turn in range(MOST_ROUNDS):

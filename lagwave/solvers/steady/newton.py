@@ -4,7 +4,7 @@ import numpy as np
 
 from lagwave.model.evaluation import Floats
 from lagwave.model.model import Varied
-from lagwave.solvers.steady.equations import SINGULAR, Equations, at_points
+from lagwave.solvers.steady.equations import SINGULAR, Equations, Residuals, at_points
 from lagwave.solvers.steady.field import NEGLIGIBLE
 
 MOST_ITERATIONS = 60
@@ -53,6 +53,27 @@ def _shortest_step(matrix: Floats, values: Floats, cut: float) -> Floats:
         if not singular and lapack.dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] > len(matrix) * cut:
             return np.asarray(step)
     return np.asarray(lstsq(matrix, values, cut, check_finite=False, lapack_driver="gelsy")[0])
+
+
+def descended(equations: Equations, point: Varied, start: Floats) -> Floats:
+    """Where the rates are least, by a trust region. Round a distant spiral, whole steps only go in circles."""
+    from scipy.optimize import least_squares
+
+    def at(x: Floats) -> Residuals:
+        return equations.at(point, x[None] * equations.sizes)
+
+    first = at(start / equations.sizes)
+    units = np.abs(first.jacobian[0]) @ equations.sizes + first.bounds[0] + NEGLIGIBLE
+    if not np.isfinite([units, first.values[0]]).all():
+        return start
+    found = least_squares(
+        lambda x: at(x).values[0] / units,
+        start / equations.sizes,
+        lambda x: np.nan_to_num(at(x).jacobian[0] * equations.sizes / units[:, None], posinf=0, neginf=0),
+        gtol=None,
+        max_nfev=2 * MOST_ITERATIONS,
+    )
+    return np.asarray(found.x * equations.sizes)
 
 
 def repeated(point: Varied, count: int) -> Varied:

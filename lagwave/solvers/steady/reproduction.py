@@ -147,7 +147,7 @@ def _emptied(system: System, parameters: Sequence[Value], start: Floats, free: F
     if not susceptible.any():  # they are written as the rest of a total, so it is those who are immune that show it
         before = np.abs(matrices_of(system).at(parameters, start)[0].births).max(axis=(1, 2, 3))
         ended = (np.abs(linear.births).max(axis=(1, 2, 3)) <= 1e-9 * before) & (before > 0)
-        return ended[:, None] & (free != start)
+        return np.asarray(ended[:, None] & (free != start))
     # The less susceptible may die out, as the vaccinated do where vaccination has ended. Then those who are left would
     # be infected no faster in their place.
     left = np.where(susceptible & ~gone, free, 0.0)

@@ -195,3 +195,11 @@ def test_curved_branches_cross_once_and_in_the_right_place(one, other, stop, mee
         ("transcritical", pytest.approx(at, rel=1e-6)) for at in meetings
     ]
     assert result["warnings"] == []
+
+
+@pytest.mark.parametrize("centre", [40, 3000])
+def test_a_spiral_far_from_the_initial_values_is_found(centre):
+    parts = {"u": f"x - {centre}", "v": "y - 9 - u/2", "s": "u^2 + v^2", "g": "p + s - s^2", "du": "g*u - 4*v"}
+    result = diagram(model({"x": "du", "y": "g*v + 4*u + du/2"}, [5, 9], None, parts, p=0.2), "p", -0.8, 1.4)
+    assert points(result) == like(("hopf", 0, "destabilizing"))
+    assert result["points"][0]["state"] == pytest.approx({"x": centre, "y": 9})
