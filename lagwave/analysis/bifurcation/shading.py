@@ -14,6 +14,7 @@ CURVE_COLOURS = dict(zip(POINTS, (COLOURS[1], COLOURS[6], COLOURS[0], COLOURS[2]
 SHADES = ("#d3e6f3", "#d0ecdf", "#ead9ee", "#f7f1c1", "#c5dfe0", "#e3dccb")
 NONE, UNDECIDED = "no stable equilibrium", "undecided"
 MOST_ZEROS = 3  # that a label names
+MOST_IDLE = 6  # curves that change no stability. More would bury those that do
 
 
 def stability_chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
@@ -24,8 +25,13 @@ def stability_chart(run: OpenedRun, sketch: Sketch) -> list[Panel]:
         label = what_is_stable(region)
         shade = shades.setdefault(label, SHADES[(len(shades) - 2) % len(SHADES)])
         marks.append(Area(x=region["outline"][across], y=region["outline"][up], label=label, colour=shade))
-    lines = [line for curve in run.result["curves"] for line in _lines(curve, names)]
-    if not lines:
+    curves = run.result["curves"]
+    telling = [curve for curve in curves if set(curve["changes_stability"]) != {False}]
+    if (idle := len(curves) - len(telling)) > MOST_IDLE:
+        curves = telling
+        sketch.notes.append(f"{idle} curves on equilibria that are already unstable are not drawn.")
+    lines = [line for curve in curves for line in _lines(curve, names)]
+    if not run.result["curves"]:
         sketch.notes.append("No bifurcation was found in these ranges.")
     marks += sorted(lines, key=lambda line: line.dash == "solid")
     return [Panel(x=Axis(label=across), y=Axis(label=up), marks=marks)]

@@ -2,6 +2,10 @@ import numpy as np
 import pytest
 import shapely
 
+import lagwave
+from lagwave.analysis.exports import chart_of
+from lagwave.output.chart import View
+from lagwave.python.result import opened
 from tests.lagwave.analysis.stability.test_stability import model
 from tests.memories import gamma
 from tests.scenarios import mistakes_in, scalar, solve, warning_codes
@@ -132,6 +136,19 @@ def test_no_hopf_curve_hops_to_its_neighbour():
     turns = [set(np.ceil(np.multiply(one["omega"], one["parameters"]["tau"]) / (2 * np.pi))) for one in curves]
     assert len(turns) > 8
     assert all(len(own) == 1 for own in turns)
+
+
+def test_many_curves_of_an_unstable_equilibrium_are_not_drawn():
+    """Nicholson's blowflies, whose empty state has a Hopf curve for each turn of the phase."""
+    flies = scalar("p*y(t - tau)*exp(-y(t - tau)) - y", 1, parameters={"p": 8, "tau": 1})
+    result = lagwave.run({"model": flies, "analysis": across(p=(10, 16), tau=(0.1, 3))})
+    empty = [one for one in result["curves"] if not np.any(one["state"]["y"])]
+    for one in empty:
+        p, tau = map(np.array, one["parameters"].values())
+        np.testing.assert_allclose(np.cos(tau * np.sqrt(p**2 - 1)), 1 / p, atol=1e-7)
+    figure = chart_of(opened(result), View())
+    assert [mark.label for mark in figure.panels[0].marks if mark.type == "line"] == ["Hopf"]
+    assert (len(empty), figure.notes) == (7, ["7 curves on equilibria that are already unstable are not drawn."])
 
 
 def test_an_edge_that_is_degenerate_all_along_is_no_curve():
