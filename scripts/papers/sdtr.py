@@ -113,13 +113,14 @@ The paper stops its nonlinear solver at a tolerance of 1e-6, and lagwave at roun
 
 def _figures() -> str:
     coarse, chosen, _ = run(FOLDER + "figure-2")["solvers"]
+    most = 100 * (chosen["solver"]["steps"] // 100 + 1)  # the very number depends on the CPU's rounding
     others = ", ".join(f"[{n}](../examples/{FOLDER}figure-{n}.json)" for n in range(3, 10))
     return f"""### Figures 2 to 9: trajectories
 
 {link(FOLDER + "figure-2")} compares solvers on [0, 30]. There k = 4 and M = 8 leave an
 error of {coarse["max_error"]["D"]:.2f} in D and a residual of {coarse["max_residual"]["D"]:.1f}, too little to see \
 in a plot. The cause is the kink at t = τ, which lies
-inside an interval. With breakpoints chosen on the kinks, {chosen["solver"]["steps"]} intervals leave an error of \
+inside an interval. With breakpoints chosen on the kinks, fewer than {most} intervals leave an error of \
 {chosen["max_error"]["D"]:.0e}.
 
 The other figures are sweeps with trajectories:
