@@ -100,6 +100,7 @@ function start(entries) {
 
   async function restore(kept) {
     await form.load(...(kept?.state ?? [{ model: FIRST_MODEL }]));
+    live.report.resetView(kept?.view);
     if (kept?.study) study.restore(form.subject, kept.study);
     if (kept?.pinned || kept?.observed) {
       pin(kept.pinned);
@@ -118,7 +119,7 @@ function start(entries) {
     addEventListener("pagehide", () => {
       const page = { state: form.state, hash: location.hash, isBehind: study.isBehind, pinned: live.pinned };
       try {
-        for (const more of [{}, { study: study.state }, { observed }])
+        for (const more of [{ view: live.report.state }, { study: study.state }, { observed }])
           sessionStorage.setItem(PAGE, JSON.stringify(Object.assign(page, more)));
       } catch {
         // Large data do not fit.

@@ -133,10 +133,18 @@ export class Report {
     this.fail(message, "quiet");
   }
 
-  resetView() {
-    this.#show.value = this.#against.value = "";
-    this.#log.checked = false;
+  /** What `resetView` takes to show the same curves again. */
+  get state() {
+    return { show: this.#show.value, against: this.#against.value, log: this.#log.checked, hidden: [...this.#hidden] };
+  }
+
+  resetView({ show = "", against = "", log = false, hidden = [] } = {}) {
+    const choose = (select, value) => (value ? fillSelect(select, [value], value) : (select.value = ""));
+    choose(this.#show, show);
+    choose(this.#against, against);
+    this.#log.checked = log;
     this.#hidden.clear();
+    hidden.forEach((label) => this.#hidden.add(label));
   }
 
   /** A download shows the curves that the page does, where `show` can name them. */
@@ -155,7 +163,7 @@ export class Report {
 
   #view() {
     const [shown, against] = [this.#show.value, this.#against.value];
-    const others = this.#chart?.phase_choices.filter((name) => name !== against) ?? [];
+    const others = (this.#chart?.phase_choices ?? [shown]).filter((name) => name !== against);
     const phase = against && others.length ? `${against},${others.includes(shown) ? shown : others[0]}` : "";
     if (phase) this.#show.value = phase.slice(against.length + 1);
     return new URLSearchParams({

@@ -134,12 +134,21 @@ def test_the_legend_hides_a_curve_and_a_group_has_a_sum(page):
     series = solve("seir-age")["series"]
     assert curve(page, "sum(I)") == pytest.approx(list(series["infectious"]))
     press(page, "sum(S)")
-    assert [trace["name"] for trace in traces(page)] == ["sum(E)", "sum(I)", "sum(R)"]
+    for _ in ("as it was clicked", "after a reload"):
+        assert [trace["name"] for trace in traces(page)] == ["sum(E)", "sum(I)", "sum(R)"]
+        page.reload()
+        settled(page)
     with page.expect_download() as download:
         press(page, "SVG")
     assert [name in download.value.path().read_text() for name in ("sum(S)", "sum(E)")] == [False, True]
     page.get_by_label("Show").first.select_option(label="I, each group")
     expect(page.locator("#live .legend button")).to_have_count(16)
+    page.get_by_label("Show").first.select_option("sum(I)")
+    page.get_by_label("Against").first.select_option("sum(S)")
+    for _ in ("as it was chosen", "after a reload"):
+        expect(page.locator("#live .js-plotly-plot")).to_have_attribute("aria-label", "sum(I) against sum(S)")
+        settled(page)
+        page.reload()
 
 
 def test_a_typed_model_has_its_own_captions_plain_ticks_and_typeset_equations(page):
