@@ -1,11 +1,14 @@
 import re
 from decimal import Decimal
 
+import pytest
+
 from scripts.papers import PAGE, page
 
 NUMBER = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
+@pytest.mark.slow
 def test_the_page_on_the_papers_is_what_runs_give():
     """Run `make papers` after a change. A last digit, and what is all rounding, may differ between CPUs."""
     written, computed = NUMBER.split(PAGE.read_text(encoding="utf-8")), NUMBER.split(page())

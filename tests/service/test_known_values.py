@@ -41,6 +41,7 @@ def test_example_succeeds_fits_the_schema_and_repeats(service, example):
 
 @pytest.mark.filterwarnings("ignore::lagwave.ResultWarning")
 @pytest.mark.parametrize("example", EXAMPLES, ids=lambda path: f"{path.parent.name}/{path.stem}")
+@pytest.mark.slow
 def test_python_and_the_service_agree_on_an_example_whose_figure_has_its_text_clear(service, example):
     here, there = lagwave.run(example), lagwave.Client(service.url).run(example)
     np.testing.assert_equal((timeless(here), here.request), (timeless(there), there.request))

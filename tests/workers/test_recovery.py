@@ -105,6 +105,7 @@ def test_a_killed_embedded_server_is_started_again(own):
     assert_ends_well(own, id, own)
 
 
+@pytest.mark.slow
 def test_redis_away_for_30_seconds(start_redis):
     with start_redis() as redis, Service("--redis-url", start_redis.url, "--workers", 1, *DEBUG) as service:
         id, workers = under_way(service), service.workers()

@@ -35,6 +35,7 @@ def test_each_frame_is_the_services_table(service, finished, name):
 
 
 @pytest.mark.parametrize("name", [name for name in EVERY_KIND if name != "compare"])
+@pytest.mark.slow
 def test_files_and_charts_are_the_services(service, finished, tmp_path, name):
     links = finished(name)["links"]
     for file, link in {"a.json": "result", "a.csv": "csv", "a.svg": "plot"}.items():

@@ -12,6 +12,7 @@ from tests.scenarios import scalar, solve
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_fault(tmp_path):
     """Webhooks are off, so no generated URL is called. The budget ends whatever long run it comes up with."""
     with Service("--data-dir", tmp_path, "--workers", 1, "--run-seconds", 0.5) as service:

@@ -150,6 +150,7 @@ def test_a_fold_at_a_kink():
     assert points(diagram(signed("p + abs(y)"), "p", -1, 1)) == [("fold", pytest.approx(0, abs=1e-6), None)]
 
 
+@pytest.mark.slow
 def test_endlessly_many_equilibria_invent_none():
     result = diagram(scalar("p - sin(y)", parameters={"p": 0.5}), "p", 0, 2)
     assert points(result) == [("fold", pytest.approx(1), None)] * max(len(result["points"]), 1)

@@ -191,6 +191,7 @@ def test_a_stable_branch_folds_before_a_saddle_that_repels():
     assert points(branch) == like(("fold", branch["parameter"][-1]))
 
 
+@pytest.mark.slow
 def test_a_stiff_attraction_counts_in_full(monkeypatch):
     """In the plane, the multiplier is the exponential of the integral of the Jacobian's trace. An Oregonator."""
     followed, follow = [], Follower.follow

@@ -43,6 +43,7 @@ def test_a_straight_line_has_the_textbook_intervals():
 
 
 @pytest.mark.parametrize("loss", ["least-squares", "log", "poisson", "weighted"])
+@pytest.mark.slow
 def test_intervals_cover_the_truth_at_their_rate(loss):
     random, truth, covered = np.random.default_rng(1), 100 * np.exp(-0.4 * TIMES), []
     for _ in range(100):

@@ -117,6 +117,7 @@ def test_quantiles_of_counts(level):
 
 
 @pytest.mark.parametrize(("intervals", "repeats"), [("linear", 200), ("profile", 100)])
+@pytest.mark.slow
 def test_intervals_and_bands_cover_the_truth_at_their_rate(intervals, repeats):
     """Of 60 days, with a forecast of 10. A count's band holds whole numbers, so it covers a little more."""
     covered, truth, ill = {}, true_cases(), outbreaks.states(**TRUTH, times=outbreaks.DAYS)[1]
@@ -141,6 +142,7 @@ def test_intervals_and_bands_cover_the_truth_at_their_rate(intervals, repeats):
 
 
 @pytest.mark.parametrize("loss", ["negative-binomial", "poisson", "least-squares", "log"])
+@pytest.mark.slow
 def test_poor_fit_is_rare_under_a_true_model(loss):
     def data(seed):
         random = np.random.default_rng(seed)

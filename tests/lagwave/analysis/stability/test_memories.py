@@ -94,6 +94,7 @@ def test_a_whole_shape_has_the_roots_of_a_polynomial_as_often_as_symmetry_repeat
 @pytest.mark.parametrize(
     ("text", "weight"), [("exp(-0.1*L)", lambda x: np.exp(-0.1 * x)), ("(L < 2.9)*L", lambda x: (x < 2.9) * x)]
 )
+@pytest.mark.slow
 def test_a_hopf_point_solves_the_equation_in_the_transform(lag, text, weight):
     own = scalar(f"-0.1*y - a*average({text}*y(t - L - 0.2))", parameters={"a": 1}, lags={"L": lag}, nonnegative=False)
     first = points_of(own, "a", 0.05, 6)[0]
@@ -166,6 +167,7 @@ def test_a_lag_that_is_tangled_with_a_state_has_no_equilibria_here():
 
 @pytest.mark.parametrize("order", [0.2, 0.5, 0.8, 0.99])
 @pytest.mark.parametrize("rate", [1, 0.03])
+@pytest.mark.slow
 def test_the_critical_delays_of_a_caputo_derivative(order, rate):
     own = scalar(f"-{rate}*y(t - tau)", parameters={"tau": 1}, derivative={"kind": "caputo", "order": order})
     omega = rate ** (1 / order)

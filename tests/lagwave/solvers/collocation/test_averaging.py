@@ -118,6 +118,7 @@ def test_events_periods_and_a_start_reach_an_average(lag):
 
 
 @pytest.mark.parametrize("lag", [gamma(2, 0.1), gamma(2, 2.5), log_normal(2, 2), log_normal(2, 10)], ids=str)
+@pytest.mark.slow
 def test_a_long_tail_remembers_every_pulse_of_a_long_run(lag):
     """y is 1 on [0, 1), [7, 8) and so on until t = 200, while x keeps the steps short."""
     model = lagged("0", lag, 0, history={"y": "t > -50 and t < -20"}, definitions={"mean": "average(y(t - L))"})

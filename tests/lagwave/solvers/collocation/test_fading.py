@@ -62,6 +62,7 @@ def test_where_its_error_would_be_magnified_it_keeps_its_digits(name):
     assert swept["series"]["y"][0] == pytest.approx(exact(T), rel=0, abs=1e-8 * np.abs(exact(T)).max())
 
 
+@pytest.mark.slow
 def test_so_does_a_minimum_and_a_series_that_is_small_at_every_output_time():
     model = model_of(x="-3*x", other="cos(t)")
     assert solve(model, at=[30, 40], solver=RADAU)["series"]["x"][0] == pytest.approx(np.exp(-90), rel=1e-8, abs=0)

@@ -89,6 +89,7 @@ def test_every_problem_gives_the_kernel_the_same_types(monkeypatch, owner, name)
     assert len(signatures) == 1
 
 
+@pytest.mark.slow
 def test_another_cpu_compiles_its_own_kernel_within_bounds_and_agrees():
     """The cache holds this CPU's kernel. A plain one, with no wide vectors, must not load it."""
     here = [solve(**scenario) for scenario in VARIED_SCENARIOS]

@@ -58,6 +58,7 @@ def cases_of_one_case(stages, mu):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_r0_is_the_cases_that_one_case_causes(seed):
     stages, mu = random_stages(np.random.default_rng(seed)), 0.03 * (seed % 2)
     result = stability(staged_model(stages, mu))
@@ -122,6 +123,7 @@ def assert_changes_only_at_points(result, count_at):
 
 
 @pytest.mark.parametrize("seed", range(16))
+@pytest.mark.slow
 def test_the_count_of_unstable_roots_changes_only_at_a_listed_point(seed):
     text = random_network(seed)
 
@@ -177,6 +179,7 @@ def test_units_names_and_order_change_no_equilibrium(seed):
 
 
 @pytest.mark.parametrize("seed", range(18, 30))
+@pytest.mark.slow
 def test_nor_does_a_wider_range_change_a_point(seed):
     text = random_network(seed)
     other, _, speed = disguised(text, np.random.default_rng(seed))
