@@ -25,6 +25,7 @@ LANDING = 1e-5  # from this near, a branch is continued straight to where a popu
 FURTHEST = 1e4  # times the largest state seen beforehand
 AT_THE_EDGE = 1e-30  # a branch may approach the end of the range for ever
 DROWNED = 1e-9
+STILL = 1e-8  # a smaller part of a direction is rounding
 MOST_PLACES = 3000
 
 
@@ -175,7 +176,7 @@ class Tracer:
         units = self.units(place)
         nearest = directions.T @ (directions @ (heading / units))
         nearest /= np.linalg.norm(nearest)
-        direction: Floats = np.where(np.abs(nearest) < 1e-8, 0.0, nearest) * units
+        direction: Floats = np.where(np.abs(nearest) < STILL, 0.0, nearest) * units
         return direction
 
     def _room(self, place: Floats, direction: Floats) -> float:
@@ -198,10 +199,11 @@ class Tracer:
         return guess if corrected is None else corrected[0]
 
     def _bend(self, end: Floats, chord: Floats) -> Floats:
-        """The tangent at that end of a chord, less the chord. It is 0 at a corner, and for states that do not move."""
+        """The tangent at that end of a chord, less the chord. It is 0 at a corner, and in what hardly moves."""
         units, way = self.units(end), self._tangent(end.tobytes())
         along, length = way @ (chord / units), np.linalg.norm(chord / units)
-        return (way * units * length**2 / along - chord) * (chord != 0) if abs(along) > TURN * length else 0 * chord
+        bend = way * units * length**2 / along - chord if abs(along) > TURN * length else 0 * chord
+        return np.where(np.abs(chord) > STILL * length * units, bend, 0.0)
 
 
 def near_segments(places: Floats, place: Floats, units: Floats) -> Iterator[tuple[Floats, Floats, float]]:
